@@ -1,0 +1,1 @@
+"""Simulate how an FDD massive MIMO base station learns its downlink channels."""

@@ -1,0 +1,1 @@
+"""The downlink: support interpolation, probing, feedback, estimation, precoding and rates."""

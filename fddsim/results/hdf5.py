@@ -1,0 +1,181 @@
+"""Writing and reading the HDF5 file, a block of trials at a time and without HDF5's file locking."""
+
+import errno
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from fddsim.errors import InputError
+from fddsim.results.layout import (
+    FORMAT_VERSION,
+    QUANTITIES,
+    AxisValue,
+    Header,
+    axis_units,
+    dataset_path,
+    link_name,
+)
+
+# read(start, stop) gives those trials, by position, as an array of Header.record.
+RecordReader = Callable[[int, int], np.ndarray]
+
+_BLOCK_BYTES = 2**20
+
+
+def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> None:
+    """Write `count` trials. The bytes depend on the header and the numbers alone."""
+    indices = header.indices[:count]
+    grid, axes = header.shape, [*header.axes, "trial"]
+    block = min(count, max(1, _BLOCK_BYTES // header.record.itemsize))
+    with h5py.File(stream, "w", track_order=True) as file:
+        file.attrs.update(format_version=FORMAT_VERSION, config=header.config, header=header.to_json())
+        file.attrs.update({f"{name}_version": version for name, version in header.versions.items()})
+        for group in ("axes", "schemes", "diagnostics"):
+            file.create_group(group, track_order=True)
+        for key, values in header.axes.items():
+            _dataset(file, f"axes/{link_name(key)}", axis_units(key), [key], data=_axis_array(values))
+        _dataset(file, "trials", "index", ["trial"], data=np.array(indices, dtype="<i8"))
+        for scheme in header.schemes:
+            file.create_group(f"schemes/{link_name(scheme)}").attrs["name"] = scheme
+
+        datasets = {}
+        for path in header.datasets:
+            field = header.record[path]
+            users = field.shape[len(grid) :]
+            datasets[path] = _dataset(
+                file,
+                path,
+                QUANTITIES[path.rpartition("/")[2]].units,
+                axes + ["user"] * len(users),
+                shape=(*grid, count, *users),
+                dtype=field.base,
+                chunks=(*grid, block, *users),
+                fletcher32=True,
+            )
+        for start in range(0, count, block):
+            records = read(start, min(start + block, count))
+            for path, dataset in datasets.items():
+                dataset[_trial_slice(grid, start, start + block)] = np.moveaxis(records[path], 0, len(grid))
+                dataset.flush()
+
+        for scheme in header.schemes:
+            rate = np.sort(datasets[dataset_path("sum_rate", scheme)][()])
+            path, names = dataset_path("sum_rate", scheme).removesuffix("sum_rate"), [*header.axes, "rank"]
+            _dataset(file, path + "ccdf/rate", "bit/s/Hz", names, data=rate)
+            _dataset(file, path + "ccdf/probability", "P(sum-rate > rate)", names, data=_exceedance(rate))
+
+
+def write_file(path: Path, header: Header, read: RecordReader, count: int) -> None:
+    """`write` to a new file. A full disk is an ordinary OSError."""
+    with _DeferredErrors(path, "w+") as stream:
+        try:
+            write(stream, header, read, count)
+        finally:
+            if stream.error:
+                raise stream.error
+
+
+class _DeferredErrors(io.FileIO):
+    """A file that keeps its write errors from HDF5, which can crash while closing after one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        rest = view
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+class ResultFile:
+    """An open result file, checked against its header."""
+
+    def __init__(self, path: Path, stream: IO[bytes] | None = None) -> None:
+        self.path = path
+        if stream is None and not path.is_file():
+            raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+        with self._reading():
+            self._file = h5py.File(stream, "r") if stream else h5py.File(path, "r", locking=False)
+            self.header = self._checked_header()
+            self.count: int = len(self._file["trials"])
+            for name in self.header.datasets:
+                shape, grid = self.header.record[name].shape, self.header.shape
+                if self._file[name].shape != (*grid, self.count, *shape[len(grid) :]):
+                    raise ValueError(f"/{name} has the wrong shape")
+
+    def _checked_header(self) -> Header:
+        attributes = self._file.attrs
+        if "format_version" not in attributes or "fddsim_version" not in attributes:
+            raise InputError(f"{self.path}: an HDF5 file, but not an fddsim result")
+        if int(attributes["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: has format {attributes['format_version']}, newer than the format "
+                f"{FORMAT_VERSION} that this release reads; upgrade fddsim"
+            )
+        return Header.from_json(attributes["header"])
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            if getattr(error, "errno", None) == errno.EACCES:
+                raise InputError(f"{self.path}: permission denied") from None
+            if "signature not found" in str(error):
+                raise InputError(f"{self.path}: not an fddsim result (not an HDF5 file)") from None
+            raise InputError(f"{self.path}: the result file is truncated or damaged ({error})") from None
+
+    def dataset(self, path: str) -> np.ndarray:
+        with self._reading():
+            return self._file[path][()]
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """The trials at positions start to stop, as records."""
+        records, grid = np.empty(stop - start, self.header.record), self.header.shape
+        with self._reading():
+            for path in self.header.datasets:
+                records[path] = np.moveaxis(self._file[path][_trial_slice(grid, start, stop)], len(grid), 0)
+        return records
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _trial_slice(grid: tuple[int, ...], start: int, stop: int) -> tuple[slice, ...]:
+    return (*[slice(None)] * len(grid), slice(start, stop))
+
+
+def _dataset(file: h5py.File, path: str, units: str, axes: list[str], **options: Any) -> h5py.Dataset:
+    dataset = file.create_dataset(path, track_times=False, **options)
+    dataset.attrs.update(units=units, axes=np.array(axes, dtype=h5py.string_dtype()))
+    return dataset
+
+
+def _axis_array(values: list[AxisValue]) -> np.ndarray:
+    array = np.array(values)
+    return array if array.dtype.kind in "bif" else np.array([str(v) for v in values], dtype=h5py.string_dtype())
+
+
+def _exceedance(ascending: np.ndarray) -> np.ndarray:
+    """The fraction of each row that lies strictly above each of its entries."""
+    count = ascending.shape[-1]
+    rows = [1 - np.searchsorted(row, row, side="right") / count for row in ascending.reshape(-1, count)]
+    return np.reshape(rows, ascending.shape)

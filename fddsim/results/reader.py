@@ -1,0 +1,93 @@
+"""Results as arrays, from a finished file or from a run in progress. Reading never runs a config's code."""
+
+import io
+import os
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from fddsim.errors import InputError
+from fddsim.results import hdf5
+from fddsim.results.journal import StoredTrials, unfinished_headers
+from fddsim.results.layout import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS, AxisValue, dataset_path
+
+
+class Results:
+    """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
+
+    def __init__(self, path: Path, file: hdf5.ResultFile) -> None:
+        self._file = file
+        self._header = header = file.header
+        self.path = path
+        self.config: str = header.config
+        self.axes: dict[str, list[AxisValue]] = header.axes
+        self.schemes: list[str] = header.schemes
+        self.versions: dict[str, str] = header.versions
+        self.shard: tuple[int, int] = header.shard
+        self.trials: int = file.count
+        self.planned_trials: int = len(header.indices)
+        self.trial_indices: range = header.indices[: file.count]
+
+    @property
+    def finished(self) -> bool:
+        return self.trials >= self.planned_trials
+
+    def metrics(self, scheme: str) -> list[str]:
+        """The names that `metric` takes for this scheme."""
+        if scheme not in self.schemes:
+            raise InputError(f"{self.path} has no scheme {scheme!r}; it has {', '.join(self.schemes)}")
+        names = METRICS | SCHEME_DIAGNOSTICS
+        return [name for name in names if dataset_path(name, scheme) in self._header.datasets]
+
+    def metric(self, scheme: str, name: str = "sum_rate") -> np.ndarray:
+        """One scheme's values, [axes..., trials]; `user_rate` is [axes..., trials, K]."""
+        if name not in (names := self.metrics(scheme)):
+            raise InputError(f"{self.path} has no metric {name!r} for {scheme}; it has {', '.join(names)}")
+        return self._file.dataset(dataset_path(name, scheme))
+
+    @property
+    def diagnostics(self) -> list[str]:
+        """The names that `diagnostic` takes."""
+        return [name for name in DIAGNOSTICS if dataset_path(name) in self._header.datasets]
+
+    def diagnostic(self, name: str) -> np.ndarray:
+        """A diagnostic that all schemes share, [axes..., trials]."""
+        if name not in self.diagnostics:
+            raise InputError(f"{self.path} has no diagnostic {name!r}; it has {', '.join(self.diagnostics)}")
+        return self._file.dataset(dataset_path(name))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Results {self.path}: {self.trials} trials of {self.schemes}, axes {self.axes}>"
+
+
+def open_results(path: str | os.PathLike[str]) -> Results:
+    """Open a result file, together with any trials that an unfinished run has added to it."""
+    path = Path(path)
+    try:
+        return Results(path, _with_journal(path))
+    except FileNotFoundError:  # a live run joined or published its parts while they were being read
+        return Results(path, _with_journal(path))
+
+
+def _with_journal(path: Path) -> hdf5.ResultFile:
+    output = Path(os.path.realpath(path))
+    headers = [] if output.is_dir() else unfinished_headers(output)
+    file = hdf5.ResultFile(path) if path.exists() or not headers else None
+    for header in headers:
+        if file is None or file.header.digest == header.digest:
+            stored = StoredTrials(output, header, file)
+            if stored.count > stored.published:
+                stream = io.BytesIO()
+                hdf5.write(stream, header, stored.read, stored.count)
+                return hdf5.ResultFile(path, stream)
+    return file or hdf5.ResultFile(path)

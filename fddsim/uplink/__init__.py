@@ -1,0 +1,1 @@
+"""What the base station learns from uplink pilots: row-sparse recovery, support and spectrum."""
