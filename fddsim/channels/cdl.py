@@ -1,0 +1,55 @@
+"""The clustered delay line profiles CDL-A to CDL-E of 3GPP TR 38.901, as a horizontal array sees them.
+
+`cdl.csv` holds the standard's cluster powers, departure angles and per-cluster spreads. Delays play no part.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from fddsim.channels.rays import Scattering
+from fddsim.geometry import LinearArray
+
+_OFFSETS = np.outer(
+    [0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551], [1, -1]
+).ravel()
+_SUPPORT_POWER = 0.99  # the true support is that of the strongest rays, which hold this much of the power
+
+
+def cdl_scattering(array: LinearArray, profile: str, K: int, sector: float, rng: np.random.Generator) -> Scattering:
+    """The profile's rays at the uplink carrier, turned per user to a bearing within ±`sector` radians."""
+    rows = _table(profile)
+    draws = rng.random((K, 1 + len(rows) * len(_OFFSETS)))
+    bearing = np.degrees(sector) * (2 * draws[:, :1] - 1)
+    pairing = draws[:, 1:].reshape(K, len(rows), -1).argsort(axis=-1)
+
+    diffuse = (rows["specular"] == 0)[:, None]
+    exists = diffuse | (np.arange(len(_OFFSETS)) == 0)
+    azimuth = (rows["aod_deg"][:, None] + diffuse * rows["c_asd_deg"][:, None] * _OFFSETS)[exists] + bearing
+    zenith = (rows["zod_deg"][:, None] + diffuse * rows["c_zsd_deg"][:, None] * _OFFSETS[pairing])[:, exists]
+    share = exists / exists.sum(axis=1, keepdims=True)
+    power = (10 ** (rows["power_db"][:, None] / 10) * share)[exists] * _element_gain(azimuth, zenith)
+    power /= power.sum(axis=1, keepdims=True)
+
+    u = array.spacing * np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
+    specular = np.broadcast_to((exists & ~diffuse)[exists], u.shape)
+    return Scattering(u, power, specular, np.where(_strongest(power), u, np.nan)[..., None].repeat(2, axis=-1))
+
+
+def _element_gain(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:
+    """The standard's element: 65° beamwidth in both planes and a 30 dB floor. Angles in degrees."""
+    off_axis = ((azimuth + 180) % 360 - 180) ** 2 + (zenith - 90) ** 2
+    return 10 ** (-np.minimum(12 * off_axis / 65**2, 30) / 10)
+
+
+def _strongest(power: np.ndarray) -> np.ndarray:
+    descending = -np.sort(-power, axis=1)
+    last = (descending.cumsum(axis=1) < _SUPPORT_POWER).sum(axis=1, keepdims=True)
+    return power >= np.take_along_axis(descending, last, axis=1)
+
+
+@cache
+def _table(profile: str) -> np.ndarray:
+    table = np.genfromtxt(Path(__file__).with_name("cdl.csv"), None, delimiter=",", names=True, encoding="utf-8")
+    return table[table["model"] == profile]

@@ -1,0 +1,45 @@
+"""How measurements y [K, T] reach the base station. Each function also returns the error variance added, [K]."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import solve_banded
+from scipy.special import ndtr, ndtri
+
+
+def analog_feedback(y: np.ndarray, snr: float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One uplink channel use per measurement at linear `snr`, given CN(0, 1) `noise` [K, T]."""
+    variance = np.mean(np.abs(y) ** 2, axis=1) / snr
+    return y + np.sqrt(variance)[:, None] * noise, variance
+
+
+def quantized_feedback(y: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """`bits` per real dimension through the Gaussian Lloyd-Max quantiser, scaled by each user's RMS.
+
+    That quantiser shrinks its input by 1 − D, D being its distortion. The base station undoes this, which
+    leaves an error uncorrelated with y, of variance D/(1 − D) times y's.
+    """
+    levels, distortion = lloyd_max(bits)
+    parts = np.ascontiguousarray(y).view(float)
+    rms = np.sqrt(np.mean(parts**2, axis=1, keepdims=True))
+    cells = np.searchsorted((levels[1:] + levels[:-1]) / 2, parts / np.where(rms > 0, rms, 1))
+    received = levels[cells] * rms / (1 - distortion)
+    return received.view(complex), 2 * rms[:, 0] ** 2 * distortion / (1 - distortion)
+
+
+@cache
+def lloyd_max(bits: int) -> tuple[np.ndarray, float]:
+    """The 2^bits levels of least mean squared error for N(0, 1), and that error, by Newton's method."""
+    half = 2 ** (bits - 1)
+    levels = np.sqrt(3) * ndtri(0.5 + (np.arange(half) + 0.5) / (2 * half))
+    for _ in range(20):
+        edges = np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [30]])
+        density = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
+        mass = -np.diff(ndtr(-edges))
+        centroids = -np.diff(density) / mass
+        by_lower = density[:-1] * (centroids - edges[:-1]) / mass / 2
+        by_upper = density[1:] * (edges[1:] - centroids) / mass / 2
+        by_lower[0] = 0
+        bands = [np.roll(-by_upper, 1), 1 - by_lower - by_upper, np.roll(-by_lower, -1)]
+        levels = levels + solve_banded((1, 1), np.array(bands), centroids - levels)
+    return np.concatenate([-levels[::-1], levels]), float(1 - 2 * np.sum(mass * centroids**2))

@@ -1,0 +1,73 @@
+"""Least squares on each user's support: ĥ = F_S·(ΦF_S)⁺·y."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from fddsim.geometry import from_beams, to_beams
+
+_MIN_RCOND = 1e-10  # of a Gram matrix; below it the normal equations would keep under six digits
+
+
+class Pilots:
+    """Unit-norm pilots [T, M], and the products with them that all users and SNR values share."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = matrix
+        self._fits: dict[bytes, LeastSquares] = {}
+
+    @cached_property
+    def beams(self) -> np.ndarray:
+        """(ΦF)ᵀ, [M, T]: row j is what the pilots measure of beam j."""
+        return np.ascontiguousarray(to_beams(self.matrix.conj()).conj().T)
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """(ΦF)ᴴ·ΦF, [M, M]."""
+        return self.beams.conj() @ self.beams.T
+
+    def least_squares(self, support: np.ndarray) -> "LeastSquares":
+        key = support.tobytes()
+        if key not in self._fits:
+            self._fits[key] = LeastSquares(self, support)
+        return self._fits[key]
+
+
+def cholesky_if_safe(gram: np.ndarray) -> np.ndarray | None:
+    """The Cholesky factor for `lapack.zpotrs`, or None where `gram` is singular or nearly so."""
+    factor, failed = lapack.zpotrf(gram)
+    if failed or lapack.zpocon(factor, np.abs(gram).sum(axis=0).max())[0] < _MIN_RCOND:
+        return None
+    return factor
+
+
+class LeastSquares:
+    """The factorised problems for supports [K, M]. Beyond T columns the answer is the one of least norm."""
+
+    def __init__(self, pilots: Pilots, support: np.ndarray) -> None:
+        self._beams = pilots.beams
+        self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._inverses: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for user in np.flatnonzero(support.any(axis=1)):
+            bins = np.flatnonzero(support[user])
+            A = self._beams[bins].T
+            factor = cholesky_if_safe(pilots.gram[bins[:, None], bins] if len(bins) <= len(A) else A @ A.conj().T)
+            if factor is None:
+                self._inverses[user] = bins, np.linalg.pinv(A, rtol=1e-12)
+            else:
+                self._factors[user] = bins, factor
+        self.fallbacks = len(self._inverses)
+
+    def solve(self, y: np.ndarray) -> np.ndarray:
+        """Channels [K, M] from measurements [K, T] taken at unit pilot power."""
+        matched = (y.conj() @ self._beams.T).conj()
+        coefficients = np.zeros_like(matched)
+        for user, (bins, factor) in self._factors.items():
+            if len(bins) <= y.shape[1]:
+                coefficients[user, bins] = lapack.zpotrs(factor, matched[user, bins])[0]
+            else:
+                coefficients[user, bins] = self._beams[bins].conj() @ lapack.zpotrs(factor, y[user])[0]
+        for user, (bins, inverse) in self._inverses.items():
+            coefficients[user, bins] = inverse @ y[user]
+        return from_beams(coefficients)

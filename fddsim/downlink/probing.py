@@ -1,0 +1,64 @@
+"""Pilot matrices [T, M] with unit-norm rows. The transmitted Φ is √P times one of these."""
+
+import numpy as np
+from scipy.linalg import qr
+
+from fddsim.geometry import Spectrum, from_beams
+from fddsim.streams import complex_normal
+
+
+def unit_rows(matrix: np.ndarray) -> np.ndarray:
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
+def gaussian_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
+    """Independent complex Gaussian rows."""
+    return unit_rows(complex_normal(rng, T, M))
+
+
+def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
+    """One antenna per pilot, T ≤ M distinct ones at random."""
+    return (rng.permutation(M)[:T, None] == np.arange(M)).astype(complex)
+
+
+def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator) -> np.ndarray:
+    """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
+    M = support.shape[1]
+    common = np.flatnonzero(support.all(axis=0))
+    if len(common) > T and spectrum is not None:
+        bins = np.rint((spectrum.u + 0.5) * M).astype(int) % M
+        strength = np.bincount(bins, spectrum.power.sum(axis=0), M)
+        common = np.sort(common[np.argsort(-strength[common], kind="stable")[:T]])
+    pilots = gaussian_pilots(T, M, rng)
+    pilots[: len(common)] = from_beams(common[:T, None] == np.arange(M)).conj()
+    return pilots
+
+
+def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator) -> np.ndarray:
+    """T ≤ M orthonormal pilots that raise Σ_k log det(I + P·ΦR_kΦᴴ). Not in the paper.
+
+    From a random start shaped by Σ_k R_k, each iteration moves to the row space of the gradient,
+    Σ_k (I + P·ΦR_kΦᴴ)⁻¹ΦR_k. The objective depends on that space alone, so a QR basis serves.
+    """
+    start = gaussian_pilots(T, spectrum.M, rng)
+    if not spectrum.power.any():
+        return _orthonormal(start)
+    dtype = np.complex64 if P * spectrum.M * spectrum.power.sum(axis=1).max() < 1e6 else np.complex128
+    atoms = spectrum.atoms.astype(dtype)
+    conjugate, identity = atoms.conj(), np.eye(T, dtype=dtype)
+    power = (P * spectrum.power).astype(atoms.real.dtype)
+    pilots = _orthonormal(((start.astype(dtype) @ atoms.T) * power.sum(axis=0)) @ conjugate)
+    for _ in range(iterations):
+        seen = pilots @ atoms.T
+        gradient = np.zeros_like(seen)
+        for weights in power:
+            used = np.flatnonzero(weights)
+            weighted = seen[:, used] * weights[used]
+            gradient[:, used] += np.linalg.solve(identity + weighted @ seen[:, used].conj().T, weighted)
+        pilots = _orthonormal(gradient @ conjugate)
+    # Mixing the rows evens out the measurements' variances, which quantised feedback relies on.
+    return unit_rows(np.fft.fft(pilots.astype(complex), axis=0))
+
+
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    return qr(rows.T, mode="economic", check_finite=False)[0].T

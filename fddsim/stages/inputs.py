@@ -1,0 +1,99 @@
+"""What each stage is given and what it returns. A stage is `function(inputs, **settings)`.
+
+A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fddsim.downlink.least_squares import Pilots
+from fddsim.geometry import LinearArray, Spectrum
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is known of the downlink channels before probing."""
+
+    support: np.ndarray | None = None  # [K, M] boolean, over the DFT beams
+    spectrum: Spectrum | None = None  # the covariances
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The measurements as the base station receives them."""
+
+    y: np.ndarray  # [K, T]
+    variance: np.ndarray | float = 0.0  # [K] of the error added to each measurement
+    bits: int = 0  # sent per user, where the feedback is digital
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The base station's estimate of the downlink channels."""
+
+    H: np.ndarray  # [K, M]
+    error: np.ndarray | None = None  # [M, M] the sum of the users' error covariances
+    fallbacks: int = 0  # users whose least-squares fit needed the SVD
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    stream: Callable[[], np.random.Generator]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The stage's own random stream, fixed by the seed and the trial."""
+        return self.stream()
+
+
+@dataclass(frozen=True)
+class PriorInputs(_Inputs):
+    array: LinearArray
+    Y: np.ndarray  # [K, m, L] uplink sketches
+    antennas: np.ndarray  # [m]
+    noise: float  # variance of the uplink noise
+    row_norms: np.ndarray  # [K, qM] of the ℓ2,1 solution
+    support: np.ndarray  # [K, M] the downlink support that the config's rule gives
+
+
+@dataclass(frozen=True)
+class ProbingInputs(_Inputs):
+    T: int
+    M: int
+    P: float
+    prior: Prior
+
+
+@dataclass(frozen=True)
+class FeedbackInputs(_Inputs):
+    y: np.ndarray  # [K, T] = Φ·h + CN(0, 1)
+    snr_ul: float  # dB
+
+
+@dataclass(frozen=True)
+class EstimatorInputs(_Inputs):
+    y: np.ndarray  # [K, T] = Φ·h + noise
+    noise: np.ndarray  # [K] variance of that noise, feedback error included
+    P: float
+    pilots: Pilots  # at unit power
+    prior: Prior
+
+    @property
+    def Phi(self) -> np.ndarray:
+        """The pilots as sent, [T, M], each row of squared norm P."""
+        return np.sqrt(self.P) * self.pilots.matrix
+
+
+@dataclass(frozen=True)
+class PrecoderInputs(_Inputs):
+    H: np.ndarray  # [K, M] estimates
+    error: np.ndarray | None  # [M, M], where the estimator gives it
+    P: float
+
+
+@dataclass(frozen=True)
+class PowerInputs(PrecoderInputs):
+    beams: np.ndarray  # [K, M] from the precoder

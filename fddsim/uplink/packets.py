@@ -1,0 +1,158 @@
+"""A packet of eight complex numbers that numba kernels compute with as if it were one.
+
+Packets are stored in real arrays [count, 2, 8], real parts first. They compile straight to vector
+instructions, which the compiler would not choose by itself for the FFT's short, possibly overlapping loops.
+They support +, − and ×, and the functions below, which exist inside kernels only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_FLAGS = ("contract", "reassoc", "nsz")
+
+
+class Packet(types.Type):
+    def __init__(self, real: Any) -> None:
+        self.real = real
+        super().__init__(f"Packet({real})")
+
+
+@register_model(Packet)
+class _PacketModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, packet: Packet) -> None:
+        lanes = ir.VectorType(manager.lookup(packet.real).get_value_type(), LANES)
+        super().__init__(manager, packet, ir.ArrayType(lanes, 2))
+
+
+def _parts(builder: Any, packet: Any) -> list[Any]:
+    return cgutils.unpack_tuple(builder, packet, 2)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    data = context.make_array(array_type)(context, builder, arguments[0]).data
+    packets = builder.bitcast(data, context.get_value_type(Packet(array_type.dtype)).as_pointer())
+    return builder.gep(packets, [context.cast(builder, arguments[1], index_type, types.intp)])
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Packet number `index` of a C-contiguous array."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return Packet(array.dtype)(array, index), build
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, packet: Any) -> Any:
+    """Overwrite packet number `index` of a C-contiguous array."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.none(array, index, packet), build
+
+
+@intrinsic
+def spread(typing: Any, array: Any, value: Any) -> Any:
+    """One number in every lane, at the precision of `array`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = context.cast(builder, arguments[1], value, _complex(array.dtype))
+        lanes = context.get_value_type(signature.return_type).element
+        parts = []
+        for scalar in _parts(builder, number):
+            first = builder.insert_element(lanes(ir.Undefined), scalar, ir.IntType(32)(0))
+            parts.append(builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None)))
+        return cgutils.pack_array(builder, parts)
+
+    return Packet(array.dtype)(array, value), build
+
+
+@intrinsic
+def total(typing: Any, packet: Any) -> Any:
+    """The sum of the lanes, as a complex number."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = [_call(builder, "vector.reduce.fadd", x.type.element(0), x) for x in _parts(builder, arguments[0])]
+        return cgutils.pack_struct(builder, sums)
+
+    return _complex(packet.real)(packet), build
+
+
+def _complex(real: Any) -> Any:
+    return types.complex64 if real == types.float32 else types.complex128
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    """An LLVM vector intrinsic whose result has the type of its first argument."""
+    signature = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+    suffix = f"v{LANES}{arguments[-1].type.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, arguments, fastmath=_FLAGS)
+
+
+class _Lanes:
+    """Eight reals while code is generated, so that the formulas below read as arithmetic."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def _apply(self, instruction: str, other: "_Lanes") -> "_Lanes":
+        return _Lanes(self.builder, getattr(self.builder, instruction)(self.value, other.value, flags=_FLAGS))
+
+    def __add__(self, other: "_Lanes") -> "_Lanes":
+        return self._apply("fadd", other)
+
+    def __sub__(self, other: "_Lanes") -> "_Lanes":
+        return self._apply("fsub", other)
+
+    def __mul__(self, other: "_Lanes") -> "_Lanes":
+        return self._apply("fmul", other)
+
+    def __truediv__(self, other: "_Lanes") -> "_Lanes":
+        return self._apply("fdiv", other)
+
+    def call(self, name: str, *others: "_Lanes") -> "_Lanes":
+        return _Lanes(self.builder, _call(self.builder, name, self.value, *(other.value for other in others)))
+
+    def zero(self) -> "_Lanes":
+        return _Lanes(self.builder, self.value.type(None))
+
+
+def _lanewise(formula: Callable[..., tuple[_Lanes, _Lanes]]) -> Any:
+    """A function of one or two packets, from a formula on their real and imaginary parts."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [_Lanes(builder, part) for packet in arguments for part in _parts(builder, packet)]
+        return cgutils.pack_array(builder, [part.value for part in formula(*parts)])
+
+    if formula.__code__.co_argcount == 2:
+        return intrinsic(lambda typing, x: (x(x), build))
+    return intrinsic(lambda typing, x, y: (x(x, y), build))
+
+
+def _overload(symbol: Any, function: Any) -> None:
+    overload(symbol)(lambda x, y: (lambda x, y: function(x, y)) if isinstance(x, Packet) and x == y else None)
+
+
+# Formulas on a + jb and c + jd.
+_overload(operator.add, _lanewise(lambda a, b, c, d: (a + c, b + d)))
+_overload(operator.sub, _lanewise(lambda a, b, c, d: (a - c, b - d)))
+_overload(operator.mul, _lanewise(lambda a, b, c, d: (a * c - b * d, a * d + b * c)))
+times_j = _lanewise(lambda a, b: (b.zero() - b, a))
+conjugate = _lanewise(lambda a, b: (a, b.zero() - b))
+real_dot = _lanewise(lambda a, b, c, d: (a * c + b * d, a.zero()))
+scaled = _lanewise(lambda a, b, c, d: (a * c, b * c))
+real_ratio = _lanewise(lambda a, b, c, d: (a / c, a.zero()))
+real_max = _lanewise(lambda a, b, c, d: (a.call("maxnum", c), a.zero()))
+real_sqrt = _lanewise(lambda a, b: (a.call("sqrt"), a.zero()))
