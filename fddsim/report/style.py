@@ -1,0 +1,137 @@
+"""How figures look: their sizes, each scheme's colour, marker and dash, and saving."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import matplotlib
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from fddsim.errors import InputError
+from fddsim.report.output import checked_format, writing
+
+Item = TypeVar("Item")
+
+
+class Size(NamedTuple):
+    width: float  # inches
+    height: float
+    font: float  # points
+    dpi: int
+
+
+SIZES = {"column": Size(3.5, 2.5, 8, 400), "slide": Size(10, 5.625, 16, 192)}
+
+# By format, the metadata that would make two savings of one figure differ.
+FORMATS: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+# Where installed, these supply the letters that the bundled fonts lack.
+_EXTRA_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
+
+
+class Look(NamedTuple):
+    color: str
+    marker: str
+    dashes: tuple[float, ...]  # on and off lengths, in line widths; empty for a solid line
+
+
+# The colours are Okabe and Ito's, with two of Paul Tol's. Marker and dash each identify a scheme without them.
+BUILT_IN = {
+    "gaussian": Look("#0072B2", "o", (5, 1.5)),
+    "antenna": Look("#E69F00", "^", (5, 1.5, 1, 1.5)),
+    "hybrid": Look("#D55E00", "s", ()),
+    "jomp": Look("#009E73", "v", (2.5, 1.5)),
+    "full_csit": Look("#CC79A7", "D", (5, 1.5, 1, 1.5, 1, 1.5)),
+    "perfect_csit": Look("#000000", "*", (1, 1.5)),
+    "lmmse": Look("#332288", "P", (10, 1.5)),
+    "lmmse_oracle": Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)),
+}
+_COLORS = [*(look.color for look in BUILT_IN.values()), "#882255", "#999933", "#777777", "#44AA99", "#663300"]
+_MARKERS = [*(look.marker for look in BUILT_IN.values()), "<", ">", "p", "d", "h"]
+_DASHES = [
+    *(look.dashes for look in BUILT_IN.values()),
+    (3.5, 3.5),
+    (1, 3.5),
+    (1, 1, 1, 4),
+    (8, 4),
+    (3, 1, 3, 1, 1, 1),
+]
+
+
+def looks(names: Iterable[str]) -> dict[str, Look]:
+    """A look for each name: fixed for a built-in scheme, and otherwise chosen by a hash of the name.
+
+    A hashed choice moves on only if another name here has taken it, so up to 13 names share no colour, marker
+    or dash. The order of the names does not matter.
+    """
+    names = sorted(set(names))
+    chosen = {name: BUILT_IN[name] for name in names if name in BUILT_IN}
+    for name in names:
+        if name not in chosen:
+            start, taken = zlib.crc32(name.encode(errors="replace")), list(chosen.values())
+            color = _least_used(_COLORS, [look.color for look in taken], start)
+            # Past 13 names a colour comes round again, and then it must come with another marker.
+            markers = [m for m in _MARKERS if (color, m) not in [look[:2] for look in taken]] or _MARKERS
+            chosen[name] = Look(
+                color,
+                _least_used(markers, [look.marker for look in taken], start >> 8),
+                _least_used(_DASHES, [look.dashes for look in taken], start >> 16),
+            )
+    return chosen
+
+
+def _least_used(choices: Sequence[Item], taken: list[Item], start: int) -> Item:
+    start %= len(choices)
+    return min([*choices[start:], *choices[:start]], key=taken.count)
+
+
+@contextmanager
+def figure_style(size: str) -> Iterator[Size]:
+    """Matplotlib's settings for a "column" or "slide" figure, until the block ends."""
+    if size not in SIZES:
+        raise InputError(f"unknown size {size!r}; choose {' or '.join(SIZES)}")
+    chosen = SIZES[size]
+    scale = chosen.font / 8
+    installed = {font.name for font in fontManager.ttflist}
+    settings: dict[str, Any] = {
+        "figure.figsize": (chosen.width, chosen.height),
+        "figure.dpi": chosen.dpi,
+        "figure.constrained_layout.use": True,
+        "figure.titlesize": "medium",
+        "figure.labelsize": "medium",
+        "font.family": ["STIXGeneral", "DejaVu Sans", *(name for name in _EXTRA_FONTS if name in installed)],
+        "font.size": chosen.font,
+        "mathtext.fontset": "stix",
+        "axes.titlesize": "medium",
+        "axes.linewidth": 0.5 * scale,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.formatter.useoffset": False,
+        "grid.color": "0.88",
+        "grid.linewidth": 0.4 * scale,
+        "lines.linewidth": 1.0 * scale,
+        "lines.markersize": 3.8 * scale,
+        "lines.markeredgewidth": 0.6 * scale,
+        "legend.frameon": False,
+        "legend.handlelength": 3.6,
+        "legend.handletextpad": 0.5,
+        "legend.columnspacing": 1.2,
+        "legend.labelspacing": 0.3,
+        "legend.borderpad": 0.1,
+    }
+    for tick in ("xtick", "ytick"):
+        settings |= {f"{tick}.major.width": 0.5 * scale, f"{tick}.major.size": 2.5 * scale}
+    with matplotlib.style.context(["default", settings]):
+        yield chosen
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a PNG, PDF or SVG, by `path`'s ending, with no Type 3 fonts and no date."""
+    ending = checked_format(path, FORMATS)
+    settings = {"pdf.fonttype": 42, "svg.hashsalt": "fddsim"}
+    with matplotlib.style.context(["default", settings]), writing(path) as temporary:
+        figure.savefig(temporary, format=ending, dpi=figure.dpi, metadata=FORMATS[ending])
