@@ -1,0 +1,48 @@
+"""The words that tables, figures and exports share: sweep points, units and how much of a run there is."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fddsim.results.layout import AxisValue, axis_units
+from fddsim.results.reader import Results
+
+
+def is_numeric(values: Sequence[AxisValue]) -> bool:
+    return not any(isinstance(value, bool | str) for value in values)
+
+
+def value_text(value: AxisValue) -> str:
+    """A swept value as a config spells it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def point_text(point: Mapping[str, AxisValue]) -> str:
+    """A sweep point, as in "snr_dl = 10 dB, T = 80"."""
+    return ", ".join(
+        f"{key} = {value_text(value)}{' dB' * (axis_units(key) == 'dB' and is_numeric([value]))}"
+        for key, value in point.items()
+    )
+
+
+def points(results: Results) -> Iterator[tuple[tuple[int, ...], dict[str, AxisValue]]]:
+    """Each sweep point's array index and values, numbers ascending. A run with no sweep has one point."""
+    axes = results.axes
+    orders = [np.argsort(values) if is_numeric(values) else range(len(values)) for values in axes.values()]
+    for position in np.ndindex(*map(len, orders)):
+        index = tuple(int(order[i]) for order, i in zip(orders, position, strict=True))
+        yield index, {key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)}
+
+
+def is_partial(results: Results) -> bool:
+    return not results.finished or results.shard[1] > 1
+
+
+def extent(results: Results) -> str:
+    """How much of the run is stored, as in "2000 trials" or "unfinished, 120 of 2000 trials"."""
+    text = f"{results.trials} trial{'s' * (results.trials != 1)}"
+    if not results.finished:
+        text = f"unfinished, {results.trials} of {results.planned_trials} trials"
+    return f"shard {results.shard[0]}/{results.shard[1]}, {text}" if results.shard[1] > 1 else text

@@ -1,0 +1,79 @@
+"""Means, intervals and percentiles. Trials are the independent samples, and lie along the last axis."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+class Estimate(NamedTuple):
+    """A mean and the half-width of its 95% interval, which is NaN where there is no interval."""
+
+    mean: np.ndarray
+    half_width: np.ndarray
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.mean + self.half_width
+
+    def text(self, point: tuple[int, ...] = (), *, signed: bool = False) -> str:
+        """One point as "mean ± half-width", with decimals enough that neither is rounded to zero."""
+        mean, half_width = float(self.mean[point]), float(self.half_width[point])
+        form = number_format(mean, half_width)
+        return (
+            f"{mean:{'+' * signed}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
+        )
+
+
+def number_format(*values: float) -> str:
+    """A format with two decimals, or as many as give each non-zero value a digit."""
+    decimals = max([2, *(-math.floor(math.log10(abs(value))) for value in values if 0 < abs(value) < 1)])
+    return f".{decimals}f" if decimals <= 6 else ".4g"
+
+
+def mean_interval(values: np.ndarray) -> Estimate:
+    """The mean of [..., trials], ± t(0.975, n − 1)·s/√n. One trial gives no interval."""
+    count = values.shape[-1]
+    mean = np.mean(values, axis=-1, dtype=float)
+    if count < 2:
+        return Estimate(mean, np.full_like(mean, np.nan))
+    with np.errstate(invalid="ignore"):  # an infinite value has no interval either
+        deviation = np.std(values, axis=-1, ddof=1, dtype=float)
+    return Estimate(mean, stdtrit(count - 1, 0.975) * deviation / math.sqrt(count))
+
+
+def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Estimate:
+    """The mean of values − baseline, trial by trial, so that the draws they share cancel."""
+    return mean_interval(values - baseline)
+
+
+def per_trial(values: np.ndarray, metric: str) -> np.ndarray:
+    """A stored metric as [axes..., trials]. Users in a trial are dependent, so their rates are averaged."""
+    return np.nanmean(values, axis=-1) if metric == "user_rate" else values
+
+
+def pooled(values: np.ndarray, metric: str) -> np.ndarray:
+    """A stored metric as [axes..., samples]. Every user's rate is a sample, and the padding stays NaN."""
+    return values.reshape(*values.shape[:-2], -1) if metric == "user_rate" else values
+
+
+def fifth_percentile(samples: np.ndarray) -> np.ndarray:
+    """The 5th percentile of [..., samples], interpolated linearly, without the NaN padding."""
+    return np.nanpercentile(samples, 5, axis=-1)
+
+
+def ccdf(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values of [samples], ascending, and the fraction strictly above each. NaN is padding."""
+    values, counts = np.unique(samples[~np.isnan(samples)], return_counts=True)
+    return values, 1 - np.cumsum(counts) / counts.sum()
+
+
+def decibels(ratio: np.ndarray) -> np.ndarray:
+    """10·log10, and −∞ at zero or below, which the lower end of an interval can reach."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(np.maximum(ratio, 0))

@@ -1,0 +1,154 @@
+"""The summary table that ends a run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, RenderableType
+from rich.text import Text
+
+from fddsim.report.labels import extent, point_text, points
+from fddsim.report.statistics import (
+    decibels,
+    fifth_percentile,
+    mean_interval,
+    number_format,
+    paired_difference,
+)
+from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.results.reader import Results
+
+_GAP = 2
+_NAME_WIDTH = 26  # a longer name gets a line to itself
+
+
+class _Column(NamedTuple):
+    title: str
+    units: str
+    cells: dict[str, list[str]]  # by scheme, a cell for each sweep point
+
+    @property
+    def width(self) -> int:
+        return max(map(len, [self.title, self.units, *(cell for row in self.cells.values() for cell in row)]))
+
+
+def summary(results: Results, baseline: str | None = None) -> RenderableType:
+    """Each scheme's figures at each sweep point, with its paired difference from `baseline` if one is given."""
+    headings = [point_text(point) for _, point in points(results)]
+    notes = ["± is the half-width of the mean's 95% interval."]
+    if results.trials < 2:
+        notes = ["One trial gives no interval."]
+    if baseline is not None:
+        notes.append(f"Difference is the sum-rate minus that of {baseline}, paired trial by trial.")
+    return Group(
+        Text(f"{results.path}: {extent(results)}", style="bold"),
+        _Table(results.schemes, headings, list(_columns(results, baseline))),
+        Text(),
+        *(Text(note, style="dim") for note in notes),
+        *(Text(line, style="yellow") for line in _troubles(results)),
+    )
+
+
+def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
+    indices = [index for index, _ in points(results)]
+
+    def stored(name: str) -> dict[str, np.ndarray]:
+        return {s: results.metric(s, name) for s in results.schemes if name in results.metrics(s)}
+
+    def column(
+        title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]
+    ) -> _Column:
+        return _Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
+
+    def differs(data: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
+        return any(np.any(values != other.get(scheme)) for scheme, values in data.items())
+
+    rates, pilots = stored("sum_rate"), stored("pilots")
+    yield column("Sum-rate", "bit/s/Hz", rates, _interval)
+    if baseline is not None:
+        reference = results.metric(baseline)
+        gains = {s: paired_difference(rates[s], reference) for s in results.schemes if s != baseline}
+        cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
+        yield _Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
+    yield column("5th pct", "bit/s/Hz", rates, _percentile)
+    yield column("NMSE", "dB", stored("nmse"), _nmse)
+    yield column("Pilots", "", pilots, _count)
+    if differs(feedback := stored("feedback"), pilots):
+        yield column("Feedback", "values", feedback, _count)
+    if bits := {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}:
+        yield column("Feedback", "bits", bits, lambda values: _count(values) if values.any() else "-")
+    if differs(net := stored("net_rate"), rates):
+        yield column("Net rate", "bit/s/Hz", net, _interval)
+
+
+def _interval(values: np.ndarray) -> str:
+    return mean_interval(values).text()
+
+
+def _percentile(values: np.ndarray) -> str:
+    value = float(fifth_percentile(values))
+    return format(value, number_format(value))
+
+
+def _nmse(values: np.ndarray) -> str:
+    return f"{decibels(values.mean()):.1f}" if values.any() else "exact"
+
+
+def _count(values: np.ndarray) -> str:
+    """A count, or its mean with a decimal where it varies between trials."""
+    return f"{values.mean():.{int(values.min() != values.max())}f}"
+
+
+def _troubles(results: Results) -> Iterator[str]:
+    """Trials are counted, not events: sweep points share stages, so one event can be stored many times."""
+
+    def affected(values: np.ndarray) -> int:
+        return int(values.reshape(-1, results.trials).any(axis=0).sum())
+
+    total = f"of {results.trials} trials{', at one sweep point or more' * bool(results.axes)}."
+    for name in ("empty_supports", "solver_unconverged"):
+        if name in results.diagnostics and (count := affected(results.diagnostic(name))):
+            yield f"{QUANTITIES[name].label}: in {count} {total}"
+    for name, quantity in SCHEME_DIAGNOSTICS.items():
+        counts = {s: affected(results.metric(s, name)) for s in results.schemes if name in results.metrics(s)}
+        if found := [f"{scheme} in {count}" for scheme, count in counts.items() if count]:
+            yield f"{quantity.label}: {', '.join(found)} {total}"
+
+
+@dataclass
+class _Table:
+    """Unlike rich's Table, this never shortens a cell: columns that do not fit continue in a table below."""
+
+    schemes: list[str]
+    headings: list[str]
+    columns: list[_Column]
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        names = max(cell_len(name) for name in ["Scheme", *self.schemes] if cell_len(name) <= _NAME_WIDTH)
+        groups: list[list[_Column]] = [[]]
+        for column in self.columns:
+            if groups[-1] and names + sum(c.width + _GAP for c in [*groups[-1], column]) > options.max_width:
+                groups.append([])
+            groups[-1].append(column)
+        for group in groups:
+            yield from self._lines(group, names)
+
+    def _lines(self, columns: list[_Column], names: int) -> Iterator[Text]:
+        widths = [column.width + _GAP for column in columns]
+
+        def line(name: str, cells: list[str], style: str = "") -> Text:
+            lead = (
+                name + " " * (names - cell_len(name)) if cell_len(name) <= names else f"{name}\n{'':{names}}"
+            )
+            return Text((lead + "".join(map(str.rjust, cells, widths))).rstrip(), style=style)
+
+        yield Text()
+        yield line("Scheme", [column.title for column in columns], "bold")
+        yield line("", [column.units for column in columns], "dim")
+        for position, heading in enumerate(self.headings):
+            if heading:
+                yield Text("\n" * (position > 0) + heading, style="bold cyan")
+            for scheme in self.schemes:
+                yield line(scheme, [c.cells[scheme][position] if scheme in c.cells else "-" for c in columns])
