@@ -1,1 +1,49 @@
-"""Simulate how an FDD massive MIMO base station learns its downlink channels."""
+"""Simulate how an FDD massive MIMO base station learns its downlink channels.
+
+The names below, and those of `fddsim.methods`, are the public API. They are imported on first use, which keeps
+the command line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fddsim.errors import FddsimError, InputError
+from fddsim.version import __version__
+
+if TYPE_CHECKING:
+    from fddsim.api import run
+    from fddsim.config.load import load_scenario
+    from fddsim.config.scenario import Scenario
+    from fddsim.report.figures import plot
+    from fddsim.results.reader import Results, open_results
+
+__all__ = [
+    "FddsimError",
+    "InputError",
+    "Results",
+    "Scenario",
+    "__version__",
+    "load_scenario",
+    "open_results",
+    "plot",
+    "run",
+]
+
+_HOMES = {
+    "run": "api",
+    "load_scenario": "config.load",
+    "Scenario": "config.scenario",
+    "plot": "report.figures",
+    "Results": "results.reader",
+    "open_results": "results.reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fddsim' has no attribute {name!r}")
+    return getattr(import_module(f"fddsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m fddsim`."""
+
+from fddsim.cli import main
+
+main()

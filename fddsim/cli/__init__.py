@@ -1,0 +1,67 @@
+"""The command line. Commands parse, call and print; each imports what is heavy only when it runs."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from fddsim.cli import configs, results, simulate
+from fddsim.cli.console import note
+from fddsim.errors import FddsimError, InputError
+from fddsim.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fddsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate how an FDD massive MIMO base station learns its downlink channels.
+
+    Example: fddsim run fig7 && fddsim plot results/run.h5
+    """
+
+
+for _command in (
+    simulate.run,
+    simulate.sweep,
+    results.plot,
+    results.show,
+    results.export,
+    simulate.merge,
+    simulate.inspect,
+    simulate.reproduce,
+    configs.init,
+    configs.check,
+    configs.schema,
+):
+    app.command()(_command)
+app.command("list")(configs.list_names)
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        app(prog_name="fddsim")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (FddsimError, OSError, MemoryError) as error:
+        note(f"error: {str(error) or 'out of memory'}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,78 @@
+"""Commands about configs: init, check, list and schema."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fddsim.cli import options
+from fddsim.cli.console import note
+from fddsim.errors import InputError
+
+
+def init(
+    preset: Annotated[str, typer.Argument(help="The preset to start from.")] = "fig7",
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="By default PRESET.yaml.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a commented config to edit.
+
+    Example: fddsim init fig9 -o mine.yaml
+    """
+    from fddsim.atomic import replacing
+    from fddsim.config import presets
+
+    source = presets.preset(preset)
+    output = output or Path(source.name)
+    if output.exists() and not overwrite:
+        raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(output) as temporary:
+        temporary.write_bytes(source.read_bytes())
+    note(f"Wrote {output}")
+
+
+def check(config: options.Config, settings: options.Settings = None) -> None:
+    """Validate a config and print it resolved.
+
+    Example: fddsim check fig7 --set T=auto
+    """
+    from fddsim.config.channels import FileChannel
+
+    scenario = options.scenario_from(config, settings)
+    print(scenario.to_yaml(), end="")
+    if isinstance(scenario.channel, FileChannel):
+        print("\n".join(f"# {line}" for line in scenario.channel.open().describe()))
+
+
+def list_names() -> None:
+    """List the presets, schemes, stages and channel models.
+
+    Example: fddsim list
+    """
+    from fddsim.config.channels import MODELS
+    from fddsim.config.presets import presets
+    from fddsim.config.stages import KINDS, SCHEMES
+
+    print("Presets")
+    for name, path in presets().items():
+        print(f"  {name:14}{path.read_text(encoding='utf-8').splitlines()[0].removeprefix('# ')}")
+    print(f"\nSchemes ({', '.join(KINDS)})")
+    for name, stages in SCHEMES.items():
+        print(f"  {name:14}{', '.join(stages)}")
+    print("\nStages, with their settings; any stage can also be file.py:function")
+    for role, kinds in KINDS.items():
+        settings = {kind: ", ".join(list(model.model_fields)[1:]) for kind, model in kinds.items()}
+        print(f"  {role:14}{', '.join(f'{kind} ({names})' if names else kind for kind, names in settings.items())}")
+    print(f"\nChannel models\n  {', '.join(MODELS)}")
+
+
+def schema() -> None:
+    """Print the config's JSON Schema, for editors.
+
+    Example: fddsim schema > fddsim.schema.json
+    """
+    from fddsim.config.schema import config_schema
+
+    print(json.dumps(config_schema(), indent=2))

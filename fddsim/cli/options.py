@@ -1,0 +1,49 @@
+"""The arguments that several commands share."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fddsim.errors import InputError
+
+if TYPE_CHECKING:
+    from fddsim.config.scenario import Scenario
+
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or a preset's name.")]
+Output = Annotated[Path | None, typer.Option("-o", "--output", help="The result file; by default in results/.")]
+Trials = Annotated[str | None, typer.Option(metavar="N", help="Monte Carlo trials.")]
+Seed = Annotated[str | None, typer.Option(metavar="N", help="Fixes every random draw.")]
+Workers = Annotated[int | None, typer.Option(min=1, max=4096, help="Processes; by default one per core granted.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at the output.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no table.")]
+Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
+Precision = Annotated[
+    float | None, typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap.")
+]
+
+
+def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Scenario":
+    """The config with --set and then the given flags applied."""
+    from fddsim.config.document import parse
+    from fddsim.config.load import load_scenario
+
+    overrides = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write KEY=VALUE, as in --set snr_dl=10")
+        if key in overrides or flags.get(key) is not None:
+            raise InputError(f"--set {setting}: {key} is given twice; keep one")
+        overrides[key] = parse(text, f"--set {key}")[0]
+    return load_scenario(config, overrides | {key: value for key, value in flags.items() if value is not None})
+
+
+def parse_shard(text: str | None) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if text is None else text.strip())
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"--shard {text}: write I/N with I from 0 to N − 1, as in 0/4")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,39 @@
+"""A run as the terminal sees it: warnings, the progress bar and the closing table."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from fddsim.api import outage_warning
+from fddsim.cli.console import err, note, out
+from fddsim.config.scenario import Scenario
+from fddsim.results.reader import open_results
+from fddsim.runner.plan import Plan
+from fddsim.runner.run import run_plan
+
+
+def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
+    if message := outage_warning(scenario):
+        note(f"warning: {message}")
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=err, disable=quiet, refresh_per_second=2, redirect_stdout=False)
+
+    def advance(done: int, total: int) -> None:
+        if not bar.task_ids:
+            bar.add_task(output.name, total=total, completed=done)
+        bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        with bar:
+            run_plan(Plan(scenario, shard), output, progress=advance, notify=note, **options)
+    except KeyboardInterrupt:
+        note("Interrupted. Repeat the command to resume.")
+        raise
+
+
+def print_summary(output: Path) -> None:
+    from fddsim.report.tables import summary
+
+    with open_results(output) as results:
+        out.print(summary(results), crop=False)

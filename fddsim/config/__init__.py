@@ -1,0 +1,1 @@
+"""Scenarios: the models, YAML as people type it, sweeps, limits and presets."""

@@ -1,0 +1,70 @@
+"""What all config models share: forgiving keys, strict values."""
+
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+
+from fddsim.config.scalars import Problem, brief, decibels, match_name, number, whole
+
+Whole = Annotated[int, BeforeValidator(whole)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
+Real = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
+Decibels = Annotated[float, Field(ge=-60, le=100), BeforeValidator(decibels, json_schema_input_type=float | str)]
+
+
+def one_of(literal: Any) -> BeforeValidator:
+    """Validates a Literal's names in any letter case."""
+    return BeforeValidator(lambda value: match_name(value, get_args(literal), "choice"))
+
+
+def auto_or(convert: Any, most: float) -> BeforeValidator:
+    """Validates "auto", or a positive number up to `most`."""
+
+    def check(value: Any) -> Any:
+        if str(value).lower() == "auto":
+            return "auto"
+        if not 0 < (value := convert(value)) <= most:
+            raise Problem(f"must be auto, or above 0 and at most {most:g}, not {value}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def with_known_keys(data: Any, names: Any) -> dict[str, Any]:
+    """`data` with each key spelt as in `names`."""
+    if not isinstance(data, dict):
+        raise Problem(f"expected lines of `key: value`, not {brief(data)}")
+    known: dict[str, Any] = {}
+    for key, value in data.items():
+        try:
+            name = match_name(key, names, "key")
+        except Problem as problem:
+            raise Problem(str(problem), key) from None
+        if name in known:
+            raise Problem(f"{name} is given twice; keep one", key)
+        known[name] = value
+    return known
+
+
+def lookup(data: dict[str, Any], name: str, default: Any = None) -> Any:
+    """data[name], in any letter case."""
+    return next((value for key, value in data.items() if str(key).lower() == name), default)
+
+
+def absolute(path: str, info: ValidationInfo) -> Path:
+    """A path relative to the config file, or to the working folder where there is no file."""
+    return ((info.context or {}).get("folder", Path()) / Path(path).expanduser()).resolve()
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, cls) or cls.model_config["extra"] == "allow":
+            return data
+        return with_known_keys({} if data is None else data, cls.model_fields)

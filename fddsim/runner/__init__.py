@@ -1,0 +1,1 @@
+"""Running a scenario: work units, workers, resume and shards."""
