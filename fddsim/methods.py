@@ -4,14 +4,69 @@ from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
 from fddsim.downlink.least_squares import Pilots
 from fddsim.downlink.lmmse import lmmse
-from fddsim.downlink.precoding import equal_power, error_aware, joint_power, regularized_zero_forcing, zero_forcing
+from fddsim.downlink.precoding import (
+    equal_power,
+    error_aware,
+    joint_power,
+    regularized_zero_forcing,
+    zero_forcing,
+)
 from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pilots, hybrid_pilots
 from fddsim.downlink.pursuit import joint_omp
 from fddsim.downlink.rates import nmse, sinr, user_rates
 from fddsim.geometry import LinearArray, Spectrum, from_beams, steering, to_beams
-from fddsim.stages.inputs import Estimate, EstimatorInputs, Feedback, FeedbackInputs, PowerInputs, PrecoderInputs, Prior, PriorInputs, ProbingInputs
+from fddsim.stages.inputs import (
+    Estimate,
+    EstimatorInputs,
+    Feedback,
+    FeedbackInputs,
+    PowerInputs,
+    PrecoderInputs,
+    Prior,
+    PriorInputs,
+    ProbingInputs,
+)
 from fddsim.uplink.solver import Solution, solve_l21
 from fddsim.uplink.spectrum import estimate_spectrum
 from fddsim.uplink.support import largest_rows, relative_support
 
-__all__ = ['Estimate', 'EstimatorInputs', 'Feedback', 'FeedbackInputs', 'LinearArray', 'Pilots', 'PowerInputs', 'PrecoderInputs', 'Prior', 'PriorInputs', 'ProbingInputs', 'Solution', 'Spectrum', 'analog_feedback', 'antenna_pilots', 'designed_pilots', 'downlink_spectrum', 'downlink_support', 'equal_power', 'error_aware', 'estimate_spectrum', 'from_beams', 'gaussian_pilots', 'hybrid_pilots', 'joint_omp', 'joint_power', 'largest_rows', 'lmmse', 'nmse', 'quantized_feedback', 'regularized_zero_forcing', 'relative_support', 'sinr', 'solve_l21', 'steering', 'to_beams', 'user_rates', 'zero_forcing']
+__all__ = [
+    "Estimate",
+    "EstimatorInputs",
+    "Feedback",
+    "FeedbackInputs",
+    "LinearArray",
+    "Pilots",
+    "PowerInputs",
+    "PrecoderInputs",
+    "Prior",
+    "PriorInputs",
+    "ProbingInputs",
+    "Solution",
+    "Spectrum",
+    "analog_feedback",
+    "antenna_pilots",
+    "designed_pilots",
+    "downlink_spectrum",
+    "downlink_support",
+    "equal_power",
+    "error_aware",
+    "estimate_spectrum",
+    "from_beams",
+    "gaussian_pilots",
+    "hybrid_pilots",
+    "joint_omp",
+    "joint_power",
+    "largest_rows",
+    "lmmse",
+    "nmse",
+    "quantized_feedback",
+    "regularized_zero_forcing",
+    "relative_support",
+    "sinr",
+    "solve_l21",
+    "steering",
+    "to_beams",
+    "user_rates",
+    "zero_forcing",
+]

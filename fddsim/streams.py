@@ -5,20 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The golden ratio of the period, as in PCG64.jumped: multiples of it lie far apart in the stream.
+_JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835
+
 
 @dataclass(frozen=True)
 class Streams:
     seed: int
     trial: int
 
-    def __call__(self, name: str, user: int = 0) -> np.random.Generator:
+    def __call__(self, name: str) -> np.random.Generator:
         """A generator at the start of the named stream."""
-        key = (self.trial, zlib.crc32(name.encode()), user)
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        key = (self.trial, zlib.crc32(name.encode()))
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
     def per_user(self, name: str, K: int, *shape: int) -> np.ndarray:
         """CN(0, 1) draws [K, *shape]. A larger K or shape[0] extends the smaller draw."""
-        return np.stack([complex_normal(self(name, user), *shape) for user in range(K)])
+        rng = self(name)
+        bits = rng.bit_generator
+        assert isinstance(bits, np.random.PCG64)
+        start, draws = bits.state, np.empty((K, *shape), complex)
+        for user in range(K):
+            bits.state = start
+            bits.advance(user * _JUMP % 2**128)
+            rng.standard_normal(out=draws[user].view(float))
+        draws *= np.sqrt(0.5)
+        return draws
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

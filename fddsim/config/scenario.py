@@ -38,7 +38,7 @@ class SupportSettings(Section):
 
 
 class SolverSettings(Section):
-    tolerance: Annotated[Positive, Field(ge=1e-12, lt=1)] = 0.02
+    tolerance: Annotated[Positive, Field(ge=1e-12, lt=1)] = 0.007
     """Stop at this relative duality gap and constraint excess."""
     max_iterations: Annotated[Count, Field(le=10**7)] = 20_000
     """A solve that needs more is kept, and counted as unconverged."""

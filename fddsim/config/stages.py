@@ -75,6 +75,11 @@ class Loaded(Stage):
     """Diagonal loading, in units of K/P."""
 
 
+class Robust(Loaded):
+    margin: NonNegative = 0.2
+    """Further loading, as a fraction of the mean error variance, for what the covariances miss."""
+
+
 KINDS: dict[str, dict[str, type[Stage]]] = {
     "prior": {
         "none": Stage,
@@ -86,7 +91,7 @@ KINDS: dict[str, dict[str, type[Stage]]] = {
     "probing": {"none": Stage, "gaussian": Stage, "antenna": Stage, "hybrid": Stage, "designed": Designed},
     "feedback": {"ideal": Stage, "analog": Analog, "quantized": Quantized},
     "estimator": {"ls": Stage, "lmmse": Stage, "jomp": Jomp, "omp": Omp, "full_csit": Stage, "perfect_csit": Stage},
-    "precoder": {"zf": Stage, "rzf": Loaded, "mrt": Stage, "robust": Loaded},
+    "precoder": {"zf": Stage, "rzf": Loaded, "mrt": Stage, "robust": Robust},
     "power": {"equal": Stage, "joint": Stage},
 }
 

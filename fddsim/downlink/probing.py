@@ -1,7 +1,7 @@
 """Pilot matrices [T, M] with unit-norm rows. The transmitted Φ is √P times one of these."""
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import get_lapack_funcs, qr
 
 from fddsim.geometry import Spectrum, from_beams
 from fddsim.streams import complex_normal
@@ -21,7 +21,9 @@ def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(M)[:T, None] == np.arange(M)).astype(complex)
 
 
-def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator) -> np.ndarray:
+def hybrid_pilots(
+    T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator
+) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
     common = np.flatnonzero(support.all(axis=0))
@@ -34,7 +36,9 @@ def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: n
     return pilots
 
 
-def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator) -> np.ndarray:
+def designed_pilots(
+    T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator
+) -> np.ndarray:
     """T ≤ M orthonormal pilots that raise Σ_k log det(I + P·ΦR_kΦᴴ). Not in the paper.
 
     From a random start shaped by Σ_k R_k, each iteration moves to the row space of the gradient,
@@ -43,18 +47,21 @@ def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: 
     start = gaussian_pilots(T, spectrum.M, rng)
     if not spectrum.power.any():
         return _orthonormal(start)
-    dtype = np.complex64 if P * spectrum.M * spectrum.power.sum(axis=1).max() < 1e6 else np.complex128
+    # The identity must survive rounding beside P·ΦR_kΦᴴ, which sets the precision and a cap on P.
+    strongest = spectrum.M * spectrum.power.sum(axis=1).max()
+    dtype = np.complex64 if P * strongest < 1e5 else np.complex128
     atoms = spectrum.atoms.astype(dtype)
     conjugate, identity = atoms.conj(), np.eye(T, dtype=dtype)
-    power = (P * spectrum.power).astype(atoms.real.dtype)
+    power = (min(P, 1e11 / strongest) * spectrum.power).astype(atoms.real.dtype)
     pilots = _orthonormal(((start.astype(dtype) @ atoms.T) * power.sum(axis=0)) @ conjugate)
+    solve = get_lapack_funcs("posv", [atoms])
     for _ in range(iterations):
         seen = pilots @ atoms.T
         gradient = np.zeros_like(seen)
         for weights in power:
             used = np.flatnonzero(weights)
             weighted = seen[:, used] * weights[used]
-            gradient[:, used] += np.linalg.solve(identity + weighted @ seen[:, used].conj().T, weighted)
+            gradient[:, used] += solve(identity + weighted @ seen[:, used].conj().T, weighted)[1]
         pilots = _orthonormal(gradient @ conjugate)
     # Mixing the rows evens out the measurements' variances, which quantised feedback relies on.
     return unit_rows(np.fft.fft(pilots.astype(complex), axis=0))

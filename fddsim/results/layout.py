@@ -108,7 +108,11 @@ class Header:
         names = [path.rpartition("/")[2] for path in self.datasets]
         return np.dtype(
             [
-                (path, QUANTITIES[name].dtype, (*self.shape, self.users) if name == "user_rate" else self.shape)
+                (
+                    path,
+                    QUANTITIES[name].dtype,
+                    (*self.shape, self.users) if name == "user_rate" else self.shape,
+                )
                 for path, name in zip(self.datasets, names, strict=True)
             ]
         )
@@ -116,7 +120,9 @@ class Header:
     @cached_property
     def digest(self) -> str:
         """Equal for two runs exactly when one can continue the other."""
-        return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[:16]
+        return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[
+            :16
+        ]
 
     def differences(self, other: "Header") -> list[str]:
         """The settings that differ, each as "key: mine → other's"."""

@@ -22,7 +22,16 @@ from fddsim.results.layout import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS, Head
 from fddsim.version import __version__
 
 # The code that the numbers come from. Its hash keeps work from different code apart.
-_NUMERICAL_CODE = ("channels", "uplink", "downlink", "stages", "geometry.py", "streams.py", "compiled.py", "trial.py")
+_NUMERICAL_CODE = (
+    "channels",
+    "uplink",
+    "downlink",
+    "stages",
+    "geometry.py",
+    "streams.py",
+    "compiled.py",
+    "trial.py",
+)
 
 
 class Plan:
@@ -34,7 +43,9 @@ class Plan:
             for scheme in point.schemes
         )
         self._sources = _sources(points)
-        self.has_functions = any(stage.custom for p in points for s in p.schemes for stage in s.stages.values())
+        self.has_functions = any(
+            stage.custom for p in points for s in p.schemes for stage in s.stages.values()
+        )
         libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")}
         self.header = Header(
             config=scenario.to_yaml(),
@@ -48,7 +59,9 @@ class Plan:
             versions={"fddsim": __version__, "python": platform.python_version(), **libraries},
         )
         if 24 * len(points) * scenario.trials > memory_limit():
-            raise InputError(f"{len(points)} points of {scenario.trials} trials are too many to summarise; lower trials")
+            raise InputError(
+                f"{len(points)} points of {scenario.trials} trials are too many to summarise; lower trials"
+            )
 
     def compute(self, indices: Sequence[int]) -> np.ndarray:
         """These trials at every sweep point. Each trial is computed alone, so batching cannot change it."""
@@ -57,7 +70,9 @@ class Plan:
         if self.has_functions and _sources(self._points) != self._sources:
             raise FddsimError("a function or channel file was edited during the run; restore it to resume")
         records = np.zeros(len(indices), self.header.record)
-        columns = {path: records[path].reshape(len(indices), len(self._points), -1) for path in self.header.datasets}
+        columns = {
+            path: records[path].reshape(len(indices), len(self._points), -1) for path in self.header.datasets
+        }
         order = sorted(range(len(self._points)), key=lambda n: reuse_key(self._points[n]))
         for row, index in enumerate(indices):
             trial = Trial(index, self._points[order[0]])
@@ -85,7 +100,10 @@ class Plan:
                 if (name != "net_rate" or first.coherence) and (name != "feedback_bits" or digital):
                     yield dataset_path(name, scheme.name)
         for name in DIAGNOSTICS:
-            needs_truth, needs_solver = name in ("true_support_size", "support_misses"), name != "true_support_size"
+            needs_truth, needs_solver = (
+                name in ("true_support_size", "support_misses"),
+                name != "true_support_size",
+            )
             if (first.channel.has_truth or not needs_truth) and (self._solves or not needs_solver):
                 yield dataset_path(name)
 
@@ -119,7 +137,9 @@ def _identity(scenario: Scenario, first: Scenario) -> dict[str, Any]:
 def _sources(points: list[Scenario]) -> dict[str, list[str]]:
     """Hashes of the channel files and of users' functions."""
     sources: dict[str, list[str]] = {}
-    names = (stage.kind for p in points for scheme in p.schemes for stage in scheme.stages.values() if stage.custom)
+    names = (
+        stage.kind for p in points for scheme in p.schemes for stage in scheme.stages.values() if stage.custom
+    )
     for name in dict.fromkeys(names):
         sources.setdefault(f"code of {Path(name).name}", []).append(fingerprint(name))
     digests = [p.channel.open().digest[:16] for p in points if isinstance(p.channel, FileChannel)]

@@ -11,7 +11,15 @@ from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum
 from fddsim.downlink.lmmse import lmmse
 from fddsim.downlink.pursuit import joint_omp
-from fddsim.stages.inputs import Estimate, EstimatorInputs, Feedback, FeedbackInputs, Prior, PriorInputs
+from fddsim.stages.inputs import (
+    Estimate,
+    EstimatorInputs,
+    Feedback,
+    FeedbackInputs,
+    PrecoderInputs,
+    Prior,
+    PriorInputs,
+)
 from fddsim.streams import complex_normal
 from fddsim.uplink.spectrum import estimate_spectrum
 
@@ -23,7 +31,9 @@ def _support_prior(x: PriorInputs) -> Prior:
 
 def _covariance_prior(x: PriorInputs, iterations: int, smoothing: int, transfer: bool) -> Prior:
     power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, iterations, smoothing)
-    return Prior(x.support, downlink_spectrum(power, x.array if transfer else replace(x.array, carrier_ratio=1)))
+    return Prior(
+        x.support, downlink_spectrum(power, x.array if transfer else replace(x.array, carrier_ratio=1))
+    )
 
 
 def _analog(x: FeedbackInputs, snr: float | None) -> Feedback:
@@ -54,13 +64,22 @@ def _omp(x: EstimatorInputs, sparsity: int | None, eta2: float) -> Estimate:
     return Estimate(joint_omp(x.pilots, x.y / np.sqrt(x.P), x.noise / x.P, sizes, 0, 0.0, eta2))
 
 
+def _robust(x: PrecoderInputs, loading: float, margin: float) -> np.ndarray:
+    assert x.error is not None
+    return precoding.error_aware(
+        x.H, x.error, loading * len(x.H) / x.P + margin * x.error.diagonal().real.mean()
+    )
+
+
 BUILTIN: dict[str, dict[str, Callable[..., Any]]] = {
     "prior": {"support": _support_prior, "covariance": _covariance_prior},
     "probing": {
         "gaussian": lambda x: probing.gaussian_pilots(x.T, x.M, x.rng),
         "antenna": lambda x: probing.antenna_pilots(x.T, x.M, x.rng),
         "hybrid": lambda x: probing.hybrid_pilots(x.T, x.prior.support, x.prior.spectrum, x.rng),
-        "designed": lambda x, iterations: probing.designed_pilots(x.T, x.prior.spectrum, x.P, iterations, x.rng),
+        "designed": lambda x, iterations: probing.designed_pilots(
+            x.T, x.prior.spectrum, x.P, iterations, x.rng
+        ),
     },
     "feedback": {
         "ideal": lambda x: Feedback(x.y),
@@ -72,7 +91,7 @@ BUILTIN: dict[str, dict[str, Callable[..., Any]]] = {
         "zf": lambda x: precoding.zero_forcing(x.H),
         "rzf": lambda x, loading: precoding.regularized_zero_forcing(x.H, loading * len(x.H) / x.P),
         "mrt": lambda x: x.H,
-        "robust": lambda x, loading: precoding.error_aware(x.H, x.error, loading * len(x.H) / x.P),
+        "robust": _robust,
     },
     "power": {
         "equal": lambda x: precoding.equal_power(x.beams, x.P),
