@@ -23,6 +23,10 @@ class Size(NamedTuple):
     font: float  # points
     dpi: int
 
+    @property
+    def is_column(self) -> bool:
+        return self.width < 5
+
 
 SIZES = {"column": Size(3.5, 2.5, 8, 400), "slide": Size(10, 5.625, 16, 192)}
 
@@ -39,7 +43,7 @@ class Look(NamedTuple):
     dashes: tuple[float, ...]  # on and off lengths, in line widths; empty for a solid line
 
 
-# The colours are Okabe and Ito's, with two of Paul Tol's. Marker and dash each identify a scheme without them.
+# The colours are Okabe and Ito's, with two of Paul Tol's. Marker and dash each work in greyscale.
 BUILT_IN = {
     "gaussian": Look("#0072B2", "o", (5, 1.5)),
     "antenna": Look("#E69F00", "^", (5, 1.5, 1, 1.5)),
@@ -101,6 +105,8 @@ def figure_style(size: str) -> Iterator[Size]:
         "figure.figsize": (chosen.width, chosen.height),
         "figure.dpi": chosen.dpi,
         "figure.constrained_layout.use": True,
+        "figure.constrained_layout.h_pad": 0.04 * scale,
+        "figure.constrained_layout.w_pad": 0.04 * scale,
         "figure.titlesize": "medium",
         "figure.labelsize": "medium",
         "font.family": ["STIXGeneral", "DejaVu Sans", *(name for name in _EXTRA_FONTS if name in installed)],

@@ -35,7 +35,7 @@ class _Column(NamedTuple):
 
 
 def summary(results: Results, baseline: str | None = None) -> RenderableType:
-    """Each scheme's figures at each sweep point, with its paired difference from `baseline` if one is given."""
+    """Each scheme's figures at each sweep point, with its paired difference from any `baseline`."""
     headings = [point_text(point) for _, point in points(results)]
     notes = ["± is the half-width of the mean's 95% interval."]
     if results.trials < 2:

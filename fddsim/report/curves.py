@@ -1,0 +1,91 @@
+"""What a figure shows: which values of which files, against which axis, in which panels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fddsim.errors import InputError
+from fddsim.report.labels import is_numeric, point_text, points
+from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
+from fddsim.results.reader import Results
+
+
+class Curve(NamedTuple):
+    name: str  # the scheme's; for a diagnostic that all schemes share, the file's
+    label: str
+    file: int  # position among the overlaid files
+    values: np.ndarray  # as stored, [axes..., trials] or [axes..., trials, K]
+
+
+class Slice(NamedTuple):
+    """The sweep points of one file that fall in one panel."""
+
+    x: list[AxisValue]
+    indices: list[tuple[int, ...]]
+
+
+def file_names(files: Sequence[Results]) -> list[str]:
+    """A short name for each file: its stem, or its path where stems repeat."""
+    stems = [file.path.stem for file in files]
+    return stems if len(set(stems)) == len(stems) else [str(file.path) for file in files]
+
+
+def select(files: Sequence[Results], metric: str, schemes: Sequence[str] | None) -> list[Curve]:
+    """A curve for each file and chosen scheme. With none chosen, every scheme that stores the metric."""
+    known = list(dict.fromkeys(scheme for file in files for scheme in file.schemes))
+    for scheme in schemes or ():
+        if scheme not in known:
+            raise InputError(f"no scheme {scheme!r}; choose from {', '.join(known)}")
+    curves = []
+    for position, (file, name) in enumerate(zip(files, file_names(files), strict=True)):
+        stored = {*file.diagnostics, *(each for scheme in file.schemes for each in file.metrics(scheme))}
+        if metric not in stored:
+            choices = ", ".join(each for each in QUANTITIES if each in stored)
+            raise InputError(f"{file.path} has no metric {metric!r}; choose from {choices}")
+        if metric in DIAGNOSTICS:
+            curves.append(Curve(name, name, position, file.diagnostic(metric)))
+            continue
+        chosen = [scheme for scheme in file.schemes if metric in file.metrics(scheme)]
+        if schemes is not None:
+            chosen = [scheme for scheme in dict.fromkeys(schemes) if scheme in file.schemes]
+        if not chosen:
+            raise InputError(f"{file.path} has none of the chosen schemes; it has {', '.join(file.schemes)}")
+        for scheme in chosen:
+            label = f"{scheme} ({name})" if len(files) > 1 else scheme
+            curves.append(Curve(scheme, label, position, file.metric(scheme, metric)))
+    return curves
+
+
+def horizontal_key(files: Sequence[Results], x: str | None) -> str | None:
+    """`x`, or else the swept key with the most values, numbers before names. None for single points."""
+    if x is None:
+        swept = [(key, values) for file in files for key, values in file.axes.items() if len(values) > 1]
+        if not swept:
+            return None
+        x = max(swept, key=lambda axis: (is_numeric(axis[1]), len(axis[1])))[0]
+    for file in files:
+        if x not in file.axes:
+            raise InputError(
+                f"{file.path} cannot be drawn against {x}: it sweeps {', '.join(file.axes) or 'nothing'}"
+            )
+    return x
+
+
+def panels(files: Sequence[Results], x: str | None) -> dict[str, dict[int, Slice]]:
+    """By title, a panel for each combination of the keys other than `x`, with each file's part in it."""
+    shared = [key for key in files[0].axes if key != x and all(key in file.axes for file in files)]
+    # Files that differ in a key with one value belong in the same panel: comparing them is the purpose.
+    keys = [key for key in shared if any(len(file.axes[key]) > 1 or len(files) == 1 for file in files)]
+    found: dict[str, dict[int, Slice]] = {}
+    for position, file in enumerate(files):
+        for key, values in file.axes.items():
+            if len(values) > 1 and key != x and key not in keys:
+                raise InputError(f"{file.path} sweeps {key} and another file does not; plot them separately")
+        for index, point in points(file):
+            panel = found.setdefault(point_text({key: point[key] for key in keys}), {})
+            part = panel.setdefault(position, Slice([], []))
+            part.indices.append(index)
+            if x is not None:
+                part.x.append(point[x])
+    return found
