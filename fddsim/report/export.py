@@ -1,0 +1,158 @@
+"""Results for other programs: CSV, JSON and MATLAB files, per trial or summarised."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fddsim.report.labels import points, value_text
+from fddsim.report.names import identifiers, spreadsheet_text
+from fddsim.report.output import checked_format, writing
+from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
+from fddsim.results.layout import METRICS, QUANTITIES
+from fddsim.results.reader import Results
+
+
+def export(results: Results, output: str | os.PathLike[str], *, summary: bool = False) -> None:
+    """Write every trial, or with `summary` the statistics of each point, as .csv, .json or .mat."""
+    path = Path(output)
+    writers = {"csv": _write_csv, "json": _write_json, "mat": _write_mat}
+    writers[checked_format(path, writers, [results.path])](results, path, summary)
+
+
+def statistics(results: Results, scheme: str) -> dict[str, np.ndarray]:
+    """A scheme's summary, each entry [axes...]: the mean of every metric, its interval and percentiles."""
+    found = {}
+    for name in results.metrics(scheme):
+        if name in METRICS:
+            values = results.metric(scheme, name)
+            found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
+            if name.endswith("_rate"):
+                found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
+            if name == "nmse":
+                found["nmse_db"] = decibels(found[name])
+    return found
+
+
+def summary_rows(results: Results) -> Iterator[dict[str, Any]]:
+    """The summary in long form: a row for each scheme and sweep point."""
+    for scheme in results.schemes:
+        columns = statistics(results, scheme)
+        for index, point in points(results):
+            figures = {name: float(values[index]) for name, values in columns.items()}
+            yield {**point, "scheme": scheme, "trials": results.trials, **figures}
+
+
+def write_table(
+    path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, bom: bool = False
+) -> None:
+    """Write a CSV file in which text stays text and numbers keep every digit."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return spreadsheet_text(value)
+        return value_text(value) if isinstance(value, bool) else value
+
+    encoding = "utf-8-sig" if bom else "utf-8"
+    with writing(path) as temporary, open(temporary, "w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(cell, header))
+        writer.writerows(map(cell, row) for row in rows)
+
+
+def _write_csv(results: Results, path: Path, summary: bool) -> None:
+    if summary and results.axes:
+        write_table(path, *_wide_summary(results))
+        return
+    # Excel takes a file for UTF-8 only if it starts with a byte-order mark, which would confuse TeX.
+    bom = not summary and not f"{results.schemes}{results.axes}".isascii()
+    if summary:
+        rows = list(summary_rows(results))
+        header = list(dict.fromkeys(name for row in rows for name in row))
+        write_table(path, header, ([row.get(name, np.nan) for name in header] for row in rows))
+    else:
+        stored = {name for scheme in results.schemes for name in results.metrics(scheme)}
+        names = [name for name in QUANTITIES if name in stored and name != "user_rate"]
+        header = [*results.axes, "scheme", "trial", *names, *results.diagnostics]
+        write_table(path, header, _trial_rows(results, names), bom=bom)
+
+
+def _trial_rows(results: Results, names: list[str]) -> Iterator[list[Any]]:
+    shared = [results.diagnostic(name) for name in results.diagnostics]
+    for scheme in results.schemes:
+        own = [results.metric(scheme, name) if name in results.metrics(scheme) else None for name in names]
+        for index, point in points(results):
+            columns = [[None] * results.trials if v is None else v[index].tolist() for v in own + shared]
+            for row in zip(results.trial_indices, *columns, strict=True):
+                yield [*point.values(), scheme, *row]
+
+
+def _wide_summary(results: Results) -> tuple[list[str], list[list[Any]]]:
+    """A row for each sweep point and a column for each curve, which is the shape that pgfplots draws."""
+    columns = {
+        f"{prefix}_{name}": values
+        for scheme, prefix in identifiers(results.schemes).items()
+        for name, values in statistics(results, scheme).items()
+    }
+    rows = [
+        [*point.values(), results.trials, *(float(values[index]) for values in columns.values())]
+        for index, point in points(results)
+    ]
+    return [*identifiers(results.axes).values(), "trials", *columns], rows
+
+
+def _contents(results: Results, summary: bool) -> dict[str, Any]:
+    """What JSON and .mat files hold, apart from the sweep. Arrays keep the result file's shapes."""
+    diagnostics = {name: results.diagnostic(name) for name in results.diagnostics}
+    if summary:
+        schemes = {scheme: statistics(results, scheme) for scheme in results.schemes}
+        diagnostics = {name: values.mean(axis=-1) for name, values in diagnostics.items()}
+    else:
+        schemes = {s: {name: results.metric(s, name) for name in results.metrics(s)} for s in results.schemes}
+    stored = {*diagnostics, *(name for entries in schemes.values() for name in entries)}
+    return {
+        "config": results.config,
+        "versions": results.versions,
+        "trials": results.trials,
+        "planned_trials": results.planned_trials,
+        **({} if summary else {"trial_indices": np.array(results.trial_indices)}),
+        "units": {name: quantity.units for name, quantity in QUANTITIES.items() if name in stored},
+        "schemes": schemes,
+        "diagnostics": diagnostics,
+    }
+
+
+def _write_json(results: Results, path: Path, summary: bool) -> None:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(entry) for key, entry in value.items()}
+        if isinstance(value, np.ndarray | np.generic):
+            return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()
+        return value
+
+    contents = {"axes": results.axes, "axis_order": list(results.axes), **_contents(results, summary)}
+    with writing(path) as temporary:
+        temporary.write_text(json.dumps(plain(contents), allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _write_mat(results: Results, path: Path, summary: bool) -> None:
+    from scipy.io import savemat  # slow to import, and needed only here
+
+    def matlab(value: Any) -> Any:
+        """Numbers become doubles, since MATLAB rounds any arithmetic that involves an integer."""
+        if isinstance(value, dict):
+            return {field: matlab(value[key]) for key, field in identifiers(value).items()}
+        if isinstance(value, list) and any(isinstance(entry, str) for entry in value):
+            return np.array([value_text(entry) for entry in value], dtype=object)
+        return value if isinstance(value, str) else np.asarray(value, dtype=float)
+
+    contents = _contents(results, summary)
+    contents["schemes"] = {name: {"name": name, **entries} for name, entries in contents["schemes"].items()}
+    if results.axes:  # not called "axes", which would hide MATLAB's function of that name
+        contents |= {"sweep": results.axes, "sweep_keys": list(results.axes)}
+    with writing(path) as temporary, open(temporary, "wb") as file:
+        savemat(file, matlab(contents), long_field_names=True, do_compression=True, oned_as="column")
