@@ -1,232 +1,89 @@
-"""The findings of the paper's simulation section, each put to the test of paired differences."""
+"""The reproduction report: the paper's four figures, their numbers, and a verdict on each finding."""
 
-from collections.abc import Iterable
-from enum import StrEnum
-from typing import NamedTuple
+from collections.abc import Iterator
+from pathlib import Path
 
-import numpy as np
+import yaml
 
-from fddsim.errors import InputError
-from fddsim.report.labels import is_numeric, point_text, value_text
-from fddsim.report.statistics import Estimate, paired_difference
+from fddsim.report.claims import FIGURES, Finding, findings
+from fddsim.report.export import summary_rows, write_table
+from fddsim.report.figures import plot
+from fddsim.report.labels import extent, point_text
+from fddsim.report.output import writing
+from fddsim.report.statistics import number_format
+from fddsim.report.style import FORMATS, save
 from fddsim.results.reader import Results
 
-FIGURES = {"fig7": None, "fig8": None, "fig9": "snr_dl", "fig10": "T"}  # and the key that each sweeps
-PROPOSED = ("gaussian", "antenna", "hybrid")
+_CAPTIONS = {
+    "fig7": "Figure 7: sum-rate with a common cluster",
+    "fig8": "Figure 8: sum-rate with no common cluster",
+    "fig9": "Figure 9: sum-rate against downlink SNR",
+    "fig10": "Figure 10: sum-rate against the number of pilots",
+}
+_PAPER = {"M": 256, "m": 64, "K": 20, "L": 10, "q": 2, "T": 80, "snr_ul": 15, "snr_dl": 20}
+
+_INTRODUCTION = """\
+# The paper's findings, checked
+
+fddsim {version} simulated the experiments of Mahdi Barzegar Khalilsarai, Saeid Haghighatshoar and Giuseppe
+Caire, *Efficient Downlink Channel Probing and Uplink Feedback in FDD Massive MIMO Systems*. The findings
+below are paraphrased from its simulation section. Every number is fddsim's own: we do not have the paper's
+curves, and claim no numeric match to them. Rates are in bit/s/Hz; [summary.csv](summary.csv) has every mean.
+"""
+_METHOD = """\
+Each test pairs two quantities, A and B, trial by trial, and takes the 95% Student-t interval of A − B. It
+**holds** if the whole interval agrees with the claim, **does not hold** if none of it does, and is otherwise
+**inconclusive**. A finding gets the weakest verdict among its tests. The intervals are not adjusted for the
+number of tests. The margins, 5% of B's mean for "well ahead" or "about equal" and one half for "level off",
+are our reading of the paper's words and were not fitted to the results.
+"""
 
 
-class Verdict(StrEnum):
-    FAILS = "does not hold"
-    INCONCLUSIVE = "inconclusive"
-    HOLDS = "holds"
+def write_report(results: dict[str, Results], folder: Path) -> Path:
+    """Write the figures, summary.csv and report.md for the runs fig7 to fig10. Returns the report's path."""
+    text = "\n".join(_lines(results, findings(results)))
+    for name in FIGURES:
+        figure = plot(results[name])
+        for ending in FORMATS:
+            save(figure, folder / f"{name}.{ending}")
+    rows = [{"figure": name, **row} for name in FIGURES for row in summary_rows(results[name])]
+    header = list(dict.fromkeys(["figure", "snr_dl", "T", *(column for row in rows for column in row)]))
+    write_table(folder / "summary.csv", header, ([row.get(column) for column in header] for row in rows))
+    with writing(folder / "report.md") as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return folder / "report.md"
 
 
-class Claim(NamedTuple):
-    """The open range in which a claim puts mean(A − B), as fractions of B's mean."""
-
-    text: str
-    low: float | None = None
-    high: float | None = None
-
-
-# The margins put numbers on the paper's words. They are round figures, not fitted to any result.
-ABOVE = Claim("A is above B", low=0)
-BELOW = Claim("A is below B", high=0)
-WELL_ABOVE = Claim("A is more than 5% above B", low=0.05)
-CLOSE = Claim("A is within 5% of B", low=-0.05, high=0.05)
-UNDER_HALF = Claim("A is less than half of B", high=-0.5)
-
-
-class Comparison(NamedTuple):
-    label: str
-    a: float  # the two means
-    b: float
-    difference: Estimate
-    verdict: Verdict
+def _lines(results: dict[str, Results], tested: list[Finding]) -> Iterator[str]:
+    yield _INTRODUCTION.format(version=results["fig7"].versions["fddsim"])
+    yield "| | Figure | Finding | Verdict |\n|--:|--:|---|---|"
+    for number, finding in enumerate(tested, 1):
+        figure = finding.source.removeprefix("fig")
+        yield f"| {number} | {figure} | {finding.statement} | **{finding.verdict}** |"
+    yield f"\n{_METHOD}"
+    for name, caption in _CAPTIONS.items():
+        yield f'## {caption}\n\n<img src="{name}.png" width="480" alt="{caption}">\n'
+        yield f"{_settings(results[name])}\n"
+        for number, finding in enumerate(tested, 1):
+            if finding.source == name:
+                yield from _finding_lines(number, finding)
 
 
-class Finding(NamedTuple):
-    source: str
-    statement: str
-    measure: str  # what A and B are
-    claim: Claim
-    comparisons: list[Comparison]
-    note: str = ""
-
-    @property
-    def verdict(self) -> Verdict:
-        return weakest(comparison.verdict for comparison in self.comparisons)
+def _settings(results: Results) -> str:
+    config = yaml.safe_load(results.config)
+    used = {key: config.get(key, value) for key, value in _PAPER.items() if key not in results.axes}
+    text = f"{extent(results).capitalize()} at {point_text(used)}."
+    if changed := {key: _PAPER[key] for key, value in used.items() if value != _PAPER[key]}:
+        text += f" **These are not the paper's settings**, which have {point_text(changed)}."
+    return text
 
 
-def weakest(verdicts: Iterable[Verdict]) -> Verdict:
-    return min(verdicts, key=list(Verdict).index)
-
-
-def compare(label: str, a: np.ndarray, b: np.ndarray, claim: Claim) -> Comparison:
-    """A claim holds if the 95% interval of a − b lies inside its range, and fails if it lies outside."""
-    count = min(len(a), len(b))
-    a, b = a[:count], b[:count]
-    difference, scale = paired_difference(a, b), abs(b.mean())
-    low = -np.inf if claim.low is None else claim.low * scale
-    high = np.inf if claim.high is None else claim.high * scale
-    verdict = Verdict.INCONCLUSIVE
-    if low < difference.low and difference.high < high:
-        verdict = Verdict.HOLDS
-    elif difference.high <= low or high <= difference.low:
-        verdict = Verdict.FAILS
-    return Comparison(label, float(a.mean()), float(b.mean()), difference, verdict)
-
-
-def findings(results: dict[str, Results]) -> list[Finding]:
-    """Test each finding on the runs of fig7, fig8, fig9 and fig10."""
-    for name, key in FIGURES.items():
-        if name not in results:
-            raise InputError(f"the report needs a result for {name}")
-        axes = results[name].axes
-        if list(axes) != ([key] if key else []) or (
-            key and (len(axes[key]) < 2 or not is_numeric(axes[key]))
-        ):
-            raise InputError(
-                f"{results[name].path}: {name} must sweep {f'numbers for {key} alone' if key else 'nothing'}"
-            )
-    return [
-        *_common_cluster(results["fig7"]),
-        *_no_common_cluster(results["fig8"], results["fig7"]),
-        *_downlink_snr(results["fig9"]),
-        _pilots(results["fig10"]),
-    ]
-
-
-def _finding(
-    source: str, statement: str, measure: str, claim: Claim, pairs: dict[str, tuple[np.ndarray, np.ndarray]]
-) -> Finding:
-    return Finding(
-        source, statement, measure, claim, [compare(label, a, b, claim) for label, (a, b) in pairs.items()]
-    )
-
-
-def _common_cluster(fig7: Results) -> list[Finding]:
-    rate = fig7.metric
-    return [
-        _finding(
-            "fig7",
-            "With any of its three kinds of pilot, the proposed method is well ahead of J-OMP",
-            "Sum-rate of each scheme (A) and of jomp (B)",
-            WELL_ABOVE,
-            {scheme: (rate(scheme), rate("jomp")) for scheme in PROPOSED},
-        ),
-        _finding(
-            "fig7",
-            "The proposed method estimates the channel more accurately than J-OMP",
-            "NMSE, as a linear ratio, of each scheme (A) and of jomp (B)",
-            BELOW,
-            {scheme: (fig7.metric(scheme, "nmse"), fig7.metric("jomp", "nmse")) for scheme in PROPOSED},
-        ),
-        _finding(
-            "fig7",
-            "Hybrid pilots are the best of the three kinds",
-            "Sum-rate of hybrid (A) and of each other scheme (B)",
-            ABOVE,
-            {scheme: (rate("hybrid"), rate(scheme)) for scheme in ("gaussian", "antenna")},
-        ),
-    ]
-
-
-def _no_common_cluster(fig8: Results, fig7: Results) -> list[Finding]:
-    without, measure = fig8.metric, "Sum-rate without the common cluster (A) and with it (B)"
-    return [
-        _finding(
-            "fig8",
-            "J-OMP loses rate when the users share no cluster",
-            measure,
-            BELOW,
-            {"jomp": (without("jomp"), fig7.metric("jomp"))},
-        ),
-        _finding(
-            "fig8",
-            "Every other method gains rate when the users share no cluster",
-            measure,
-            ABOVE,
-            {scheme: (without(scheme), fig7.metric(scheme)) for scheme in (*PROPOSED, "full_csit")},
-        )._replace(note="The paper calls the gain slight; only its sign is tested."),
-        _finding(
-            "fig8",
-            "With no common cluster, hybrid and Gaussian pilots do about equally well",
-            "Sum-rate of hybrid (A) and of gaussian (B)",
-            CLOSE,
-            {"hybrid": (without("hybrid"), without("gaussian"))},
-        ),
-    ]
-
-
-def _downlink_snr(fig9: Results) -> list[Finding]:
-    snr, rate = fig9.axes["snr_dl"], fig9.metric
-    lowest, before, highest = np.argsort(snr)[[0, -2, -1]]
-    low, last, high = (f"{value_text(snr[i])} dB" for i in (lowest, before, highest))
-    estimators = (*PROPOSED, "jomp")
-    gain = {s: rate(s)[highest] - rate(s)[before] for s in (*estimators, "full_csit", "perfect_csit")}
-    against_full = "Sum-rate of hybrid (A) and of full_csit (B)"
-    slopes = f"Sum-rate gained from {last} to {high} by each scheme (A) and by perfect_csit (B)"
-    return [
-        _finding(
-            "fig9",
-            "A noisier downlink lowers the rate",
-            f"Sum-rate at {low} (A) and at {high} (B)",
-            BELOW,
-            {scheme: (rate(scheme)[lowest], rate(scheme)[highest]) for scheme in estimators},
-        ),
-        _finding(
-            "fig9",
-            "At low SNR, hybrid pilots beat even full noisy CSIT",
-            against_full,
-            ABOVE,
-            {low: (rate("hybrid")[lowest], rate("full_csit")[lowest])},
-        ),
-        _finding(
-            "fig9",
-            "At high SNR, full noisy CSIT is ahead again",
-            against_full,
-            BELOW,
-            {high: (rate("hybrid")[highest], rate("full_csit")[highest])},
-        ),
-        _finding(
-            "fig9",
-            "At high SNR, the rates of the sparse estimators level off",
-            slopes,
-            UNDER_HALF,
-            {scheme: (gain[scheme], gain["perfect_csit"]) for scheme in estimators},
-        ),
-        _finding(
-            "fig9",
-            "At high SNR, the rate with full noisy CSIT keeps growing linearly in dB",
-            slopes,
-            CLOSE,
-            {"full_csit": (gain["full_csit"], gain["perfect_csit"])},
-        ),
-    ]
-
-
-def _pilots(fig10: Results) -> Finding:
-    """Every T is tested, and each scheme's weakest point stands for it."""
-    pilots, jomp = fig10.axes["T"], fig10.metric("jomp")
-    shown, exceptions = [], []
-    for scheme in PROPOSED:
-        each = [
-            compare(f"{scheme}, {point_text({'T': T})}", a, b, WELL_ABOVE)
-            for T, a, b in zip(pilots, fig10.metric(scheme), jomp, strict=True)
-        ]
-        verdict = weakest(comparison.verdict for comparison in each)
-        shown.append(min((c for c in each if c.verdict == verdict), key=lambda c: c.a - c.b))
-        for other in (Verdict.FAILS, Verdict.INCONCLUSIVE):
-            if where := [value_text(T) for T, c in zip(pilots, each, strict=True) if c.verdict == other]:
-                exceptions.append(f"For {scheme}: {other} at T = {', '.join(where)}.")
-    return Finding(
-        "fig10",
-        "The proposed method stays well ahead of J-OMP as the number of pilots varies",
-        "Sum-rate of each scheme (A) and of jomp (B)",
-        WELL_ABOVE,
-        shown,
-        " ".join(
-            [f"All {len(pilots)} values of T are tested; each row is its scheme's weakest.", *exceptions]
-        ),
-    )
+def _finding_lines(number: int, finding: Finding) -> Iterator[str]:
+    yield f"### {number}. {finding.statement}: {finding.verdict}\n"
+    yield f"{finding.measure}. The claim is that {finding.claim.text}. {finding.note}".rstrip()
+    yield "\n| | A | B | A − B, 95% | Verdict |\n|---|--:|--:|--:|---|"
+    for row in finding.comparisons:
+        form = number_format(row.a, row.b, float(row.difference.mean), float(row.difference.half_width))
+        difference = row.difference.text(signed=True)
+        yield f"| {row.label} | {row.a:{form}} | {row.b:{form}} | {difference} | {row.verdict} |"
+    yield ""
