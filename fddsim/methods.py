@@ -1,4 +1,4 @@
-"""Each step of the method as a function of your own arrays, and the types that custom stages take and return."""
+"""Each step of the method as a function of your own arrays, and the types that custom stages use."""
 
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support

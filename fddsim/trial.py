@@ -81,7 +81,7 @@ class Trial:
     def estimate(self, scheme: Scheme) -> tuple[Estimate, Feedback]:
         """What the base station makes of the channels, and the feedback that it used."""
         H, amplitude = self.link.H, np.sqrt(self.P)
-        K, M = H.shape
+        M = H.shape[1]
         if scheme.estimator.kind == "perfect_csit":
             return Estimate(H, np.zeros((M, M)) if scheme.precoder.kind != "zf" else None), Feedback(H[:, :0])
         if scheme.estimator.kind == "full_csit":  # M orthogonal pilots, one antenna each

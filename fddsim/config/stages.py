@@ -41,8 +41,8 @@ class Covariance(Stage):
 
 
 class Designed(Stage):
-    iterations: Annotated[Whole, Field(ge=0, le=1000)] = 10
-    """Steps of the pilot design."""
+    iterations: Annotated[Whole, Field(ge=0, le=1000)] | None = None
+    """Steps of the pilot design; null means 500/T, within 4 to 20, as few pilots gain most from them."""
 
 
 class Analog(Stage):

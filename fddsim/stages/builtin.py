@@ -19,6 +19,7 @@ from fddsim.stages.inputs import (
     PrecoderInputs,
     Prior,
     PriorInputs,
+    ProbingInputs,
 )
 from fddsim.streams import complex_normal
 from fddsim.uplink.spectrum import estimate_spectrum
@@ -34,6 +35,12 @@ def _covariance_prior(x: PriorInputs, iterations: int, smoothing: int, transfer:
     return Prior(
         x.support, downlink_spectrum(power, x.array if transfer else replace(x.array, carrier_ratio=1))
     )
+
+
+def _designed(x: ProbingInputs, iterations: int | None) -> np.ndarray:
+    assert x.prior.spectrum is not None
+    steps = min(max(500 // x.T, 4), 20) if iterations is None else iterations
+    return probing.designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng)
 
 
 def _analog(x: FeedbackInputs, snr: float | None) -> Feedback:
@@ -77,9 +84,7 @@ BUILTIN: dict[str, dict[str, Callable[..., Any]]] = {
         "gaussian": lambda x: probing.gaussian_pilots(x.T, x.M, x.rng),
         "antenna": lambda x: probing.antenna_pilots(x.T, x.M, x.rng),
         "hybrid": lambda x: probing.hybrid_pilots(x.T, x.prior.support, x.prior.spectrum, x.rng),
-        "designed": lambda x, iterations: probing.designed_pilots(
-            x.T, x.prior.spectrum, x.P, iterations, x.rng
-        ),
+        "designed": _designed,
     },
     "feedback": {
         "ideal": lambda x: Feedback(x.y),

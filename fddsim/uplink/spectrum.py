@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
-_FLOOR = 1e-4  # directions weaker than this fraction of the strongest are dropped
+# A direction is dropped if noise alone could explain it (power under noise/(m·√L)) and it is also weaker
+# than this fraction of the strongest. Either test alone would discard real paths at one end of the SNR range.
+_WEAK = 4e-3
 
 
 def estimate_spectrum(
@@ -23,16 +25,15 @@ def estimate_spectrum(
             g *= (np.mean(np.abs(y) ** 2) - noise) / g.sum()
             for _ in range(iterations):
                 covariance = np.fft.ifft(g, norm="forward")[lags] + max(noise, 1e-8 * g.sum()) * np.eye(m)
-                half = np.tril(
-                    lapack.zpotri(cholesky(covariance, lower=True, check_finite=False), lower=True)[0]
-                )
-                inverse = half + np.tril(half, -1).conj().T
-                whitened = inverse @ y
+                factor = cholesky(covariance, lower=True, check_finite=False)
+                whitened = lapack.zpotrs(factor, y, lower=True)[0]
                 seen = _quadratic_forms(whitened @ whitened.conj().T, lags, N) / y.shape[1]
-                g *= np.maximum(seen, 0) / _quadratic_forms(inverse, lags, N)
+                half = lapack.zpotri(factor, lower=True)[0]  # the lower triangle of Σ⁻¹
+                g *= np.maximum(seen, 0) / (2 * _quadratic_forms(half, lags, N) - half.trace().real)
     for _ in range(smoothing):
         spectrum = _smoothed(spectrum, centre=4)
-    return np.where(spectrum > _FLOOR * spectrum.max(axis=1, keepdims=True), spectrum, 0.0)
+    floor = np.minimum(noise / (m * np.sqrt(Y.shape[2])), _WEAK * spectrum.max(axis=1, keepdims=True))
+    return np.where(spectrum > floor, spectrum, 0.0)
 
 
 def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
@@ -40,7 +41,7 @@ def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
 
 
 def _quadratic_forms(matrix: np.ndarray, lags: np.ndarray, N: int) -> np.ndarray:
-    """G_ℓᴴ·matrix·G_ℓ for every ℓ: the DFT of the matrix's sums over each antenna lag."""
+    """Re G_ℓᴴ·matrix·G_ℓ for every ℓ: the DFT of the matrix's sums over each antenna lag."""
     sums = np.zeros(N, complex)
     np.add.at(sums, lags.ravel(), matrix.ravel())
     return np.fft.fft(sums).real
