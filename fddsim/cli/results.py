@@ -34,7 +34,7 @@ def show(
 
 
 def plot(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Result files; several are overlaid.")],
+    files: Annotated[list[Path], Argument(metavar="FILE", help="Result files; several are overlaid.")],
     output: Annotated[
         Path | None,
         Option(

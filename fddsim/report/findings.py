@@ -83,7 +83,7 @@ def _finding_lines(number: int, finding: Finding) -> Iterator[str]:
     yield f"{finding.measure}. The claim is that {finding.claim.text}. {finding.note}".rstrip()
     yield "\n| | A | B | A − B, 95% | Verdict |\n|---|--:|--:|--:|---|"
     for row in finding.comparisons:
-        form = number_format(row.a, row.b, float(row.difference.mean), float(row.difference.half_width))
-        difference = row.difference.text(signed=True)
+        form = number_format(row.a / 10, row.b / 10, *map(float, row.difference))  # two digits of A and of B
+        difference = row.difference.text(signed=True, form=form)
         yield f"| {row.label} | {row.a:{form}} | {row.b:{form}} | {difference} | {row.verdict} |"
     yield ""

@@ -21,10 +21,10 @@ class Estimate(NamedTuple):
     def high(self) -> np.ndarray:
         return self.mean + self.half_width
 
-    def text(self, point: tuple[int, ...] = (), *, signed: bool = False) -> str:
-        """One point as "mean ± half-width", with decimals enough that neither is rounded to zero."""
+    def text(self, point: tuple[int, ...] = (), *, signed: bool = False, form: str | None = None) -> str:
+        """One point as "mean ± half-width", by default in a format that rounds neither to zero."""
         mean, half_width = float(self.mean[point]), float(self.half_width[point])
-        form = number_format(mean, half_width)
+        form = form or number_format(mean, half_width)
         return (
             f"{mean:{'+' * signed}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
         )
