@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from fddsim import load_scenario
 from fddsim.config.stages import SCHEMES
+from fddsim.downlink.precoding import equal_power, is_rank_deficient, zero_forcing
 from fddsim.runner.plan import Plan
 from fddsim.stages import link
 from fddsim.streams import Streams
@@ -137,3 +138,10 @@ def test_munich_means_agree_with_an_independent_prototype():
     records = compute(150, {}, channel=channel, K=8, m=32, T=24, schemes=list(expected))
     for scheme, mean in expected.items():
         assert records[f"schemes/{scheme}/sum_rate"].mean() == pytest.approx(mean, rel=0.03), scheme
+
+
+def test_zero_forcing_is_unmoved_by_one_huge_estimate():
+    H = Streams(0, 0).per_user("channels", 3, 8)
+    estimate = H * [[1e13], [1], [1]]
+    assert not is_rank_deficient(estimate)
+    assert equal_power(zero_forcing(estimate), 3) == pytest.approx(equal_power(np.linalg.pinv(H.conj()).T, 3))

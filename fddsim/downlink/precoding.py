@@ -10,22 +10,28 @@ _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest co
 
 def zero_forcing(H: np.ndarray) -> np.ndarray:
     """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
-    beams, served = np.zeros_like(H), H.any(axis=1)
+    beams, served = np.zeros_like(H, complex), H.any(axis=1)
     if served.any():
         H = H[served]
-        factor = cholesky_if_safe(H @ H.conj().T)
-        if factor is None:
+        norms = np.linalg.norm(H, axis=1, keepdims=True)
+        unit = H / norms  # so that one huge or tiny estimate is not taken for a loss of rank
+        if (factor := cholesky_if_safe(unit @ unit.conj().T)) is not None:
+            beams[served] = lapack.zpotrs(factor, np.eye(len(H)))[0] @ unit / norms
+        elif is_rank_deficient(H):
             beams[served] = np.linalg.pinv(H.conj(), rtol=_RANK_TOLERANCE).T
         else:
-            beams[served] = lapack.zpotrs(factor, np.eye(len(H)))[0] @ H
+            beams[served] = np.linalg.pinv(unit.conj(), rtol=_RANK_TOLERANCE).T / norms
     return beams
 
 
 def is_rank_deficient(H: np.ndarray) -> bool:
     """Whether the users' channels are linearly dependent, so that zero forcing cannot separate them."""
-    if cholesky_if_safe(H @ H.conj().T) is not None:
+    if not H.any(axis=1).all():
+        return True
+    unit = H / np.linalg.norm(H, axis=1, keepdims=True)
+    if cholesky_if_safe(unit @ unit.conj().T) is not None:
         return False
-    return bool(np.linalg.matrix_rank(H, rtol=_RANK_TOLERANCE) < len(H))
+    return bool(np.linalg.matrix_rank(unit, rtol=_RANK_TOLERANCE) < len(H))
 
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:
