@@ -124,14 +124,19 @@ def _identity(scenario: Scenario, first: Scenario) -> dict[str, Any]:
             settings = stage.settings | {"kind": Path(stage.kind).name}
             identity.update(_flatten(settings, f"schemes.{scheme.name}.{role}."))
     identity["sweep"] = [[key, values] for key, values in scenario.sweep.items()]
+    return json.loads(json.dumps(identity | code_versions()))
 
+
+def code_versions() -> dict[str, str]:
+    """Of the code that the numbers come from, NumPy included, as its random streams may change."""
     code, package = hashlib.sha256(), Path(__file__).parents[1]
     for part in (package / name for name in _NUMERICAL_CODE):
         for file in sorted([*part.glob("*.py"), *part.glob("*.csv")]) if part.is_dir() else [part]:
             code.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    identity["fddsim version"] = f"{__version__}+{code.hexdigest()[:8]}"
-    identity["numpy version"] = ".".join(np.__version__.split(".")[:2])  # its random streams may change
-    return json.loads(json.dumps(identity))
+    return {
+        "fddsim version": f"{__version__}+{code.hexdigest()[:8]}",
+        "numpy version": ".".join(np.__version__.split(".")[:2]),
+    }
 
 
 def _sources(points: list[Scenario]) -> dict[str, list[str]]:
