@@ -52,7 +52,7 @@ class LeastSquares:
         for user in np.flatnonzero(support.any(axis=1)):
             bins = np.flatnonzero(support[user])
             A = self._beams[bins].T
-            factor = cholesky_if_safe(pilots.gram[bins[:, None], bins] if len(bins) <= len(A) else A @ A.conj().T)
+            factor = cholesky_if_safe(A.conj().T @ A if len(bins) <= len(A) else A @ A.conj().T)
             if factor is None:
                 self._inverses[user] = bins, np.linalg.pinv(A, rtol=1e-12)
             else:

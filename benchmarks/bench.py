@@ -1,0 +1,145 @@
+"""Speed, memory and accuracy, each side by side in one run: `python -m benchmarks.bench [section ...]`."""
+
+import cProfile
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import peers, plain
+from fddsim import load_scenario
+from fddsim.methods import solve_l21
+from fddsim.runner.plan import Plan
+from fddsim.trial import Trial
+
+LARGE = {"M": 2560, "m": 640, "T": 800}
+
+
+def cpu(call: Callable[[], Any]) -> float:
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+def warm_plan(**overrides: Any) -> Plan:
+    plan = Plan(load_scenario("fig7", overrides))
+    plan.compute([0])
+    return plan
+
+
+def command(*arguments: str) -> tuple[float, float]:
+    """Wall seconds and peak megabytes of the real command, in an empty folder."""
+    launch = "import os,subprocess,sys; p=subprocess.Popen(sys.argv[1:],stdout=-3); s=os.wait4(p.pid,0); "
+    launch += (
+        "print(s[2].ru_maxrss); sys.exit(bool(s[1]))"  # from a small parent, whose memory a child inherits
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        line = [sys.executable, "-S", "-c", launch, sys.executable, "-m", "fddsim", *arguments]
+        peak = int(subprocess.check_output(line, cwd=folder))
+        return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def trial() -> None:
+    plans = [warm_plan(), warm_plan(schemes=["lmmse"]), warm_plan(sweep={"snr_dl": "-10:5:40"})]
+    rng, rounds = np.random.default_rng(0), []
+    for n in range(5):
+        ours = [
+            cpu(partial(p.compute, range(n * c, n * c + c))) / c
+            for p, c in zip(plans, (10, 2, 4), strict=True)
+        ]
+        rounds.append([cpu(partial(plain.trial, rng)), *ours])
+    slow, fast, lmmse, sweep = np.median(rounds, axis=0)
+    print(f"fig7 trial: plain {slow * 1e3:.0f} ms, fddsim {fast * 1e3:.1f} ms, {slow / fast:.1f}x")
+    print(f"lmmse trial: {lmmse * 1e3:.0f} ms, {lmmse / slow:.0%} of the plain trial")
+    print(f"11 snr_dl values: {sweep / fast:.2f}x one point")
+
+
+def solver() -> None:
+    link = Trial(0, load_scenario("fig7")).link
+    G, bound = plain.dictionary(256, 512)[link.antennas], np.sqrt(640 * link.noise)
+    ours = partial(solve_l21, link.Y, link.antennas, 256, 2, bound)
+    optimum = ours(tolerance=1e-7).row_norms.sum(axis=1)
+    solvers = {
+        "fddsim": lambda tolerance: ours(tolerance=tolerance).X,
+        "spgl1": lambda tolerance: np.array([peers.spgl1_solution(G, Y, bound, tolerance) for Y in link.Y]),
+    }
+    seconds = {}
+    for name, solve in solvers.items():  # each at its loosest setting that is within 1e-3 for every user
+        for tolerance in (0.02, 0.015, 0.01, 3e-3, 1e-3, 1e-4):
+            if (
+                error := np.abs(np.linalg.norm(solve(tolerance), axis=2).sum(axis=1) / optimum - 1).max()
+            ) <= 1e-3:
+                break
+        seconds[name] = min(cpu(partial(solve, tolerance)) for _ in range(2))
+        print(
+            f"{name}: {seconds[name] * 1e3:.0f} ms for 20 users, within {error:.1e} at tolerance {tolerance}"
+        )
+    print(f"spgl1 over fddsim: {seconds['spgl1'] / seconds['fddsim']:.1f}x")
+
+
+def cvxpy() -> None:
+    link = Trial(0, load_scenario("fig7")).link
+    G, bound = plain.dictionary(256, 512)[link.antennas], np.sqrt(640 * link.noise)
+    print(f"cvxpy (SCS): {cpu(partial(peers.cvxpy_optimum, G, link.Y[0], bound, 'SCS')):.1f} s for one user")
+
+
+def workers() -> None:
+    trials = os.environ.get("BENCH_TRIALS", "1000")
+    one, two = (command("run", "fig7", "--trials", trials, "--quiet", "--workers", n)[0] for n in "12")
+    print(f"{trials} trials: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f}x")
+
+
+def startup() -> None:
+    for arguments in (["--help"], ["check", "fig7"]):
+        print(f"fddsim {' '.join(arguments)}: {min(command(*arguments)[0] for _ in range(5)):.2f} s")
+
+
+def memory() -> None:
+    def peak(trials: int, **settings: Any) -> str:
+        flags = [f"--set={key}={value}" for key, value in settings.items()]
+        return f"{command('run', 'fig7', '--quiet', '--workers=1', f'--trials={trials}', *flags)[1]:.0f} MB"
+
+    print(f"peak memory: fig7 {peak(10)}, M = 2560 {peak(1, **LARGE)}")
+    cheap = {"M": 32, "m": 16, "T": 12, "L": 1, "schemes": "[perfect_csit]"}
+    print(f"a small scenario: {peak(2000, **cheap)} at 2,000 trials, {peak(20_000, **cheap)} at 20,000")
+
+
+def stages() -> None:
+    names = {"H": "downlink channels", "Y": "uplink sketches", "solve_l21": "solver", "_pilots": "pilots"}
+    names |= {
+        "_least_squares": "least squares",
+        "_jomp": "J-OMP",
+        "zero_forcing": "zero forcing",
+        "compute": "all",
+    }
+    for plan, count in (warm_plan(), 20), (Plan(load_scenario("fig7", LARGE)), 1):
+        profile = cProfile.Profile(time.process_time)
+        profile.runcall(plan.compute, range(count))
+        times = {key[2]: row[3] for key, row in pstats.Stats(profile).stats.items() if "fddsim" in key[0]}
+        print(", ".join(f"{label} {times[name] / count * 1e3:.1f} ms" for name, label in names.items()))
+
+
+def accuracy() -> None:
+    sweep = {"snr_dl": [20, 40]}
+    plans = warm_plan(sweep=sweep), warm_plan(sweep=sweep, solver={"tolerance": 1e-5, "double": True})
+    default, converged = (plan.compute(range(100)) for plan in plans)
+    for scheme in plans[0].header.schemes:
+        exact = converged[f"schemes/{scheme}/sum_rate"]
+        change = 100 * (default[f"schemes/{scheme}/sum_rate"] - exact) / exact.mean(axis=0)
+        print(f"{scheme} at 20 and 40 dB: {change.mean(0).round(2)}% ± {(2 * change.std(0) / 10).round(2)}")
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (trial, solver, cvxpy, workers, startup, memory, stages, accuracy)}
+    with threadpool_limits(1):
+        for section in sys.argv[1:] or sections:
+            sections[section]()
