@@ -34,7 +34,7 @@ def run_plan(
     notify: Callable[[str], None] = lambda message: None,
 ) -> None:
     """With `overwrite`, the file at `output` is ignored, and stays until the new one is whole."""
-    header, total = plan.header, len(plan.header.indices) if plan.header.shard[1] > 0 else 0
+    header, total = plan.header, len(plan.header.indices) if plan.header.shard[1] else 0
     _check_options(plan, total, workers, precision)
     with claimed(output) as path:
         file = None if overwrite else existing(path, header)
