@@ -38,9 +38,7 @@ def warm_plan(**overrides: Any) -> Plan:
 def command(*arguments: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes of the real command, in an empty folder."""
     launch = "import os,subprocess,sys; p=subprocess.Popen(sys.argv[1:],stdout=-3); s=os.wait4(p.pid,0); "
-    launch += (
-        "print(s[2].ru_maxrss); sys.exit(bool(s[1]))"  # from a small parent, whose memory a child inherits
-    )
+    launch += "print(s[2].ru_maxrss); sys.exit(bool(s[1]))"  # from a small parent, whose memory a child inherits
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         line = [sys.executable, "-S", "-c", launch, sys.executable, "-m", "fddsim", *arguments]
@@ -52,10 +50,7 @@ def trial() -> None:
     plans = [warm_plan(), warm_plan(schemes=["lmmse"]), warm_plan(sweep={"snr_dl": "-10:5:40"})]
     rng, rounds = np.random.default_rng(0), []
     for n in range(5):
-        ours = [
-            cpu(partial(p.compute, range(n * c, n * c + c))) / c
-            for p, c in zip(plans, (10, 2, 4), strict=True)
-        ]
+        ours = [cpu(partial(p.compute, range(n * c, n * c + c))) / c for p, c in zip(plans, (10, 2, 4), strict=True)]
         rounds.append([cpu(partial(plain.trial, rng)), *ours])
     slow, fast, lmmse, sweep = np.median(rounds, axis=0)
     print(f"fig7 trial: plain {slow * 1e3:.0f} ms, fddsim {fast * 1e3:.1f} ms, {slow / fast:.1f}x")
@@ -74,15 +69,11 @@ def solver() -> None:
     }
     seconds = {}
     for name, solve in solvers.items():  # each at its loosest setting that is within 1e-3 for every user
-        for tolerance in (0.02, 0.015, 0.01, 3e-3, 1e-3, 1e-4):
-            if (
-                error := np.abs(np.linalg.norm(solve(tolerance), axis=2).sum(axis=1) / optimum - 1).max()
-            ) <= 1e-3:
+        for tolerance in (0.02, 0.015, 0.01, 3e-3, 1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6):
+            if (error := np.abs(np.linalg.norm(solve(tolerance), axis=2).sum(axis=1) / optimum - 1).max()) <= 1e-3:
                 break
         seconds[name] = min(cpu(partial(solve, tolerance)) for _ in range(2))
-        print(
-            f"{name}: {seconds[name] * 1e3:.0f} ms for 20 users, within {error:.1e} at tolerance {tolerance}"
-        )
+        print(f"{name}: {seconds[name] * 1e3:.0f} ms for 20 users, within {error:.1e} at tolerance {tolerance}")
     print(f"spgl1 over fddsim: {seconds['spgl1'] / seconds['fddsim']:.1f}x")
 
 

@@ -10,9 +10,7 @@ def cvxpy_optimum(G: np.ndarray, Y: np.ndarray, bound: float, solver: str = "CLA
     real, imag = (cvxpy.Variable((G.shape[1], Y.shape[1])) for _ in range(2))
     residual = stacked @ cvxpy.vstack([real, imag]) - np.vstack([Y.real, Y.imag])
     objective = cvxpy.sum(cvxpy.norm(cvxpy.hstack([real, imag]), 2, axis=1))
-    return float(
-        cvxpy.Problem(cvxpy.Minimize(objective), [cvxpy.norm(residual, "fro") <= bound]).solve(solver)
-    )
+    return float(cvxpy.Problem(cvxpy.Minimize(objective), [cvxpy.norm(residual, "fro") <= bound]).solve(solver))
 
 
 def spgl1_solution(G: np.ndarray, Y: np.ndarray, bound: float, tolerance: float) -> np.ndarray:

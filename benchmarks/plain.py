@@ -86,12 +86,8 @@ def trial(rng: np.random.Generator) -> dict[str, float]:
         u = spacing * np.sin(np.add.outer([shared, own], width * (np.arange(128) + 0.5) / 128).ravel())
         uplink = np.exp(2j * np.pi * np.outer(antennas, u)) @ normal(rng, 256, L) / 16
         channels.append(np.exp(2j * np.pi * np.outer(np.arange(M), ratio * u)) @ normal(rng, 256) / 16)
-        norms = np.linalg.norm(
-            fista(G, uplink + sigma * normal(rng, m, L), np.sqrt(m * L) * sigma, q), axis=1
-        )
-        active = (
-            np.add.outer(rows[norms >= 0.2 * norms.max()], [-0.999 / M, 0, 0.999 / M]).ravel() + 0.5
-        ) % 1 - 0.5
+        norms = np.linalg.norm(fista(G, uplink + sigma * normal(rng, m, L), np.sqrt(m * L) * sigma, q), axis=1)
+        active = (np.add.outer(rows[norms >= 0.2 * norms.max()], [-0.999 / M, 0, 0.999 / M]).ravel() + 0.5) % 1 - 0.5
         found.append(near(ratio * active, bins, 1 / M))
         true.append(near(ratio * u, bins, 1 / M))
     H, noise = np.array(channels), normal(rng, K, T)

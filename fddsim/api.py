@@ -43,7 +43,5 @@ def run(
 
 def outage_warning(scenario: Scenario) -> str | None:
     if isinstance(scenario.channel, FileChannel) and (file := scenario.channel.open()).outage:
-        return (
-            f"{file.outage} of {file.users} users in {scenario.channel.path} are in outage and are left out"
-        )
+        return f"{file.outage} of {file.users} users in {scenario.channel.path} are in outage and are left out"
     return None

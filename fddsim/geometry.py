@@ -89,4 +89,4 @@ def bins_touched(users: np.ndarray, low: np.ndarray, high: np.ndarray, K: int, M
     edges = np.zeros((K, 2 * M), int)
     np.add.at(edges, (users, first), 1)
     np.add.at(edges, (users, first + np.minimum(count, M)), -1)
-    return (edges.cumsum(axis=1) > 0).reshape(K, 2, M).any(axis=1)
+    return edges.cumsum(axis=1).reshape(K, 2, M).sum(axis=1) > 0

@@ -10,14 +10,10 @@ SCHEMES = ["gaussian", "antenna", "hybrid", "jomp", "full_csit", "perfect_csit"]
 AWKWARD_NAMES = ["=1+1", "007", "a/b", "a_b", "$x_1$", "_x", "[red]", 'a,"b"', "größe", r"$\oops{$", "TRUE"]
 
 
-def write_result(
-    path, schemes, *, axes=None, diagnostics=None, planned=None, shard=(0, 1), config="seed: 0\n"
-):
+def write_result(path, schemes, *, axes=None, diagnostics=None, planned=None, shard=(0, 1), config="seed: 0\n"):
     """Write and open {scheme: {metric: [axes..., trials] or [axes..., trials, K]}}."""
     axes = axes or {}
-    data = {
-        dataset_path(name, s): np.asarray(v) for s, metrics in schemes.items() for name, v in metrics.items()
-    }
+    data = {dataset_path(name, s): np.asarray(v) for s, metrics in schemes.items() for name, v in metrics.items()}
     data |= {dataset_path(name): np.asarray(values) for name, values in (diagnostics or {}).items()}
     count = next(iter(data.values())).shape[len(axes)]
     users = max((values.shape[-1] for name, values in data.items() if name.endswith("user_rate")), default=1)

@@ -43,9 +43,7 @@ def save_npz(path, variables, save=np.savez):
 def save_hdf5(path, variables, convert=np.asarray, userblock_size=None, **options):
     with h5py.File(path, "w", userblock_size=userblock_size) as file:
         for name, values in variables.items():
-            file.create_dataset(
-                name, data=convert(np.asarray(values)), **(options if np.ndim(values) else {})
-            )
+            file.create_dataset(name, data=convert(np.asarray(values)), **(options if np.ndim(values) else {}))
 
 
 def save_v73(path, variables, **options):
@@ -67,9 +65,7 @@ def big_endian_fortran(values):
 WRITERS = {
     "npz": save_npz,
     "npz_compressed": lambda path, v: save_npz(path, v, np.savez_compressed),
-    "npz_big_endian_fortran": lambda path, v: save_npz(
-        path, {k: big_endian_fortran(x) for k, x in v.items()}
-    ),
+    "npz_big_endian_fortran": lambda path, v: save_npz(path, {k: big_endian_fortran(x) for k, x in v.items()}),
     "hdf5": save_hdf5,
     "hdf5_gzip": lambda path, v: save_hdf5(path, v, compression="gzip"),
     "hdf5_real_imag": lambda path, v: save_hdf5(path, v, lambda x: records(x, "real", "imag")),
@@ -217,9 +213,7 @@ def test_draws_reach_every_subcarrier_of_every_user_not_in_outage(saved):
         assert reached == set(itertools.product([0, 2, 3, 5, 6], range(h.shape[1])))
 
 
-@pytest.mark.parametrize(
-    ("dtype", "gain"), [(np.complex64, 2.0**-80), (complex, 2.0**-600), (complex, 2.0**600)]
-)
+@pytest.mark.parametrize(("dtype", "gain"), [(np.complex64, 2.0**-80), (complex, 2.0**-600), (complex, 2.0**600)])
 def test_per_user_gives_each_link_unit_power_over_all_its_subcarriers(saved, dtype, gain):
     data = {name: h.astype(complex) for name, h in channels().items()}
     unit = {name: h / np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2), keepdims=True)) for name, h in data.items()}
@@ -400,9 +394,7 @@ def test_a_truncated_file_is_explained(tmp_path, writer):
     content = (tmp_path / "whole").read_bytes()
     for size in [0, 130, 600, len(content) // 2, len(content) - 12]:
         (tmp_path / f"cut{size}").write_bytes(content[:size])
-        with pytest.raises(
-            InputError, match=rf"cut{size}: (cannot be read, and may be truncated|not an \.npz)"
-        ):
+        with pytest.raises(InputError, match=rf"cut{size}: (cannot be read, and may be truncated|not an \.npz)"):
             open_channels(FileLayout(tmp_path / f"cut{size}"))
 
 

@@ -38,8 +38,7 @@ def test_sample_covariance_matches_the_integral(ratio):
     assert np.abs(rays.spectrum(33).covariance(0) - expected).max() < 1e-6
     assert np.allclose(rays.channels(gains, 33, np.array([32, 4]))[0], h[:, [32, 4]])
     assert (
-        rays.support(33)[0]
-        == plain.near(ratio * ARRAY.spacing * np.sin(theta), np.arange(33) / 33 - 0.5, 1 / 33)
+        rays.support(33)[0] == plain.near(ratio * ARRAY.spacing * np.sin(theta), np.arange(33) / 33 - 0.5, 1 / 33)
     ).all()
 
 
@@ -72,9 +71,7 @@ def test_cdl_covariance_matches_a_direct_sum(profile):
     with open(Path(cdl.__file__).with_name("cdl.csv")) as file:
         rows = [[float(x) for x in row[2:]] for row in csv.reader(file) if row[0] == profile]
     alpha = [
-        s * a
-        for a in (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551)
-        for s in (1, -1)
+        s * a for a in (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551) for s in (1, -1)
     ]
     rng = np.random.default_rng(3)
     bearing, u, weights = 60 * (2 * rng.random() - 1), [], []

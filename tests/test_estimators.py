@@ -24,12 +24,8 @@ def test_two_user_sinr_by_hand():
 
 
 def test_zero_forcing_on_rayleigh_channels_has_gamma_gains(rng):
-    rates = [
-        fdd.user_rates(H, fdd.equal_power(fdd.zero_forcing(H), 10)) for H in plain.normal(rng, 2000, 4, 8)
-    ]
-    assert np.mean(rates) == pytest.approx(
-        gamma(8 - 4 + 1).expect(lambda x: np.log2(1 + 10 / 4 * x)), rel=0.01
-    )
+    rates = [fdd.user_rates(H, fdd.equal_power(fdd.zero_forcing(H), 10)) for H in plain.normal(rng, 2000, 4, 8)]
+    assert np.mean(rates) == pytest.approx(gamma(8 - 4 + 1).expect(lambda x: np.log2(1 + 10 / 4 * x)), rel=0.01)
 
 
 def test_precoders_match_their_formulas(rng):
@@ -58,8 +54,7 @@ def test_least_squares_is_the_pseudo_inverse_even_when_singular(rng, T):
     for Phi in fdd.gaussian_pilots(T, M, rng), np.eye(M, dtype=complex)[2 * np.arange(T) % M]:
         y, fit = plain.normal(rng, 3, T), fdd.Pilots(Phi).least_squares(support)
         expected = [
-            F[:, s] @ np.linalg.pinv(Phi @ F[:, s], rtol=1e-12) @ row
-            for s, row in zip(support, y, strict=True)
+            F[:, s] @ np.linalg.pinv(Phi @ F[:, s], rtol=1e-12) @ row for s, row in zip(support, y, strict=True)
         ]
         assert np.abs(fit.solve(y) - expected).max() < 1e-5 * np.abs(expected).max()
     assert fit.fallbacks >= 1

@@ -19,9 +19,7 @@ AXES = {"support.rule": ["relative", "=count"], "K": [3, 1, 2]}
 
 @pytest.fixture
 def results(tmp_path):
-    return random_result(
-        tmp_path / "r.h5", [*AWKWARD_NAMES, "perfect_csit"], axes=AXES, trials=4, shard=(1, 3)
-    )
+    return random_result(tmp_path / "r.h5", [*AWKWARD_NAMES, "perfect_csit"], axes=AXES, trials=4, shard=(1, 3))
 
 
 def exported_rows(results, **options):
@@ -50,9 +48,7 @@ def test_a_sweeps_summary_has_a_column_for_each_curve(results):
     assert float(row["a_b_2_sum_rate"]) == pytest.approx(rates.mean())
     assert float(row["a_b_2_sum_rate_ci95"]) == pytest.approx(stats.t.ppf(0.975, 3) * stats.sem(rates))
     assert float(row["a_b_2_user_rate"]) == pytest.approx(rates.mean() / 2)
-    assert float(row["a_b_2_nmse_db"]) == pytest.approx(
-        10 * np.log10(results.metric("a/b", "nmse")[0, 2].mean())
-    )
+    assert float(row["a_b_2_nmse_db"]) == pytest.approx(10 * np.log10(results.metric("a/b", "nmse")[0, 2].mean()))
     assert row["perfect_csit_nmse_db"] == "-inf"
 
 

@@ -47,9 +47,7 @@ def test_a_second_axis_makes_panels(tmp_path, x, title, point):
 
 def test_overlaid_files_line_up_by_value_on_an_axis_of_names(tmp_path):
     first = write_result(tmp_path / "a.h5", {"hybrid": {"sum_rate": [[1], [2]]}}, axes={"T": [80, "auto"]})
-    second = write_result(
-        tmp_path / "b.h5", {"hybrid": {"sum_rate": [[3], [4]]}}, axes={"T": [40, 80]}, planned=9
-    )
+    second = write_result(tmp_path / "b.h5", {"hybrid": {"sum_rate": [[3], [4]]}}, axes={"T": [40, 80]}, planned=9)
     figure = plot([first, second])
     (axes,) = figure.axes
     ticks = [label.get_text() for label in axes.get_xticklabels()]

@@ -36,9 +36,7 @@ def test_figures_by_hand(tmp_path):
 
 def test_each_point_of_an_unsorted_grid_has_its_own_numbers(tmp_path):
     axes = {"snr_dl": [20.0, -5.0], "T": ["auto", 40, 30]}
-    lines = printed(
-        write_result(tmp_path / "r.h5", {"a": scheme(np.arange(6.0).reshape(2, 3, 1))}, axes=axes)
-    )
+    lines = printed(write_result(tmp_path / "r.h5", {"a": scheme(np.arange(6.0).reshape(2, 3, 1))}, axes=axes))
     assert lines[lines.index("snr_dl = 20 dB, T = 40") + 1].startswith("a 1.00 ± n/a")
     assert lines[lines.index("snr_dl = -5 dB, T = auto") + 1].startswith("a 3.00 ± n/a")
     assert "One trial gives no interval." in lines

@@ -25,9 +25,7 @@ def test_format_1_opens_whole(tmp_path):
 def test_plain_h5py_finds_units_axes_and_the_ccdf():
     with h5py.File(FORMAT_1) as file:
         described = []
-        file.visititems(
-            lambda _, x: described.append({"units", "axes"} <= set(x.attrs) or isinstance(x, h5py.Group))
-        )
+        file.visititems(lambda _, x: described.append({"units", "axes"} <= set(x.attrs) or isinstance(x, h5py.Group)))
         assert all(described)
         assert (file["schemes/a%2Fb/ccdf/rate"][()] == np.sort(file["schemes/a%2Fb/sum_rate"])).all()
         assert file["schemes/hybrid/ccdf/probability"][1].tolist() == [0.75, 0.5, 0.25, 0]

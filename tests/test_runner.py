@@ -107,9 +107,7 @@ def test_more_trials_add_only_the_new_and_fewer_discard_nothing(tmp_path, monkey
     run(tmp_path / "whole.h5", trials=20)
     run(tmp_path / "out.h5")
     computed, compute = [], plan.Plan.compute
-    monkeypatch.setattr(
-        plan.Plan, "compute", lambda self, trials: computed.extend(trials) or compute(self, trials)
-    )
+    monkeypatch.setattr(plan.Plan, "compute", lambda self, trials: computed.extend(trials) or compute(self, trials))
     for trials in 20, 20, 5:
         run(tmp_path / "out.h5", trials=trials)
     assert computed == list(range(12, 20))
@@ -161,9 +159,7 @@ def test_precision_stops_at_the_first_check_that_meets_it(tmp_path):
     target = widths[150] * 1.001
     expected = min(n for n, width in widths.items() if width <= target)
     for _ in range(2):
-        assert np.array_equal(
-            run(tmp_path / "out.h5", options={"precision": target}, **config), rates[:expected]
-        )
+        assert np.array_equal(run(tmp_path / "out.h5", options={"precision": target}, **config), rates[:expected])
 
 
 def test_shards_merge_into_the_unsharded_file(tmp_path):

@@ -5,7 +5,7 @@ Gaussian, so it is fixed by its covariance, which that rule integrates to about 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from fddsim.geometry import LinearArray
 
 # For each shape, in units of `width` from the centre: the density, where it is cut off, and the
 # half-width of the support (the whole box, or the interval that holds 99% of the power).
-_SHAPES = {
+_SHAPES: dict[str, tuple[Callable[[np.ndarray], np.ndarray], float, float]] = {
     "uniform": (np.ones_like, 0.5, 0.5),
     "gaussian": (lambda x: np.exp(-(x**2) / 2), 5.0, 2.576),
     "laplacian": (lambda x: np.exp(-math.sqrt(2) * np.abs(x)), 10.0, 3.256),

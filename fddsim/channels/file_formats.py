@@ -23,9 +23,7 @@ from fddsim.errors import InputError
 
 SLICE_BYTES = 16 * 2**20  # the most that is read at once; a larger variable is mapped
 
-_ZIP_HEADER = struct.Struct(
-    "<26xHH"
-)  # ends with the lengths of the name and extra field, which precede the data
+_ZIP_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and extra field, which precede the data
 _DAMAGE = (
     OSError,
     EOFError,
@@ -84,15 +82,11 @@ class _Npz:
     def read(self, name: str) -> np.ndarray:
         member = self._archive.getinfo(f"{name}.npy")
         with self._archive.open(member) as stream:
-            read_header = (
-                npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-            )
+            read_header = npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
             shape, fortran, dtype = read_header(stream)
             start = stream.tell()
             if dtype.hasobject:
-                raise InputError(
-                    f"{name} holds pickled objects, which are never loaded; save a numeric array"
-                )
+                raise InputError(f"{name} holds pickled objects, which are never loaded; save a numeric array")
             if start + math.prod(shape) * dtype.itemsize > member.file_size:
                 raise EOFError(f"{name} is shorter than its shape")
             if member.file_size <= SLICE_BYTES:
@@ -120,9 +114,7 @@ class _Hdf5:
     def __init__(self, path: Path, root: h5py.File, header: bytes) -> None:
         self._path, self._root = path, root
         self.names = list(_dataset_names(root))
-        self.matlab = header.startswith(b"MATLAB") or any(
-            "MATLAB_class" in root[name].attrs for name in self.names
-        )
+        self.matlab = header.startswith(b"MATLAB") or any("MATLAB_class" in root[name].attrs for name in self.names)
         self.format = "MATLAB v7.3" if self.matlab else "HDF5"
 
     def read(self, name: str) -> np.ndarray:

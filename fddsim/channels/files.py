@@ -36,9 +36,7 @@ class FileLayout:
 def open_channels(layout: FileLayout) -> "ChannelFile":
     """The checked channels of a file. A process scans the file once, and again only if it has changed."""
     if sorted(layout.axes) != sorted(AXES):
-        raise InputError(
-            f"{layout.path}: axes must name {', '.join(AXES)} once each, not {_bracketed(layout.axes)}"
-        )
+        raise InputError(f"{layout.path}: axes must name {', '.join(AXES)} once each, not {_bracketed(layout.axes)}")
     try:
         version = stamp(layout.path)
     except OSError as error:
@@ -189,9 +187,7 @@ def _read_links(variables: Variables, layout: FileLayout) -> tuple[_Link, _Link]
 
     readings = []
     if h_dl.ndim == 2:
-        readings.append(
-            _Link(layout.h_dl, h_dl, tuple(axis for axis in layout.axes if axis != "subcarriers"))
-        )
+        readings.append(_Link(layout.h_dl, h_dl, tuple(axis for axis in layout.axes if axis != "subcarriers")))
     if h_dl.ndim == 3 or variables.matlab:
         readings.append(_Link(layout.h_dl, h_dl, layout.axes))
     for downlink in readings:
@@ -205,9 +201,7 @@ def _read(variables: Variables, name: str) -> np.ndarray:
     if name not in variables.names:
         present = sorted(variables.names)
         more = f" and {len(present) - _NAMES_LISTED} more" if len(present) > _NAMES_LISTED else ""
-        raise InputError(
-            f"no variable {name!r}; the file holds {', '.join(present[:_NAMES_LISTED]) or 'none'}{more}"
-        )
+        raise InputError(f"no variable {name!r}; the file holds {', '.join(present[:_NAMES_LISTED]) or 'none'}{more}")
     values = variables.read(name)
     if not values.size:
         raise InputError(f"{name} is empty")

@@ -22,21 +22,25 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no tab
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 Precision = Annotated[
-    float | None, typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap.")
+    float | None,
+    typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap."),
 ]
 
 
 def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Scenario":
     """The config with --set and then the given flags applied."""
     from fddsim.config.document import parse
+    from fddsim.config.keys import same_key
     from fddsim.config.load import load_scenario
 
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for setting in settings or []:
         key, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: write KEY=VALUE, as in --set snr_dl=10")
-        if key in overrides or flags.get(key) is not None:
+        key = key.strip()
+        given = [*overrides, *(name for name, value in flags.items() if value is not None)]
+        if any(same_key(key, other) for other in given):
             raise InputError(f"--set {setting}: {key} is given twice; keep one")
         overrides[key] = parse(text, f"--set {key}")[0]
     return load_scenario(config, overrides | {key: value for key, value in flags.items() if value is not None})

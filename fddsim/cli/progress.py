@@ -16,7 +16,12 @@ from fddsim.runner.run import run_plan
 def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
     if message := outage_warning(scenario):
         note(f"warning: {message}")
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
     bar = Progress(*columns, console=err, disable=quiet, refresh_per_second=2, redirect_stdout=False)
 
     def advance(done: int, total: int) -> None:

@@ -37,9 +37,7 @@ def plot(
     files: Annotated[list[Path], Argument(metavar="FILE", help="Result files; several are overlaid.")],
     output: Annotated[
         Path | None,
-        Option(
-            "-o", "--output", metavar="OUT", help="A .png, .pdf or .svg file. Default: a PNG beside FILE."
-        ),
+        Option("-o", "--output", metavar="OUT", help="A .png, .pdf or .svg file. Default: a PNG beside FILE."),
     ] = None,
     metric: Annotated[
         str, Option(metavar="NAME", help="Any stored metric or diagnostic, such as nmse or user_rate.")

@@ -33,10 +33,10 @@ def run(
 
     Example: fddsim run fig7 --trials 200 --set snr_dl=10
     """
-    from fddsim.runner.latest import point_latest
-
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
     path = output or _default_output(Path(config).stem, shard)
+    from fddsim.runner.latest import point_latest
+
     how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
     is_latest = output is None and shard is None
     try:

@@ -49,7 +49,7 @@ class ClusterChannel(Section):
     @field_validator("clusters", mode="before")
     @classmethod
     def _count_or_list(cls, value: Any) -> Any:
-        kind = list[GivenCluster] if isinstance(value, list) else Annotated[Count, Field(le=100)]
+        kind: Any = list[GivenCluster] if isinstance(value, list) else Annotated[Count, Field(le=100)]
         return TypeAdapter(kind).validate_python(value)
 
     @model_validator(mode="after")
@@ -99,7 +99,7 @@ class FileChannel(Section):
     """Name of the downlink carrier in Hz, if not f_dl."""
     spacing_m: str | None = None
     """Name of the antenna spacing in metres, if not spacing_m."""
-    axes: list[Annotated[Axis, one_of(Axis)]] = ["users", "subcarriers", "antennas"]
+    axes: list[Annotated[Axis, one_of(Axis)]] = Field(["users", "subcarriers", "antennas"])
     """Order of the axes, as the tool that saved them shows it."""
 
     @field_validator("path")

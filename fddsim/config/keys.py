@@ -3,7 +3,7 @@
 from typing import Any
 
 from fddsim.config.base import lookup
-from fddsim.config.channels import FileChannel
+from fddsim.config.channels import MODELS, FileChannel
 from fddsim.config.scalars import Problem, match_name
 from fddsim.config.scenario import Scenario
 from fddsim.config.stages import DEFAULT_SCHEMES, KINDS, expand_scheme
@@ -15,12 +15,17 @@ def assign(data: dict[str, Any], key: str, value: Any) -> list[Place]:
     """Set a key in a config's plain values, in place, and return where.
 
     A key that starts with a stage, as `feedback.bits` does, means that setting in every scheme that has it.
+    Setting `channel.model` drops the settings that only other models take.
     """
     head, _, rest = key.strip().partition(".")
     head = match_name(head, [*Scenario.model_fields, *KINDS], "key")
     if head == "sweep" and rest:
         data["sweep"] = {**(data.get("sweep") or {}), rest: value}
         return [("sweep", rest)]
+    if head == "channel" and rest.lower() == "model" and isinstance(data.get("channel"), dict):
+        kept = MODELS[match_name(value, MODELS, "channel model")].model_fields
+        others = {name for model in MODELS.values() for name in model.model_fields} - set(kept)
+        data["channel"] = {name: item for name, item in data["channel"].items() if name.lower() not in others}
     if head not in KINDS and not (head == "schemes" and rest):
         return [_set(data, [head, *rest.split(".")] if rest else [head], value)]
 
@@ -43,6 +48,11 @@ def assign(data: dict[str, Any], key: str, value: Any) -> list[Place]:
         schemes[chosen[0]][head] = value if isinstance(value, dict) else {"kind": value}
         return [("schemes", chosen[0], head, "kind")]
     return [("schemes", n, *_set(schemes[n], [head, *rest.split(".")], value)) for n in chosen]
+
+
+def same_key(one: str, other: str) -> bool:
+    """Letter case matters only between M and m."""
+    return one == other or one.lower() == other.lower() != "m"
 
 
 def _takes(role: str, stage: dict[str, Any], setting: str) -> bool:

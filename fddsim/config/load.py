@@ -8,7 +8,7 @@ from typing import Any
 
 from fddsim.config import document
 from fddsim.config.base import with_known_keys
-from fddsim.config.keys import Place, assign
+from fddsim.config.keys import Place, assign, same_key
 from fddsim.config.presets import locate
 from fddsim.config.scalars import Problem
 from fddsim.config.scenario import Scenario
@@ -30,7 +30,8 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         data = config.model_dump() if isinstance(config, Scenario) else copy.deepcopy(dict(config))
     else:
         path = locate(os.fspath(config))
-        source, folder = os.fspath(config), path.parent
+        source = os.fspath(config)
+        folder = path.parent if path == Path(source) else Path()  # a preset has no folder of the user's
         data, lines = document.parse(document.read_text(path), source)
     overridden: list[Place] = []
     try:
@@ -58,7 +59,7 @@ def _override(data: dict[str, Any], key: str, value: Any) -> list[Place]:
         places = assign(data, key, value)
         if places[0][0] != "sweep":
             for swept in list(data.get("sweep") or {}):
-                if swept == key or (swept.lower() == key.lower() != "m"):
+                if same_key(swept, key):
                     del data["sweep"][swept]
     except Problem as problem:
         raise InputError(f"override {key}: {problem}") from None

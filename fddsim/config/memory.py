@@ -33,7 +33,13 @@ def estimated_bytes(s: "Scenario") -> float:
 
 def check_memory(s: "Scenario") -> None:
     if (needed := estimated_bytes(s)) > memory_limit():
-        growth = {"M": s.M // 256, "K": s.K // 20, "L": s.L // 10, "q": s.q // 2, "T": 0 if s.T == "auto" else s.T // 80}
+        growth = {
+            "M": s.M // 256,
+            "K": s.K // 20,
+            "L": s.L // 10,
+            "q": s.q // 2,
+            "T": 0 if s.T == "auto" else s.T // 80,
+        }
         key = max(growth, key=growth.__getitem__)
         raise Problem(
             f"a worker would need about {needed / 1e9:.3g} GB, over the limit of {memory_limit() / 1e9:g} GB; "

@@ -6,7 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from fddsim.config import document
-from fddsim.config.base import Count, Decibels, NonNegative, Positive, Section, Whole, auto_or, one_of, with_known_keys
+from fddsim.config.base import (
+    Count,
+    Decibels,
+    NonNegative,
+    Positive,
+    Section,
+    Whole,
+    auto_or,
+    one_of,
+    with_known_keys,
+)
 from fddsim.config.channels import Channel, ClusterChannel, FileChannel, validate_channel
 from fddsim.config.memory import check_memory
 from fddsim.config.scalars import Problem, number, whole
@@ -77,9 +87,9 @@ class Scenario(Section):
     channel: Channel = Field(default_factory=ClusterChannel)
     support: SupportSettings = Field(default_factory=SupportSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
-    schemes: list[Scheme] = Field(default=DEFAULT_SCHEMES, validate_default=True)  # type: ignore[assignment]
+    schemes: list[Scheme] = Field(default=DEFAULT_SCHEMES, validate_default=True)
     """Names of schemes, or named variations of them."""
-    sweep: dict[str, Any] = {}
+    sweep: dict[str, Any] = Field({})
     """Dotted keys and their values, as a list or start:step:stop; several keys make a grid."""
 
     def to_yaml(self) -> str:
@@ -146,13 +156,20 @@ class Scenario(Section):
         elif isinstance(self.channel, ClusterChannel) and self.channel.explicit:
             self._check_clusters(self.channel)
         if self.m > self.M:
-            raise Problem(f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M", "m")
+            raise Problem(
+                f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M",
+                self._blamed("m"),
+            )
         for scheme in self.schemes:
             if scheme.probing.kind in ("antenna", "designed") and self.T != "auto" and self.T > self.M:
                 reason = f"{scheme.probing.kind} pilots are orthogonal, so T = {self.T} cannot exceed M = {self.M}"
-                raise Problem(f"{reason}; lower T or leave out scheme {scheme.name}", "T")
+                raise Problem(f"{reason}; lower T or leave out scheme {scheme.name}", self._blamed("T"))
         check_memory(self)
         return self
+
+    def _blamed(self, key: str) -> str:
+        """Of a key and the M that it exceeds, the one that the config states."""
+        return key if key in self.model_fields_set or isinstance(self.channel, FileChannel) else "M"
 
     def _check_clusters(self, channel: ClusterChannel) -> None:
         if channel.users is not None and len(channel.users) < self.K:

@@ -19,6 +19,15 @@ def config_schema() -> dict[str, Any]:
             form["properties"]["kind"] = {"const": kind}
             forms.append(form | {"required": []})
         properties[role] = {"anyOf": forms}
-    variation = {"type": "object", "properties": properties, "required": ["name"], "additionalProperties": False}
+    variation = {
+        "type": "object",
+        "properties": properties,
+        "required": ["name"],
+        "additionalProperties": False,
+    }
     schema["$defs"]["Scheme"] = {"anyOf": [{"enum": list(SCHEMES)}, variation]}
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "description": "An fddsim config"}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "description": "An fddsim config",
+    }

@@ -5,7 +5,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
-from fddsim.config.base import Count, Decibels, NonNegative, Positive, Section, Whole, absolute, lookup, with_known_keys
+from fddsim.config.base import (
+    Count,
+    Decibels,
+    NonNegative,
+    Positive,
+    Section,
+    Whole,
+    absolute,
+    lookup,
+    with_known_keys,
+)
 from fddsim.config.functions import check_settings
 from fddsim.config.scalars import Problem, brief, match_name
 
@@ -90,7 +100,14 @@ KINDS: dict[str, dict[str, type[Stage]]] = {
     },
     "probing": {"none": Stage, "gaussian": Stage, "antenna": Stage, "hybrid": Stage, "designed": Designed},
     "feedback": {"ideal": Stage, "analog": Analog, "quantized": Quantized},
-    "estimator": {"ls": Stage, "lmmse": Stage, "jomp": Jomp, "omp": Omp, "full_csit": Stage, "perfect_csit": Stage},
+    "estimator": {
+        "ls": Stage,
+        "lmmse": Stage,
+        "jomp": Jomp,
+        "omp": Omp,
+        "full_csit": Stage,
+        "perfect_csit": Stage,
+    },
     "precoder": {"zf": Stage, "rzf": Loaded, "mrt": Stage, "robust": Robust},
     "power": {"equal": Stage, "joint": Stage},
 }
@@ -163,7 +180,9 @@ class Scheme(Section):
         settings = {key: item for key, item in value.items() if key.lower() != "kind"}
         if ":" not in kind:
             kind = match_name(kind, KINDS[role], role)
-            return KINDS[role][kind].model_validate(with_known_keys(value, KINDS[role][kind].model_fields) | {"kind": kind})
+            return KINDS[role][kind].model_validate(
+                with_known_keys(value, KINDS[role][kind].model_fields) | {"kind": kind}
+            )
         source, _, function = kind.rpartition(":")
         kind = f"{absolute(source, info) if source.endswith('.py') else source}:{function}"
         check_settings(kind, settings)
@@ -175,12 +194,24 @@ class Scheme(Section):
         baseline = estimator in ("full_csit", "perfect_csit")
         no_covariance = prior in ("none", "support", "oracle_support")
         faults = [
-            (baseline and probing != "none", "probing", f"{estimator} takes no pilot design; use probing: none"),
+            (
+                baseline and probing != "none",
+                "probing",
+                f"{estimator} takes no pilot design; use probing: none",
+            ),
             (baseline and prior != "none", "prior", f"{estimator} uses no prior; use prior: none"),
-            (estimator == "perfect_csit" and feedback != "ideal", "feedback", "perfect_csit feeds nothing back"),
+            (
+                estimator == "perfect_csit" and feedback != "ideal",
+                "feedback",
+                "perfect_csit feeds nothing back",
+            ),
             (not baseline and probing == "none", "probing", f"{estimator} needs pilots; choose a probing"),
             (prior == "none" and probing == "hybrid", "probing", "hybrid pilots need a prior's support"),
-            (prior == "none" and estimator in ("ls", "jomp"), "estimator", f"{estimator} needs a prior's support"),
+            (
+                prior == "none" and estimator in ("ls", "jomp"),
+                "estimator",
+                f"{estimator} needs a prior's support",
+            ),
             (no_covariance and probing == "designed", "probing", "designed pilots need prior: covariance"),
             (no_covariance and estimator == "lmmse", "estimator", "lmmse needs prior: covariance"),
             (

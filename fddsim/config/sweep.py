@@ -85,8 +85,8 @@ def _point(data: dict[str, Any], values: dict[str, Any], context: Any) -> tuple[
     for key, value in values.items():
         try:
             places[key] = assign(data, key, value)[0]
-        except Problem as problem:
-            raise Problem(str(problem), "sweep", key) from None
+        except Problem as fault:
+            raise Problem(str(fault), "sweep", key) from None
     try:
         scenario = Scenario.model_validate(data, context=context)
     except ValidationError as error:
@@ -95,7 +95,8 @@ def _point(data: dict[str, Any], values: dict[str, Any], context: Any) -> tuple[
         where = ", ".join(f"{key} = {value}" for key, value in values.items())
         message = f"{problem} (at the sweep point {where})" if values else str(problem)
         raise Problem(message, *(("sweep", own[0]) if own else problem.keys)) from None
-    dumped, typed = scenario.model_dump(), {}
+    dumped: Any = scenario.model_dump()
+    typed = {}
     for key, place in places.items():
         value = dumped
         for step in place:

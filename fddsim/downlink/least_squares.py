@@ -11,7 +11,7 @@ _MIN_RCOND = 1e-10  # of a Gram matrix; below it the normal equations would keep
 
 
 class Pilots:
-    """Unit-norm pilots [T, M], and the products with them that all users and SNR values share."""
+    """Unit-norm pilots [T, M], and the products and factorisations that schemes and SNR values share."""
 
     def __init__(self, matrix: np.ndarray) -> None:
         self.matrix = matrix
@@ -49,7 +49,7 @@ class LeastSquares:
         self._beams = pilots.beams
         self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._inverses: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for user in np.flatnonzero(support.any(axis=1)):
+        for user in np.flatnonzero(support.any(axis=1)).tolist():
             bins = np.flatnonzero(support[user])
             A = self._beams[bins].T
             factor = cholesky_if_safe(A.conj().T @ A if len(bins) <= len(A) else A @ A.conj().T)

@@ -21,9 +21,7 @@ def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(M)[:T, None] == np.arange(M)).astype(complex)
 
 
-def hybrid_pilots(
-    T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator
-) -> np.ndarray:
+def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
     common = np.flatnonzero(support.all(axis=0))
@@ -36,9 +34,7 @@ def hybrid_pilots(
     return pilots
 
 
-def designed_pilots(
-    T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator
-) -> np.ndarray:
+def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator) -> np.ndarray:
     """T ≤ M orthonormal pilots that raise Σ_k log det(I + P·ΦR_kΦᴴ). Not in the paper.
 
     From a random start shaped by Σ_k R_k, each iteration moves to the row space of the gradient,
@@ -49,9 +45,9 @@ def designed_pilots(
         return _orthonormal(start)
     # The identity must survive rounding beside P·ΦR_kΦᴴ, which sets the precision and a cap on P.
     strongest = spectrum.M * spectrum.power.sum(axis=1).max()
-    dtype = np.complex64 if P * strongest < 1e5 else np.complex128
-    atoms = spectrum.atoms.astype(dtype)
-    conjugate, identity = atoms.conj(), np.eye(T, dtype=dtype)
+    dtype: type = np.complex64 if P * strongest < 1e5 else np.complex128
+    atoms: np.ndarray = spectrum.atoms.astype(dtype)
+    conjugate, identity = atoms.conj(), np.eye(T, dtype=atoms.dtype)
     power = (min(P, 1e11 / strongest) * spectrum.power).astype(atoms.real.dtype)
     pilots = _orthonormal(((start.astype(dtype) @ atoms.T) * power.sum(axis=0)) @ conjugate)
     solve = get_lapack_funcs("posv", [atoms])

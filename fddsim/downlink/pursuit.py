@@ -14,7 +14,13 @@ _DEPENDENT = 1e-10  # a column with less squared norm than this outside the chos
 
 
 def joint_omp(
-    pilots: Pilots, y: np.ndarray, noise: np.ndarray, sparsity: np.ndarray, common: int, eta1: float, eta2: float
+    pilots: Pilots,
+    y: np.ndarray,
+    noise: np.ndarray,
+    sparsity: np.ndarray,
+    common: int,
+    eta1: float,
+    eta2: float,
 ) -> np.ndarray:
     """Channels [K, M] from y [K, T] at unit pilot power, with noise variances [K].
 
@@ -31,7 +37,13 @@ def joint_omp(
 
 @kernel
 def _pursue(
-    gram: np.ndarray, C: np.ndarray, spare: np.ndarray, sparsity: np.ndarray, common: int, most: int, level: float
+    gram: np.ndarray,
+    C: np.ndarray,
+    spare: np.ndarray,
+    sparsity: np.ndarray,
+    common: int,
+    most: int,
+    level: float,
 ) -> np.ndarray:
     K, M = C.shape
     basis = np.empty((most, 2, M))  # row n: every column's inner product with the n-th orthonormal vector
@@ -87,7 +99,7 @@ def _vote(C: np.ndarray, free: np.ndarray, quota: np.ndarray, level: float) -> i
             cut = max(level, _nth_largest(scores, min(quota[k], M)))
             for j in range(M):
                 votes[j] += free[j] * (scores[j] >= cut)
-    return np.argmax(totals * (votes == votes.max())) if votes.max() > 0 else -1
+    return int(np.argmax(totals * (votes == votes.max()))) if votes.max() > 0 else -1
 
 
 @kernel

@@ -46,9 +46,7 @@ def _label(axes: Axes, title: str, x: str, y: str = "", handles: list[Patch] | N
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, loc="left", pad=16)
     if shown := handles or axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            handles=shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1.8
-        )
+        axes.legend(handles=shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1.8)
 
 
 def _scattering(axes: Axes, trial: Trial, user: int) -> None:
@@ -63,9 +61,7 @@ def _scattering(axes: Axes, trial: Trial, user: int) -> None:
         power, edges = np.histogram(angles, 120, (-limit, limit), weights=rays.power[user])
         axes.stairs(power / np.diff(edges), edges, fill=True, color=_TRUE)
     else:
-        axes.text(
-            0.5, 0.5, "A channel file has no true scattering function", ha="center", transform=axes.transAxes
-        )
+        axes.text(0.5, 0.5, "A channel file has no true scattering function", ha="center", transform=axes.transAxes)
     _label(axes, "(a) True scattering function", "Angle (degrees)", "Share of power per degree")
 
 
@@ -88,9 +84,7 @@ def _row_norms(axes: Axes, trial: Trial, user: int) -> None:
 def _supports(uplink: Axes, downlink: Axes, trial: Trial, user: int) -> None:
     link, rule = trial.link, trial.scenario.support
     truth = trial.scenario.channel.has_truth
-    up = [link.uplink_support(rule.rule, rule.threshold)] + (
-        [link.scattering.support(link.array.M)] if truth else []
-    )
+    up = [link.uplink_support(rule.rule, rule.threshold)] + ([link.scattering.support(link.array.M)] if truth else [])
     down = [trial.support] + ([link.true_support] if truth else [])
     for axes, masks, letter, carrier in ((uplink, up, "c", "Uplink"), (downlink, down, "d", "Downlink")):
         for row, (mask, color) in enumerate(zip(masks, (_FOUND, _TRUE), strict=False)):

@@ -83,9 +83,7 @@ def findings(results: dict[str, Results]) -> list[Finding]:
         if name not in results:
             raise InputError(f"the report needs a result for {name}")
         axes = results[name].axes
-        if list(axes) != ([key] if key else []) or (
-            key and (len(axes[key]) < 2 or not is_numeric(axes[key]))
-        ):
+        if list(axes) != ([key] if key else []) or (key and (len(axes[key]) < 2 or not is_numeric(axes[key]))):
             raise InputError(
                 f"{results[name].path}: {name} must sweep {f'numbers for {key} alone' if key else 'nothing'}"
             )
@@ -100,9 +98,7 @@ def findings(results: dict[str, Results]) -> list[Finding]:
 def _finding(
     source: str, statement: str, measure: str, claim: Claim, pairs: dict[str, tuple[np.ndarray, np.ndarray]]
 ) -> Finding:
-    return Finding(
-        source, statement, measure, claim, [compare(label, a, b, claim) for label, (a, b) in pairs.items()]
-    )
+    return Finding(source, statement, measure, claim, [compare(label, a, b, claim) for label, (a, b) in pairs.items()])
 
 
 def _common_cluster(fig7: Results) -> list[Finding]:
@@ -226,7 +222,5 @@ def _pilots(fig10: Results) -> Finding:
         "Sum-rate of each scheme (A) and of jomp (B)",
         WELL_ABOVE,
         shown,
-        " ".join(
-            [f"All {len(pilots)} values of T are tested; each row is its scheme's weakest.", *exceptions]
-        ),
+        " ".join([f"All {len(pilots)} values of T are tested; each row is its scheme's weakest.", *exceptions]),
     )

@@ -66,9 +66,7 @@ def horizontal_key(files: Sequence[Results], x: str | None) -> str | None:
         x = max(swept, key=lambda axis: (is_numeric(axis[1]), len(axis[1])))[0]
     for file in files:
         if x not in file.axes:
-            raise InputError(
-                f"{file.path} cannot be drawn against {x}: it sweeps {', '.join(file.axes) or 'nothing'}"
-            )
+            raise InputError(f"{file.path} cannot be drawn against {x}: it sweeps {', '.join(file.axes) or 'nothing'}")
     return x
 
 

@@ -47,9 +47,7 @@ def summary_rows(results: Results) -> Iterator[dict[str, Any]]:
             yield {**point, "scheme": scheme, "trials": results.trials, **figures}
 
 
-def write_table(
-    path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, bom: bool = False
-) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, bom: bool = False) -> None:
     """Write a CSV file in which text stays text and numbers keep every digit."""
 
     def cell(value: Any) -> Any:

@@ -144,9 +144,7 @@ def _draw_ccdf(axes: Axes, stored: np.ndarray, metric: str, pen: Pen, phase: flo
     axes.plot(values[np.searchsorted(-above, -levels)], levels, **pen | {"linestyle": "none"})
 
 
-def _draw_means(
-    axes: Axes, curve: Curve, part: Slice, metric: str, pen: Pen, names: list[str], phase: float
-) -> None:
+def _draw_means(axes: Axes, curve: Curve, part: Slice, metric: str, pen: Pen, names: list[str], phase: float) -> None:
     """A line and its band against numbers; markers and error bars, side by side, against `names`."""
     estimate = mean_interval(per_trial(np.stack([curve.values[index] for index in part.indices]), metric))
     mean, low, high = (_shown(values, metric) for values in (estimate.mean, estimate.low, estimate.high))
@@ -174,9 +172,7 @@ def _omitted(curve: Curve, metric: str, x: str | None) -> str:
     return ": zeros not drawn" if curve.values.any() else ": exact, not drawn"
 
 
-def _label_axes(
-    grid: list[Axes], metric: str, x: str | None, ticks: list[AxisValue], names: list[str]
-) -> None:
+def _label_axes(grid: list[Axes], metric: str, x: str | None, ticks: list[AxisValue], names: list[str]) -> None:
     first, quantity = grid[0], QUANTITIES[metric]
     value = f"{quantity.label} ({'dB' if metric == 'nmse' else quantity.units})"
     if x is None:
@@ -225,7 +221,4 @@ def _mark_partial(figure: Figure, files: list[Results]) -> float:
     lines = [textwrap.fill(f"{name}: {extent(file)}", 60) for name, file in named if is_partial(file)]
     if not lines:
         return 0
-    return (
-        figure.suptitle("\n".join(lines), style="italic", parse_math=False).get_window_extent().height
-        / figure.dpi
-    )
+    return figure.suptitle("\n".join(lines), style="italic", parse_math=False).get_window_extent().height / figure.dpi

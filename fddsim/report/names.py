@@ -5,9 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
-_NOT_TEXT = re.compile(
-    rf"true|false|nan?|n/a|null|none|inf|infinity|{_MONTH}[-/., ]*\d[-/., \d]*", re.IGNORECASE
-)
+_NOT_TEXT = re.compile(rf"true|false|nan?|n/a|null|none|inf|infinity|{_MONTH}[-/., ]*\d[-/., \d]*", re.IGNORECASE)
 _MATLAB_KEYWORDS = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent"
     "|return|spmd|switch|try|while"

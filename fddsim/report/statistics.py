@@ -25,9 +25,7 @@ class Estimate(NamedTuple):
         """One point as "mean ± half-width", by default in a format that rounds neither to zero."""
         mean, half_width = float(self.mean[point]), float(self.half_width[point])
         form = form or number_format(mean, half_width)
-        return (
-            f"{mean:{'+' * signed}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
-        )
+        return f"{mean:{'+' * signed}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
 
 
 def number_format(*values: float) -> str:

@@ -57,9 +57,7 @@ def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
     def stored(name: str) -> dict[str, np.ndarray]:
         return {s: results.metric(s, name) for s in results.schemes if name in results.metrics(s)}
 
-    def column(
-        title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]
-    ) -> _Column:
+    def column(title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]) -> _Column:
         return _Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
 
     def differs(data: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
@@ -139,9 +137,7 @@ class _Table:
         widths = [column.width + _GAP for column in columns]
 
         def line(name: str, cells: list[str], style: str = "") -> Text:
-            lead = (
-                name + " " * (names - cell_len(name)) if cell_len(name) <= names else f"{name}\n{'':{names}}"
-            )
+            lead = name + " " * (names - cell_len(name)) if cell_len(name) <= names else f"{name}\n{'':{names}}"
             return Text((lead + "".join(map(str.rjust, cells, widths))).rstrip(), style=style)
 
         yield Text()

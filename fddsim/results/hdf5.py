@@ -171,9 +171,7 @@ def _dataset(file: h5py.File, path: str, units: str, axes: list[str], **options:
 
 def _axis_array(values: list[AxisValue]) -> np.ndarray:
     array = np.array(values)
-    return (
-        array if array.dtype.kind in "bif" else np.array([str(v) for v in values], dtype=h5py.string_dtype())
-    )
+    return array if array.dtype.kind in "bif" else np.array([str(v) for v in values], dtype=h5py.string_dtype())
 
 
 def _exceedance(ascending: np.ndarray) -> np.ndarray:

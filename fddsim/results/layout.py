@@ -120,9 +120,7 @@ class Header:
     @cached_property
     def digest(self) -> str:
         """Equal for two runs exactly when one can continue the other."""
-        return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[
-            :16
-        ]
+        return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[:16]
 
     def differences(self, other: "Header") -> list[str]:
         """The settings that differ, each as "key: mine → other's"."""

@@ -43,9 +43,7 @@ class Plan:
             for scheme in point.schemes
         )
         self._sources = _sources(points)
-        self.has_functions = any(
-            stage.custom for p in points for s in p.schemes for stage in s.stages.values()
-        )
+        self.has_functions = any(stage.custom for p in points for s in p.schemes for stage in s.stages.values())
         libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")}
         self.header = Header(
             config=scenario.to_yaml(),
@@ -70,9 +68,7 @@ class Plan:
         if self.has_functions and _sources(self._points) != self._sources:
             raise FddsimError("a function or channel file was edited during the run; restore it to resume")
         records = np.zeros(len(indices), self.header.record)
-        columns = {
-            path: records[path].reshape(len(indices), len(self._points), -1) for path in self.header.datasets
-        }
+        columns = {path: records[path].reshape(len(indices), len(self._points), -1) for path in self.header.datasets}
         order = sorted(range(len(self._points)), key=lambda n: reuse_key(self._points[n]))
         for row, index in enumerate(indices):
             trial = Trial(index, self._points[order[0]])
@@ -142,9 +138,7 @@ def code_versions() -> dict[str, str]:
 def _sources(points: list[Scenario]) -> dict[str, list[str]]:
     """Hashes of the channel files and of users' functions."""
     sources: dict[str, list[str]] = {}
-    names = (
-        stage.kind for p in points for scheme in p.schemes for stage in scheme.stages.values() if stage.custom
-    )
+    names = (stage.kind for p in points for scheme in p.schemes for stage in scheme.stages.values() if stage.custom)
     for name in dict.fromkeys(names):
         sources.setdefault(f"code of {Path(name).name}", []).append(fingerprint(name))
     digests = [p.channel.open().digest[:16] for p in points if isinstance(p.channel, FileChannel)]

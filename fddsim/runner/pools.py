@@ -26,9 +26,7 @@ class Pool(NamedTuple):
 def open_pool(plan: Plan, workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
     if scheduler:
         return _dask_pool(plan, scheduler)
-    workers = (
-        workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
-    )
+    workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
     if workers > 1 or plan.has_functions:
         return _local_pool(plan, workers)
 

@@ -62,16 +62,12 @@ def run_plan(
             else:
                 notify(f"{output} is already finished, with {stored.count} trials; nothing to do.")
             if check:
-                verdict = (
-                    "Reached" if check.met(stored.count) else "The cap on trials came before a check found"
-                )
+                verdict = "Reached" if check.met(stored.count) else "The cap on trials came before a check found"
                 notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {stored.count} trials.")
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
-            raise FddsimError(
-                f"cannot write {output}: {error.strerror}; make room, then repeat the command"
-            ) from None
+            raise FddsimError(f"cannot write {output}: {error.strerror}; make room, then repeat the command") from None
         finally:
             if file:
                 file.close()

@@ -32,9 +32,7 @@ def _support_prior(x: PriorInputs) -> Prior:
 
 def _covariance_prior(x: PriorInputs, iterations: int, smoothing: int, transfer: bool) -> Prior:
     power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, iterations, smoothing)
-    return Prior(
-        x.support, downlink_spectrum(power, x.array if transfer else replace(x.array, carrier_ratio=1))
-    )
+    return Prior(x.support, downlink_spectrum(power, x.array if transfer else replace(x.array, carrier_ratio=1)))
 
 
 def _designed(x: ProbingInputs, iterations: int | None) -> np.ndarray:
@@ -73,9 +71,7 @@ def _omp(x: EstimatorInputs, sparsity: int | None, eta2: float) -> Estimate:
 
 def _robust(x: PrecoderInputs, loading: float, margin: float) -> np.ndarray:
     assert x.error is not None
-    return precoding.error_aware(
-        x.H, x.error, loading * len(x.H) / x.P + margin * x.error.diagonal().real.mean()
-    )
+    return precoding.error_aware(x.H, x.error, loading * len(x.H) / x.P + margin * x.error.diagonal().real.mean())
 
 
 BUILTIN: dict[str, dict[str, Callable[..., Any]]] = {

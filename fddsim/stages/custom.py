@@ -31,7 +31,7 @@ def call_custom(stage: str, name: str, inputs: Any, settings: dict[str, Any], tr
 def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex) -> np.ndarray:
     if np.shape(value) != shape:
         raise ValueError(f"{what} must have shape {shape}, not {np.shape(value)} ({type(value).__name__})")
-    array = np.array(value, dtype, order="C")
+    array: np.ndarray = np.array(value, dtype, order="C")
     if not np.isfinite(array).all():
         raise ValueError(f"{what} holds NaN or infinity")
     if dtype is float and (array < 0).any():

@@ -41,10 +41,7 @@ class Link:
             assert isinstance(channel.clusters, int)
             return random_boxes(self.array, s.K, channel.clusters, channel.spread, s.common_mpc, rng)
         users = [
-            [
-                Cluster(math.radians(c.centre_deg), math.radians(c.width_deg), c.power, c.shape)
-                for c in clusters
-            ]
+            [Cluster(math.radians(c.centre_deg), math.radians(c.width_deg), c.power, c.shape) for c in clusters]
             for clusters in map(channel.of_user, range(s.K))
         ]
         return given_clusters(self.array, users)

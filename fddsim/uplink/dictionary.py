@@ -131,7 +131,11 @@ def _radix_4_pass(x: np.ndarray, y: np.ndarray, roots: np.ndarray, length: int, 
     quarter, step = len(x) // 4, len(roots) // length
     second, fourth = (quarter, 3 * quarter) if sign > 0 else (3 * quarter, quarter)
     for p in range(length // 4):
-        w1, w2, w3 = spread(x, roots[p * step]), spread(x, roots[2 * p * step]), spread(x, roots[3 * p * step])
+        w1, w2, w3 = (
+            spread(x, roots[p * step]),
+            spread(x, roots[2 * p * step]),
+            spread(x, roots[3 * p * step]),
+        )
         for j in range(p * run, (p + 1) * run):
             a, b, c, d = load(x, j), load(x, j + second), load(x, j + 2 * quarter), load(x, j + fourth)
             out, turned = j + 3 * p * run, times_j(b - d)

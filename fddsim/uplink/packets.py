@@ -83,9 +83,7 @@ def total(typing: Any, packet: Any) -> Any:
     """The sum of the lanes, as a complex number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = [
-            _call(builder, "vector.reduce.fadd", x.type.element(0), x) for x in _parts(builder, arguments[0])
-        ]
+        sums = [_call(builder, "vector.reduce.fadd", x.type.element(0), x) for x in _parts(builder, arguments[0])]
         return cgutils.pack_struct(builder, sums)
 
     return _complex(packet.real)(packet), build

@@ -11,7 +11,17 @@ import numpy as np
 from fddsim.compiled import kernel
 from fddsim.errors import InputError
 from fddsim.uplink.dictionary import Dictionary, adjoint, dictionary, forward, packets, unpack
-from fddsim.uplink.packets import load, real_dot, real_max, real_ratio, real_sqrt, scaled, spread, store, total
+from fddsim.uplink.packets import (
+    load,
+    real_dot,
+    real_max,
+    real_ratio,
+    real_sqrt,
+    scaled,
+    spread,
+    store,
+    total,
+)
 
 # Single precision is used only where the residual must be resolved no finer than this fraction of ‖Y‖.
 _SINGLE_RESOLUTION = 1e-6
@@ -159,7 +169,14 @@ def _largest_row(C: np.ndarray, L: int, groups: int) -> float:
 
 @kernel
 def _proximal_step(
-    X: np.ndarray, change: np.ndarray, C: np.ndarray, momentum: float, step: float, shrink: float, L: int, groups: int
+    X: np.ndarray,
+    change: np.ndarray,
+    C: np.ndarray,
+    momentum: float,
+    step: float,
+    shrink: float,
+    L: int,
+    groups: int,
 ) -> tuple[float, bool]:
     """X ← X + momentum·change + step·C, with each row's norm then cut by `shrink`. C is overwritten.
 

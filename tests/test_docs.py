@@ -1,0 +1,168 @@
+"""The docs' examples run, their links resolve, and their references agree with the code.
+
+A `yaml` block is a whole config, each `fddsim` line of an `sh` block is a command, and a `python` block is a
+script. All run in a scenario shrunk to fit a test. Blocks marked `yml`, `console` or `text` are not run.
+"""
+
+import dataclasses
+import glob
+import json
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+from commandline import command, write_channels
+
+import fddsim
+from fddsim import api, methods
+from fddsim.cli import app
+from fddsim.config import channels, document, load, memory, scalars, scenario, stages, sweep
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+load_in_full = load.load_scenario
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return [
+        pytest.param(found[2], id=f"{page.name}:{text(page).count(chr(10), 0, found.start()) + 1}")
+        for page in PAGES
+        for found in FENCE.finditer(text(page))
+        if found[1] == language
+    ]
+
+
+def load_small(config="fig7", overrides=None):
+    """Validate at full size, then keep a few trials, antennas, users and sweep points."""
+    full = load_in_full(config, overrides)
+    sizes = {"m": 16, "K": 3, "L": 4, "T": 12, "trials": 4} | ({"M": 32} if full.channel.has_truth else {})
+    small = {key: min(size, getattr(full, key)) for key, size in sizes.items() if getattr(full, key) != "auto"}
+    axes = {}
+    for key, values in full.sweep.items():
+        ends = list(dict.fromkeys([values[0], values[-1]]))
+        axes[key] = [sizes[key] - 1, sizes[key]][-len(ends) :] if key in sizes else ends
+    return load_in_full(full.model_dump() | small | {"sweep": axes})
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    write_channels(folder / "channels.npz")
+    for name in ("examples", "configs"):
+        shutil.copytree(ROOT / name, folder / name)
+    (folder / "results").mkdir()
+    for name, preset in {"fig7": "fig7", "fig8": "fig8", "fig7_snr_dl": "fig9"}.items():
+        fddsim.run(load_small(preset), folder / "results" / f"{name}.h5", workers=1).close()
+    shutil.copy(folder / "results/fig7.h5", folder / "results/run.h5")
+    return folder
+
+
+@pytest.fixture
+def folder(prepared, tmp_path, monkeypatch):
+    shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    for module in (load, api):
+        monkeypatch.setattr(module, "load_scenario", load_small)
+    run_plan = api.run_plan
+    for module in ("fddsim.api", "fddsim.cli.progress"):
+        monkeypatch.setattr(f"{module}.run_plan", lambda *a, **options: run_plan(*a, **options | {"workers": 1}))
+    return tmp_path
+
+
+@pytest.mark.parametrize("block", blocks("yaml"))
+def test_configs_run(block, folder):
+    Path("example.yaml").write_text(block, encoding="utf-8")
+    code, _, err = command("run", "example.yaml", "--quiet")
+    assert code == 0, err
+
+
+@pytest.mark.parametrize("block", [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0])])
+def test_commands_run(block, folder):
+    for line in re.split(r"\n|&&", block.replace("\\\n", " ")):
+        if not line.strip().startswith("fddsim "):
+            continue
+        words = shlex.split(line, comments=True)[1:]
+        words = words[: words.index(">")] if ">" in words else words
+        code, _, err = command(*(name for word in words for name in sorted(glob.glob(word)) or [word]))
+        assert code == 0, f"{line}\n{err}"
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_scripts_run(block, folder):
+    names = {"__name__": "__main__"}
+    exec(compile(block, "example", "exec"), names)
+    assert set(names) > {"__name__", "__builtins__"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_relative_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", FENCE.sub("", text(page))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists():
+            broken.append(link)
+        elif anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", text(target))
+            if anchor not in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]:
+                broken.append(link)
+    assert broken == []
+
+
+def test_the_config_reference_has_every_key_with_its_default():
+    sections = [
+        ("", scenario.Scenario),
+        ("", channels.GivenCluster),
+        ("array.", scenario.ArraySettings),
+        ("support.", scenario.SupportSettings),
+        ("solver.", scenario.SolverSettings),
+        *(("channel.", model) for model in channels.MODELS.values()),
+        *((f"{kind}.", model) for kinds in stages.KINDS.values() for kind, model in kinds.items()),
+    ]
+    expected = {}
+    for prefix, model in sections:
+        for name, field in model.model_fields.items():
+            if name != "kind" and field.default_factory is None:
+                default = "required" if field.is_required() else json.dumps(field.default).replace('"', "")
+                expected.setdefault(prefix + name, default)
+    tables = re.findall(r"\| key \| default \| meaning \|\n(.*?)\n\n", text("docs/config.md"), re.DOTALL)
+    assert dict(re.findall(r"(?m)^\| `(.+?)` \| `?(.+?)`? \|", "\n".join(tables))) == expected
+
+
+def test_the_config_reference_has_every_scheme_stage_and_limit():
+    page = text("docs/config.md")
+    kinds = [(role, kind) for role in stages.KINDS for kind in stages.KINDS[role]]
+    assert re.findall(r"(?m)^\| `(\w+): (\w+)` \|", page) == kinds
+    cells = [f"| `{name}` | {' | '.join(parts)} |" for name, parts in stages.SCHEMES.items()]
+    cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
+    cells += [
+        f"| {document.MAX_VALUES:,}",
+        f"| {scalars.MAX_POINTS:,}",
+        f"| {memory.memory_limit() / 1e9:g} GB",
+    ]
+    assert [cell for cell in cells if cell not in page] == []
+
+
+def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
+    commands = typer.main.get_command(app).commands
+    flags = [flag for option in commands["sweep"].params for flag in option.opts if flag.startswith("--")]
+    cells = [*(f"| `{name}" for name in commands), *flags]
+    cells += [f"| `{key}` | `{values}` |" for key, values in sweep.DEFAULT_VALUES.items()]
+    assert [cell for cell in cells if cell not in text("docs/commands.md")] == []
+
+
+@pytest.mark.parametrize("role", stages.KINDS)
+def test_the_stage_table_has_every_input(role):
+    (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
+    fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))
+    assert [field.name for field in fields if f"`{field.name}`" not in row] == ["stream"]
