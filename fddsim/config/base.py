@@ -26,7 +26,11 @@ def auto_or(convert: Any, most: float) -> BeforeValidator:
     def check(value: Any) -> Any:
         if str(value).lower() == "auto":
             return "auto"
-        if not 0 < (value := convert(value)) <= most:
+        try:
+            value = convert(value)
+        except Problem as problem:
+            raise Problem(str(problem).replace("expected", "expected auto or", 1)) from None
+        if not 0 < value <= most:
             raise Problem(f"must be auto, or above 0 and at most {most:g}, not {value}")
         return value
 
