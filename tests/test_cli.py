@@ -78,6 +78,7 @@ def test_set_reads_values_as_a_file_does():
         ("run tiny.yaml --set K=1 --set K=2", "twice"),
         ("run tiny.yaml --set K=1 --set k=2", "twice"),
         ("run tiny.yaml --set trials=1 --trials 2", "twice"),
+        ("run tiny.yaml --set sweep=3 --set K=2", "keys and their values"),
         ("run tiny.yaml --trials 0", "trials"),
         ("run tiny.yaml --shard 2/2", "I/N"),
         ("run tiny.yaml --workers 0", "--workers"),

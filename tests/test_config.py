@@ -64,7 +64,7 @@ def test_values_as_typed(text, key, value):
 
 
 def test_names_in_any_case():
-    loose = load_scenario(write("Channel: {Model: CDL, PROFILE: d}\nSchemes: [Hybrid, JOMP]"))
+    loose = load_scenario(write("Channel: {Model: CDL, PROFILE: cdl-d}\nSchemes: [Hybrid, JOMP]"))
     assert loose == load_scenario({"channel": {"model": "cdl", "profile": "D"}, "schemes": ["hybrid", "jomp"]})
 
 
@@ -106,6 +106,8 @@ def test_encodings_change_nothing(mark, encoding, newline):
         ("channel: {spread: 1.5}", "channel.spread", "cannot fit"),
         ("channel: {model: cld}", "channel", "did you mean cdl"),
         ("channel: {clusters: [{centre_deg: 80, width_deg: 2}]}", "channel", "outside the sector"),
+        ("channel: {path: h.npz}", "channel.path", "model: file"),
+        ("channel: {model: file}", "channel.path", "required"),
         ("support: {treshold: 0.1}", "support.treshold", "did you mean threshold"),
         ("schemes: [hybird]", "schemes", "did you mean hybrid"),
         ("schemes: [hybrid, hybrid]", "schemes", "rename"),

@@ -80,6 +80,11 @@ class CdlChannel(Section):
     profile: Annotated[Profile, one_of(Profile)] = "C"
     """CDL-A to CDL-E of 3GPP TR 38.901, as A to E."""
 
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _letter(cls, value: Any) -> Any:
+        return value[4:] if isinstance(value, str) and value.lower().startswith("cdl-") else value
+
 
 class FileChannel(Section):
     has_truth: ClassVar[bool] = False
@@ -131,4 +136,8 @@ def validate_channel(value: Any, context: Any) -> Channel:
     value = value if isinstance(value, dict) else {"model": value or "clusters"}
     model = match_name(lookup(value, "model", "clusters"), MODELS, "channel model")
     settings = {key: item for key, item in value.items() if key.lower() != "model"}
+    for key in settings:
+        owners = [name for name, other in MODELS.items() if key.lower() in other.model_fields]
+        if owners and model not in owners:
+            raise Problem(f"this is a setting of model: {owners[0]}, but the model is {model}", key)
     return MODELS[model].model_validate(settings, context=context)

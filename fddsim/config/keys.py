@@ -19,6 +19,8 @@ def assign(data: dict[str, Any], key: str, value: Any) -> list[Place]:
     """
     head, _, rest = key.strip().partition(".")
     head = match_name(head, [*Scenario.model_fields, *KINDS], "key")
+    if head == "sweep" and not rest and not isinstance(value, dict | None):
+        raise Problem("give keys and their values, as in {snr_dl: [0, 10, 20]}")
     if head == "sweep" and rest:
         data["sweep"] = {**(data.get("sweep") or {}), rest: value}
         return [("sweep", rest)]

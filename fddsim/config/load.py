@@ -41,8 +41,6 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         for key, value in (overrides or {}).items():
             overridden += _override(data, key, copy.deepcopy(value))
         sweep = data.pop("sweep", None) or {}
-        if not isinstance(sweep, dict):
-            raise Problem("give keys and their values, as in {snr_dl: [0, 10, 20]}", "sweep")
         return resolve_sweep(data, sweep, {"folder": folder})
     except Problem as problem:
         keys = problem.keys

@@ -26,7 +26,9 @@ def first_problem(error: ValidationError) -> Problem:
     detail = error.errors(include_url=False)[0]
     cause = detail.get("ctx", {}).get("error")
     message = str(cause) if cause else detail["msg"].replace("Input should", "must")
-    if not cause and detail["type"] != "missing":
+    if detail["type"] == "missing":
+        message = "this key is required; add it"
+    elif not cause:
         message += f", not {str(detail['input'])[:40]}"
     return Problem(message, *detail["loc"], *getattr(cause, "keys", ()))
 
