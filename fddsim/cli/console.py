@@ -1,11 +1,18 @@
 """The two output streams. Neither reads markup, so a name or a path is printed as it is."""
 
-from rich.console import Console
+import sys
+from typing import TYPE_CHECKING
 
-out = Console(markup=False, highlight=False, emoji=False)
-err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False, stderr=stderr)
 
 
 def note(message: str) -> None:
     """Progress or a warning, on standard error."""
-    err.print(message, soft_wrap=True)
+    print(message, file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import Any
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from fddsim.api import outage_warning
-from fddsim.cli.console import err, note, out
+from fddsim.cli.console import console, note
 from fddsim.config.scenario import Scenario
 from fddsim.results.reader import open_results
 from fddsim.runner.plan import Plan
@@ -22,7 +22,7 @@ def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, i
         MofNCompleteColumn(),
         TimeRemainingColumn(),
     )
-    bar = Progress(*columns, console=err, disable=quiet, refresh_per_second=2, redirect_stdout=False)
+    bar = Progress(*columns, console=console(stderr=True), disable=quiet, refresh_per_second=2, redirect_stdout=False)
 
     def advance(done: int, total: int) -> None:
         if not bar.task_ids:
@@ -41,4 +41,4 @@ def print_summary(output: Path) -> None:
     from fddsim.report.tables import summary
 
     with open_results(output) as results:
-        out.print(summary(results), crop=False)
+        console().print(summary(results), crop=False)

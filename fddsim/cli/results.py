@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from fddsim.cli.console import note, out
+from fddsim.cli.console import console, note
 
 if TYPE_CHECKING:
     from fddsim.results.reader import Results
@@ -28,9 +28,9 @@ def show(
     from fddsim.results.reader import open_results
 
     with open_results(file) as results:
-        out.print(summary(results, baseline))
-        out.print("\nConfig", style="bold")
-        out.print(results.config.rstrip(), soft_wrap=True)
+        console().print(summary(results, baseline))
+        console().print("\nConfig", style="bold")
+        console().print(results.config.rstrip(), soft_wrap=True)
 
 
 def plot(
@@ -102,4 +102,4 @@ def _report(output: Path, sources: "list[Results]") -> None:
 
     for results in filter(is_partial, sources):
         note(f"{results.path}: {extent(results)}")
-    out.print(f"Wrote {output}", soft_wrap=True)
+    console().print(f"Wrote {output}", soft_wrap=True)
