@@ -18,14 +18,14 @@ Axis = Literal["users", "subcarriers", "antennas"]
 
 
 class GivenCluster(Section):
-    centre_deg: Real
-    """Direction of the centre, inside the sector."""
-    width_deg: NonNegative = 0.0
-    """Full width if uniform, standard deviation if gaussian or laplacian, 0 if specular."""
-    power: Positive = 1.0
-    """Linear weight among that user's clusters."""
-    shape: Annotated[Shape, one_of(Shape)] = "uniform"
-    """uniform, gaussian, laplacian, or specular for a single ray of fixed magnitude."""
+    centre_deg: Real = Field(description="Direction of the centre, inside the sector.")
+    width_deg: NonNegative = Field(
+        default=0.0, description="Full width if uniform, standard deviation if gaussian or laplacian, 0 if specular."
+    )
+    power: Positive = Field(default=1.0, description="Linear weight among that user's clusters.")
+    shape: Annotated[Shape, one_of(Shape)] = Field(
+        default="uniform", description="uniform, gaussian, laplacian, or specular for a single ray of fixed magnitude."
+    )
 
     @model_validator(mode="after")
     def _width_fits_shape(self) -> Self:
@@ -37,14 +37,16 @@ class GivenCluster(Section):
 class ClusterChannel(Section):
     has_truth: ClassVar[bool] = True
 
-    model: Literal["clusters"] = "clusters"
-    """clusters, cdl or file."""
-    clusters: int | list[GivenCluster] = 2
-    """How many random clusters each user has, or a list of clusters that all users share."""
-    spread: Positive = 0.125
-    """Fraction of the sector that a user's random clusters cover together."""
-    users: list[list[GivenCluster]] | None = None
-    """A list of clusters for each user, added to any shared list."""
+    model: Literal["clusters"] = Field(default="clusters", description="clusters, cdl or file.")
+    clusters: int | list[GivenCluster] = Field(
+        default=2, description="How many random clusters each user has, or a list of clusters that all users share."
+    )
+    spread: Positive = Field(
+        default=0.125, description="Fraction of the sector that a user's random clusters cover together."
+    )
+    users: list[list[GivenCluster]] | None = Field(
+        default=None, description="A list of clusters for each user, added to any shared list."
+    )
 
     @field_validator("clusters", mode="before")
     @classmethod
@@ -77,8 +79,9 @@ class CdlChannel(Section):
     has_truth: ClassVar[bool] = True
 
     model: Literal["cdl"] = "cdl"
-    profile: Annotated[Profile, one_of(Profile)] = "C"
-    """CDL-A to CDL-E of 3GPP TR 38.901, as A to E."""
+    profile: Annotated[Profile, one_of(Profile)] = Field(
+        default="C", description="CDL-A to CDL-E of 3GPP TR 38.901, as A to E."
+    )
 
     @field_validator("profile", mode="before")
     @classmethod
@@ -90,22 +93,19 @@ class FileChannel(Section):
     has_truth: ClassVar[bool] = False
 
     model: Literal["file"] = "file"
-    path: str
-    """An .npz, HDF5 or .mat file, relative to the config."""
-    normalize: Annotated[Normalize, one_of(Normalize)] = "per_user"
-    """per_user scales each link to unit power per antenna; none keeps the values."""
-    h_ul: str = "h_ul"
-    """Name of the uplink channels."""
-    h_dl: str = "h_dl"
-    """Name of the downlink channels."""
-    f_ul: str | None = None
-    """Name of the uplink carrier in Hz, if not f_ul."""
-    f_dl: str | None = None
-    """Name of the downlink carrier in Hz, if not f_dl."""
-    spacing_m: str | None = None
-    """Name of the antenna spacing in metres, if not spacing_m."""
-    axes: list[Annotated[Axis, one_of(Axis)]] = Field(["users", "subcarriers", "antennas"])
-    """Order of the axes, as the tool that saved them shows it."""
+    path: str = Field(description="An .npz, HDF5 or .mat file, relative to the config.")
+    normalize: Annotated[Normalize, one_of(Normalize)] = Field(
+        default="per_user", description="per_user scales each link to unit power per antenna; none keeps the values."
+    )
+    h_ul: str = Field(default="h_ul", description="Name of the uplink channels.")
+    h_dl: str = Field(default="h_dl", description="Name of the downlink channels.")
+    f_ul: str | None = Field(default=None, description="Name of the uplink carrier in Hz, if not f_ul.")
+    f_dl: str | None = Field(default=None, description="Name of the downlink carrier in Hz, if not f_dl.")
+    spacing_m: str | None = Field(default=None, description="Name of the antenna spacing in metres, if not spacing_m.")
+    axes: list[Annotated[Axis, one_of(Axis)]] = Field(
+        default=["users", "subcarriers", "antennas"],
+        description="Order of the axes, as the tool that saved them shows it.",
+    )
 
     @field_validator("path")
     @classmethod

@@ -28,12 +28,13 @@ _AGREEMENT = 1e-3  # how closely a config's array must match a file's
 
 
 class ArraySettings(Section):
-    theta_max_deg: Annotated[Positive, Field(le=90)] = 60.0
-    """Half-width of the sector."""
-    spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = "auto"
-    """Antenna spacing in uplink wavelengths; auto is 1/(2 sin θmax)."""
-    carrier_ratio: Annotated[Positive, Field(le=100)] = 1.1
-    """Downlink over uplink carrier frequency."""
+    theta_max_deg: Annotated[Positive, Field(le=90)] = Field(default=60.0, description="Half-width of the sector.")
+    spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = Field(
+        default="auto", description="Antenna spacing in uplink wavelengths; auto is 1/(2 sin θmax)."
+    )
+    carrier_ratio: Annotated[Positive, Field(le=100)] = Field(
+        default=1.1, description="Downlink over uplink carrier frequency."
+    )
 
     @property
     def wavelengths(self) -> float:
@@ -41,56 +42,56 @@ class ArraySettings(Section):
 
 
 class SupportSettings(Section):
-    rule: Annotated[Rule, one_of(Rule)] = "relative"
-    """relative, or the oracles count (told the true size) and oracle (told the true support)."""
-    threshold: Annotated[NonNegative, Field(le=1)] = 0.2
-    """The relative rule keeps rows of at least this fraction of the largest norm."""
+    rule: Annotated[Rule, one_of(Rule)] = Field(
+        default="relative",
+        description="relative, or the oracles count (told the true size) and oracle (told the true support).",
+    )
+    threshold: Annotated[NonNegative, Field(le=1)] = Field(
+        default=0.2, description="The relative rule keeps rows of at least this fraction of the largest norm."
+    )
 
 
 class SolverSettings(Section):
-    tolerance: Annotated[Positive, Field(ge=1e-12, lt=1)] = 0.007
-    """Stop at this relative duality gap and constraint excess."""
-    max_iterations: Annotated[Count, Field(le=10**7)] = 20_000
-    """A solve that needs more is kept, and counted as unconverged."""
-    double: bool = False
-    """Solve in double precision even where single would do."""
+    tolerance: Annotated[Positive, Field(ge=1e-12, lt=1)] = Field(
+        default=0.007, description="Stop at this relative duality gap and constraint excess."
+    )
+    max_iterations: Annotated[Count, Field(le=10**7)] = Field(
+        default=20000, description="A solve that needs more is kept, and counted as unconverged."
+    )
+    double: bool = Field(default=False, description="Solve in double precision even where single would do.")
 
 
 class Scenario(Section):
     """A validated config. Make one with `load_scenario`."""
 
-    M: Count = 256
-    """Base-station antennas."""
-    m: Count = 64
-    """Antennas sampled in the uplink."""
-    K: Count = 20
-    """Users."""
-    L: Count = 10
-    """Uplink subcarriers."""
-    q: Count = 2
-    """Oversampling of the uplink dictionary."""
-    T: Annotated[int | Literal["auto"], auto_or(whole, 10**6)] = 80
-    """Downlink pilots; auto is each trial's largest estimated support."""
-    snr_ul: Decibels = 15.0
-    """Uplink SNR per antenna in dB, −60 to 100."""
-    snr_dl: Decibels = 20.0
-    """Downlink power over the noise in dB, for pilots and data, −60 to 100."""
-    common_mpc: bool = True
-    """All users share their first random cluster."""
-    coherence: Count | None = None
-    """Symbols per coherence block; when set, the net rate is recorded."""
-    trials: Annotated[Count, Field(le=10**8)] = 2000
-    """Monte Carlo trials."""
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    """Fixes every random draw."""
+    M: Count = Field(default=256, description="Base-station antennas.")
+    m: Count = Field(default=64, description="Antennas sampled in the uplink.")
+    K: Count = Field(default=20, description="Users.")
+    L: Count = Field(default=10, description="Uplink subcarriers.")
+    q: Count = Field(default=2, description="Oversampling of the uplink dictionary.")
+    T: Annotated[int | Literal["auto"], auto_or(whole, 10**6)] = Field(
+        default=80, description="Downlink pilots; auto is each trial's largest estimated support."
+    )
+    snr_ul: Decibels = Field(default=15.0, description="Uplink SNR per antenna in dB, −60 to 100.")
+    snr_dl: Decibels = Field(
+        default=20.0, description="Downlink power over the noise in dB, for pilots and data, −60 to 100."
+    )
+    common_mpc: bool = Field(default=True, description="All users share their first random cluster.")
+    coherence: Count | None = Field(
+        default=None, description="Symbols per coherence block; when set, the net rate is recorded."
+    )
+    trials: Annotated[Count, Field(le=10**8)] = Field(default=2000, description="Monte Carlo trials.")
+    seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Fixes every random draw.")
     array: ArraySettings = Field(default_factory=ArraySettings)
     channel: Channel = Field(default_factory=ClusterChannel)
     support: SupportSettings = Field(default_factory=SupportSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
-    schemes: list[Scheme] = Field(default=DEFAULT_SCHEMES, validate_default=True)
-    """Names of schemes, or named variations of them."""
-    sweep: dict[str, Any] = Field({})
-    """Dotted keys and their values, as a list or start:step:stop; several keys make a grid."""
+    schemes: list[Scheme] = Field(
+        default=DEFAULT_SCHEMES, validate_default=True, description="Names of schemes, or named variations of them."
+    )
+    sweep: dict[str, Any] = Field(
+        default={}, description="Dotted keys and their values, as a list or start:step:stop; several keys make a grid."
+    )
 
     def to_yaml(self) -> str:
         """The config with every default spelt out, which reruns this scenario."""

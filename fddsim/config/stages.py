@@ -21,8 +21,7 @@ from fddsim.config.scalars import Problem, brief, match_name
 
 
 class Stage(Section):
-    kind: str
-    """A built-in kind, or a function as `package.module:function` or `file.py:function`."""
+    kind: str = Field(description="A built-in kind, or a function as `package.module:function` or `file.py:function`.")
 
     @property
     def custom(self) -> bool:
@@ -42,52 +41,58 @@ class Function(Stage):
 
 
 class Covariance(Stage):
-    iterations: Annotated[Whole, Field(ge=0, le=1000)] = 8
-    """Likelihood refinements of the spectrum."""
-    smoothing: Annotated[Whole, Field(ge=0, le=1000)] = 1
-    """Passes of three-point smoothing after the refinement."""
-    transfer: bool = True
-    """Scale spatial frequencies to the downlink carrier; false reuses the uplink covariance."""
+    iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
+        default=8, description="Likelihood refinements of the spectrum."
+    )
+    smoothing: Annotated[Whole, Field(ge=0, le=1000)] = Field(
+        default=1, description="Passes of three-point smoothing after the refinement."
+    )
+    transfer: bool = Field(
+        default=True,
+        description="Scale spatial frequencies to the downlink carrier; false reuses the uplink covariance.",
+    )
 
 
 class Designed(Stage):
-    iterations: Annotated[Whole, Field(ge=0, le=1000)] | None = None
-    """Steps of the pilot design; null means 500/T, within 4 to 20, as few pilots gain most from them."""
+    iterations: Annotated[Whole, Field(ge=0, le=1000)] | None = Field(
+        default=None,
+        description="Steps of the pilot design; null means 500/T, within 4 to 20, as few pilots gain most from them.",
+    )
 
 
 class Analog(Stage):
-    snr: Decibels | None = None
-    """SNR of the feedback link in dB; null means snr_ul."""
+    snr: Decibels | None = Field(default=None, description="SNR of the feedback link in dB; null means snr_ul.")
 
 
 class Quantized(Stage):
-    bits: Annotated[Count, Field(le=12)] = 4
-    """Bits per real dimension, 1 to 12."""
+    bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
 
 
 class Pursuit(Stage):
-    eta2: NonNegative = 2.0
-    """Stop once the residual energy is this many times the noise energy."""
+    eta2: NonNegative = Field(
+        default=2.0, description="Stop once the residual energy is this many times the noise energy."
+    )
 
 
 class Jomp(Pursuit):
-    eta1: NonNegative = 0.2
-    """Least squared correlation with which a user nominates a common column."""
+    eta1: NonNegative = Field(
+        default=0.2, description="Least squared correlation with which a user nominates a common column."
+    )
 
 
 class Omp(Pursuit):
-    sparsity: Count | None = None
-    """Most columns per user; null means half of T."""
+    sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
 
 
 class Loaded(Stage):
-    loading: Positive = 1.0
-    """Diagonal loading, in units of K/P."""
+    loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
 
 
 class Robust(Loaded):
-    margin: NonNegative = 0.2
-    """Further loading, as a fraction of the mean error variance, for what the covariances miss."""
+    margin: NonNegative = Field(
+        default=0.2,
+        description="Further loading, as a fraction of the mean error variance, for what the covariances miss.",
+    )
 
 
 KINDS: dict[str, dict[str, type[Stage]]] = {
