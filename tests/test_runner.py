@@ -180,6 +180,19 @@ def test_shards_merge_into_the_unsharded_file(tmp_path):
     assert (tmp_path / "out.h5").read_bytes() == (tmp_path / "whole.h5").read_bytes()
 
 
+def test_shards_merge_after_a_top_up_that_not_all_of_them_share(tmp_path):
+    shards = [tmp_path / "0.h5", tmp_path / "1.h5"]
+    for trials in 4, 5:
+        for n, path in enumerate(shards):
+            run(path, options={"shard": (n, 2)}, trials=trials)
+    merge(shards, tmp_path / "out.h5")
+    run(tmp_path / "whole.h5", trials=5)
+    assert (tmp_path / "out.h5").read_bytes() == (tmp_path / "whole.h5").read_bytes()
+    run(shards[0], options={"shard": (0, 2)}, trials=8)
+    with pytest.raises(fddsim.InputError, match="trials: 8 → 4"):
+        merge(shards, tmp_path / "short.h5")
+
+
 @pytest.mark.parametrize("links", [True, False])
 def test_run_h5_follows_the_latest_run_but_spares_a_users_file(tmp_path, monkeypatch, links):
     if not links:

@@ -20,8 +20,10 @@ def merge(files: Sequence[Path], output: Path, overwrite: bool = False) -> None:
         if path.resolve() == output.resolve():
             raise InputError(f"{output} is one of the shards; choose another output")
     shards = sorted(map(ResultFile, files), key=lambda file: file.header.shard)
-    _check(shards)
-    header, N = replace(shards[0].header, shard=(0, 1)), len(shards)
+    # A top-up leaves a shard that gains no trial as it was, so the largest total asked for is the run's.
+    longest = max(shards, key=lambda file: file.header.trials)
+    _check(shards, longest)
+    header, N = replace(longest.header, shard=(0, 1)), len(shards)
 
     def read(start: int, stop: int) -> np.ndarray:
         records = np.empty(stop - start, header.record)
@@ -36,14 +38,13 @@ def merge(files: Sequence[Path], output: Path, overwrite: bool = False) -> None:
         publish(path, header, read, header.trials, overwrite)
 
 
-def _check(shards: list[ResultFile]) -> None:
-    first = shards[0]
+def _check(shards: list[ResultFile], first: ResultFile) -> None:
     N = first.header.shard[1]
     for file in shards:
         differences = first.header.differences(file.header)
         if file.header.shard[1] != N:
             differences.append(f"number of shards: {N} → {file.header.shard[1]}")
-        if file.header.trials != first.header.trials:
+        if file.count != len(range(file.header.shard[0], first.header.trials, N)):
             differences.append(f"trials: {first.header.trials} → {file.header.trials}")
         if differences:
             raise InputError(f"{file.path} does not match {first.path} ({'; '.join(differences)})")
