@@ -83,6 +83,14 @@ def cvxpy() -> None:
     print(f"cvxpy (SCS): {cpu(partial(peers.cvxpy_optimum, G, link.Y[0], bound, 'SCS')):.1f} s for one user")
 
 
+def sizes() -> None:
+    for M in 256, 250, 255, 257, 300, 2560, 2557:
+        m = 64 if M < 1000 else 640
+        link = Trial(0, load_scenario("fig7", {"M": M, "m": m, "K": 4})).link
+        solve = partial(solve_l21, link.Y, link.antennas, M, 2, np.sqrt(10 * m * link.noise), tolerance=0.007)
+        print(f"solver at M = {M}: {min(cpu(solve) for _ in range(2)) / 4 * 1e3:.1f} ms a user")
+
+
 def workers() -> None:
     trials = os.environ.get("BENCH_TRIALS", "1000")
     one, two = (command("run", "fig7", "--trials", trials, "--quiet", "--workers", n)[0] for n in "12")
@@ -130,7 +138,7 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (trial, solver, cvxpy, workers, startup, memory, stages, accuracy)}
+    sections = {f.__name__: f for f in (trial, solver, cvxpy, sizes, workers, startup, memory, stages, accuracy)}
     with threadpool_limits(1):
         for section in sys.argv[1:] or sections:
             sections[section]()

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import plain
 from fddsim import load_scenario
 from fddsim.config.stages import SCHEMES
 from fddsim.downlink.precoding import equal_power, is_rank_deficient, zero_forcing
@@ -124,6 +125,14 @@ def test_full_size_means_agree_with_an_independent_prototype(common, expected):
     for scheme, mean in zip(SCHEMES, expected, strict=False):
         tolerance = 0.05 if scheme in ("antenna", "jomp") else 0.02
         assert records[f"schemes/{scheme}/sum_rate"].mean() == pytest.approx(mean, rel=tolerance), scheme
+
+
+def test_the_plain_simulator_measures_the_same_thing():
+    rng, records = np.random.default_rng(0), compute(30, {})
+    trials = [plain.trial(rng) for _ in range(3)]
+    for scheme in trials[0]:
+        ours = records[f"schemes/{scheme}/sum_rate"]
+        assert abs(np.mean([trial[scheme] for trial in trials]) - ours.mean()) < 2 * ours.std(), scheme
 
 
 def test_lmmse_with_half_the_pilots_beats_hybrid():
