@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, plain
 from fddsim import load_scenario
+from fddsim.link import Link
 from fddsim.methods import solve_l21
 from fddsim.runner.plan import Plan
-from fddsim.trial import Trial
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
 
@@ -59,7 +61,7 @@ def trial() -> None:
 
 
 def solver() -> None:
-    link = Trial(0, load_scenario("fig7")).link
+    link = Link(load_scenario("fig7"), 0)
     G, bound = plain.dictionary(256, 512)[link.antennas], np.sqrt(640 * link.noise)
     ours = partial(solve_l21, link.Y, link.antennas, 256, 2, bound)
     optimum = ours(tolerance=1e-7).row_norms.sum(axis=1)
@@ -78,7 +80,7 @@ def solver() -> None:
 
 
 def cvxpy() -> None:
-    link = Trial(0, load_scenario("fig7")).link
+    link = Link(load_scenario("fig7"), 0)
     G, bound = plain.dictionary(256, 512)[link.antennas], np.sqrt(640 * link.noise)
     print(f"cvxpy (SCS): {cpu(partial(peers.cvxpy_optimum, G, link.Y[0], bound, 'SCS')):.1f} s for one user")
 
@@ -86,7 +88,7 @@ def cvxpy() -> None:
 def sizes() -> None:
     for M in 256, 250, 255, 257, 300, 2560, 2557:
         m = 64 if M < 1000 else 640
-        link = Trial(0, load_scenario("fig7", {"M": M, "m": m, "K": 4})).link
+        link = Link(load_scenario("fig7", {"M": M, "m": m, "K": 4}), 0)
         solve = partial(solve_l21, link.Y, link.antennas, M, 2, np.sqrt(10 * m * link.noise), tolerance=0.007)
         print(f"solver at M = {M}: {min(cpu(solve) for _ in range(2)) / 4 * 1e3:.1f} ms a user")
 
@@ -113,17 +115,22 @@ def memory() -> None:
 
 
 def stages() -> None:
-    names = {"H": "downlink channels", "Y": "uplink sketches", "solve_l21": "solver", "_pilots": "pilots"}
-    names |= {
-        "_least_squares": "least squares",
-        "_jomp": "J-OMP",
-        "zero_forcing": "zero forcing",
-        "compute": "all",
+    names = {
+        ("rays", "downlink"): "downlink channels",
+        ("link", "_sketch"): "uplink sketches",
+        ("solver", "solve_l21"): "solver",
+        ("probing", "__call__"): "pilots",
+        ("pilots", "least_squares"): "least squares",
+        ("pursuit", "joint_omp"): "J-OMP",
+        ("precoding", "zero_forcing"): "zero forcing",
+        ("plan", "compute"): "all",
     }
     for plan, count in (warm_plan(), 20), (Plan(load_scenario("fig7", LARGE)), 1):
         profile = cProfile.Profile(time.process_time)
         profile.runcall(plan.compute, range(count))
-        times = {key[2]: row[3] for key, row in pstats.Stats(profile).stats.items() if "fddsim" in key[0]}
+        times: Counter[tuple[str, str]] = Counter()
+        for (file, _, function), row in pstats.Stats(profile).stats.items():
+            times[Path(file).stem, function] += row[3]
         print(", ".join(f"{label} {times[name] / count * 1e3:.1f} ms" for name, label in names.items()))
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fddsim.methods import EstimatorInputs, from_beams
+from fddsim.methods import EstimatorInputs
 
 
 def ridge(x: EstimatorInputs, weight: float = 1.0) -> np.ndarray:
     """The [K, M] downlink channels, from the measurements y = Φ·h + noise."""
     assert x.prior.support is not None, "ridge needs a prior with a support"
-    M = x.Phi.shape[1]
-    beams = from_beams(np.eye(M, dtype=complex))  # row b is DFT beam b, over the antennas
+    M = x.array.M
+    beams = x.array.dictionary().T  # row b is DFT beam b, over the antennas
     estimates = np.zeros((len(x.y), M), complex)
     for user, support in enumerate(x.prior.support):
         basis = beams[support]

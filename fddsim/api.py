@@ -6,9 +6,8 @@ import warnings
 from io import BytesIO
 from pathlib import Path
 
-from fddsim.config.channels import FileChannel
 from fddsim.config.load import Source, load_scenario
-from fddsim.config.scenario import Scenario
+from fddsim.errors import InputWarning
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.reader import Results, open_results
 from fddsim.runner.plan import Plan
@@ -30,8 +29,8 @@ def run(
     With an `output` the run is saved there and resumes; without one its results live in memory alone.
     """
     scenario = load_scenario(scenario)
-    if message := outage_warning(scenario):
-        warnings.warn(message, stacklevel=2)
+    for doubt in scenario.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     plan = Plan(scenario, shard)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.h5") if output is None else Path(output)
@@ -39,9 +38,3 @@ def run(
         if output is None:
             return Results(Path(path.name), ResultFile(path, BytesIO(path.read_bytes())))
     return open_results(path)
-
-
-def outage_warning(scenario: Scenario) -> str | None:
-    if isinstance(scenario.channel, FileChannel) and (file := scenario.channel.open()).outage:
-        return f"{file.outage} of {file.users} users in {scenario.channel.path} are in outage and are left out"
-    return None

@@ -26,6 +26,20 @@ class LinearArray:
         """The largest uplink spatial frequency."""
         return self.spacing * math.sin(self.theta_max)
 
+    def response(self, u: np.ndarray) -> np.ndarray:
+        """a(u) for the spatial frequencies u [A], as [A, M]."""
+        return steering(u, self.M)
+
+    def dictionary(self, q: int = 1) -> np.ndarray:
+        """The q times oversampled DFT beams, of norm 1, as the columns of [M, qM]."""
+        return self.response(grid(q * self.M)).T / math.sqrt(self.M)
+
+    def from_beams(self, coefficients: np.ndarray) -> np.ndarray:
+        return from_beams(coefficients, self)
+
+    def to_beams(self, h: np.ndarray) -> np.ndarray:
+        return to_beams(h, self)
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -67,12 +81,12 @@ def steering(u: np.ndarray, M: int) -> np.ndarray:
     return (coarse.T[:, :, None] * fine.T[:, None, :]).reshape(len(u), len(coarse) ** 2)[:, :M]
 
 
-def from_beams(coefficients: np.ndarray) -> np.ndarray:
+def from_beams(coefficients: np.ndarray, array: LinearArray | None = None) -> np.ndarray:
     """F·x along the last axis, F being the unitary M-point dictionary."""
     return np.fft.ifft(coefficients, norm="ortho") * _alternating(coefficients.shape[-1])
 
 
-def to_beams(h: np.ndarray) -> np.ndarray:
+def to_beams(h: np.ndarray, array: LinearArray | None = None) -> np.ndarray:
     """Fᴴ·h along the last axis."""
     return np.fft.fft(h * _alternating(h.shape[-1]), norm="ortho")
 

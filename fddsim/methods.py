@@ -2,8 +2,8 @@
 
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
-from fddsim.downlink.least_squares import Pilots
 from fddsim.downlink.lmmse import lmmse
+from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import (
     equal_power,
     error_aware,

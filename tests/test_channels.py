@@ -35,10 +35,10 @@ def test_sample_covariance_matches_the_integral(ratio):
     gains = plain.normal(rng, 1, 20_000, rays.u.shape[1])
     h = rays.channels(gains, 33)[0]
     assert np.abs(h.T @ h.conj() / len(h) - expected).max() < 0.03
-    assert np.abs(rays.spectrum(33).covariance(0) - expected).max() < 1e-6
+    assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-6
     assert np.allclose(rays.channels(gains, 33, np.array([32, 4]))[0], h[:, [32, 4]])
     assert (
-        rays.support(33)[0] == plain.near(ratio * ARRAY.spacing * np.sin(theta), np.arange(33) / 33 - 0.5, 1 / 33)
+        rays.support(ARRAY)[0] == plain.near(ratio * ARRAY.spacing * np.sin(theta), np.arange(33) / 33 - 0.5, 1 / 33)
     ).all()
 
 
@@ -53,7 +53,7 @@ def test_given_clusters_match_their_density(shape):
     }[shape]
     expected = covariance(ARRAY.spacing * np.sin([*theta, -0.2]), np.append(3 * density / density.sum(), 1))
     rays = given_clusters(ARRAY, [[Cluster(0.9, 0.1, 3, shape), Cluster(-0.2, 0, 1, "specular")]])
-    assert np.abs(rays.spectrum(33).covariance(0) - expected).max() < 1e-3
+    assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-3
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -83,7 +83,7 @@ def test_cdl_covariance_matches_a_direct_sum(profile):
             weights.append(10 ** ((power - loss) / 10) / (1 if specular else 20))
             u.append(ARRAY.spacing * np.sin(np.radians(theta)) * np.sin(np.radians(phi)))
     rays = cdl.cdl_scattering(ARRAY, profile, 1, np.pi / 3, np.random.default_rng(3))
-    assert np.allclose(rays.spectrum(33).covariance(0), covariance(u, np.array(weights)))
+    assert np.allclose(rays.spectrum(ARRAY).covariance(0), covariance(u, np.array(weights)))
     assert rays.specular.sum() == (profile in "DE")
 
 

@@ -13,7 +13,8 @@ import fddsim
 from fddsim.cli import app
 from fddsim.config.document import dump, parse
 from fddsim.config.presets import presets
-from fddsim.config.stages import KINDS, SCHEMES
+from fddsim.stages.kind import KINDS
+from fddsim.stages.schemes import SCHEMES
 
 COMMANDS = list(typer.main.get_command(app).commands)
 

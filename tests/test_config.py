@@ -15,7 +15,8 @@ from fddsim import InputError, load_scenario
 from fddsim.config import document
 from fddsim.config.presets import presets
 from fddsim.config.schema import config_schema
-from fddsim.config.stages import DEFAULT_SCHEMES, KINDS, SCHEMES
+from fddsim.stages.kind import KINDS
+from fddsim.stages.schemes import DEFAULT_SCHEMES, SCHEMES
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
@@ -159,10 +160,13 @@ def test_the_memory_limit_can_be_raised(monkeypatch):
 @pytest.mark.parametrize(
     ("variation", "reason"),
     [
-        ("base: hybrid, estimator: lmmse", "lmmse needs prior: covariance"),
-        ("base: hybrid, probing: designed", "need prior: covariance"),
+        (
+            "base: hybrid, estimator: lmmse",
+            "lmmse needs a covariance, which prior: support does not give; use prior: cov",
+        ),
+        ("base: hybrid, probing: designed", "designed probing needs a covariance"),
         ("base: hybrid, precoder: robust", "needs an error covariance"),
-        ("base: hybrid, prior: none", "need a prior's support"),
+        ("base: hybrid, prior: none", "hybrid probing needs a prior's support"),
         ("base: gaussian, prior: none", "needs a prior's support"),
         ("base: hybrid, probing: none", "needs pilots"),
         ("base: full_csit, probing: hybrid", "takes no pilot design"),

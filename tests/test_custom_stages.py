@@ -11,8 +11,9 @@ from commandline import TINY, command
 import fddsim
 from fddsim import FddsimError, InputError
 from fddsim.config.document import dump
-from fddsim.config.stages import KINDS
-from fddsim.trial import Trial
+from fddsim.link import Link
+from fddsim.scores import scheme_scores
+from fddsim.stages.kind import KINDS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -76,7 +77,7 @@ def scheme(role, function=None, **settings):
 
 def outcome(variation, trial=0):
     scenario = fddsim.load_scenario(TINY | {"schemes": [variation]})
-    return Trial(trial, scenario).outcome(scenario.schemes[0])
+    return scheme_scores(Link(scenario, trial), scenario.schemes[0])
 
 
 def test_every_stage_runs_in_workers_from_a_script_without_a_main_guard():
@@ -117,6 +118,13 @@ def test_a_function_can_neither_exceed_the_power_nor_change_shared_arrays():
         outcome(scheme("power", share=2))
     with pytest.raises(FddsimError, match="read-only"):
         outcome(scheme("estimator", "vandal"))
+
+
+def test_a_function_that_leaves_out_what_a_later_stage_needs_is_named():
+    with pytest.raises(FddsimError, match=r"mine\.py:prior failed in trial 0: designed probing needs a covariance"):
+        outcome(scheme("prior") | {"base": "lmmse"})
+    with pytest.raises(FddsimError, match=r"mine\.py:estimator failed in trial 0: robust needs an error covariance"):
+        outcome(scheme("estimator") | {"base": "lmmse"})
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,13 @@ from commandline import command, write_channels
 import fddsim
 from fddsim import api, methods
 from fddsim.cli import app
-from fddsim.config import channels, document, load, memory, scalars, scenario, stages, sweep
+from fddsim.config import document, load, memory, scenario, sweep
+from fddsim.settings import scalars
+from fddsim.settings.cell import ArraySettings
+from fddsim.sources.clusters import GivenCluster
+from fddsim.sources.models import MODELS
+from fddsim.stages.kind import KINDS
+from fddsim.stages.schemes import SCHEMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -122,28 +128,28 @@ def test_relative_links_resolve(page):
 def test_the_config_reference_has_every_key_with_its_default():
     sections = [
         ("", scenario.Scenario),
-        ("", channels.GivenCluster),
-        ("array.", scenario.ArraySettings),
+        ("", GivenCluster),
+        ("array.", ArraySettings),
         ("support.", scenario.SupportSettings),
         ("solver.", scenario.SolverSettings),
-        *(("channel.", model) for model in channels.MODELS.values()),
-        *((f"{kind}.", model) for kinds in stages.KINDS.values() for kind, model in kinds.items()),
+        *(("channel.", model) for model in MODELS.values()),
+        *((f"{kind}.", model) for kinds in KINDS.values() for kind, model in kinds.items()),
     ]
-    expected = {}
+    expected = {("channel.model", "clusters")}
     for prefix, model in sections:
         for name, field in model.model_fields.items():
-            if name != "kind" and field.default_factory is None:
+            if name not in ("kind", "model") and field.default_factory is None:
                 default = "required" if field.is_required() else json.dumps(field.default).replace('"', "")
-                expected.setdefault(prefix + name, default)
+                expected.add((prefix + name, default))
     tables = re.findall(r"\| key \| default \| meaning \|\n(.*?)\n\n", text("docs/config.md"), re.DOTALL)
-    assert dict(re.findall(r"(?m)^\| `(.+?)` \| `?(.+?)`? \|", "\n".join(tables))) == expected
+    assert set(re.findall(r"(?m)^\| `(.+?)` \| `?(.+?)`? \|", "\n".join(tables))) == expected
 
 
 def test_the_config_reference_has_every_scheme_stage_and_limit():
     page = text("docs/config.md")
-    kinds = [(role, kind) for role in stages.KINDS for kind in stages.KINDS[role]]
+    kinds = [(role, kind) for role in KINDS for kind in KINDS[role]]
     assert re.findall(r"(?m)^\| `(\w+): (\w+)` \|", page) == kinds
-    cells = [f"| `{name}` | {' | '.join(parts)} |" for name, parts in stages.SCHEMES.items()]
+    cells = [f"| `{name}` | {' | '.join(parts)} |" for name, parts in SCHEMES.items()]
     cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
     cells += [
         f"| {document.MAX_VALUES:,}",
@@ -161,7 +167,7 @@ def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
     assert [cell for cell in cells if cell not in text("docs/commands.md")] == []
 
 
-@pytest.mark.parametrize("role", stages.KINDS)
+@pytest.mark.parametrize("role", KINDS)
 def test_the_stage_table_has_every_input(role):
     (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
     fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))

@@ -17,7 +17,7 @@ from scipy import stats
 
 import fddsim
 from fddsim.results.journal import Journal, unfinished_headers
-from fddsim.runner import plan
+from fddsim.runner import identity, plan
 from fddsim.runner.latest import point_latest
 from fddsim.runner.merge import merge
 
@@ -126,7 +126,7 @@ def test_other_scenarios_versions_and_files_are_refused(tmp_path, monkeypatch):
     ):
         with pytest.raises(fddsim.InputError, match=message):
             run(tmp_path / output)
-    monkeypatch.setattr(plan, "__version__", "9.0")
+    monkeypatch.setattr(identity, "__version__", "9.0")
     with pytest.raises(fddsim.InputError, match="fddsim version"):
         run(tmp_path / "out.h5", trials=20)
 

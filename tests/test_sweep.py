@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import fddsim
 from fddsim import InputError, load_scenario
 from fddsim.config.document import parse
-from fddsim.config.scalars import expand_range
-from fddsim.config.sweep import DEFAULT_VALUES, sweep_points
+from fddsim.config.sweep import DEFAULT_VALUES
+from fddsim.settings.scalars import expand_range
 
 QUANTIZED = [{"name": name, "base": "hybrid", "feedback": "quantized"} for name in ("a", "b")]
 
@@ -64,7 +64,7 @@ def test_default_values_suit_the_default_scenario(key):
 
 
 def test_a_grid_varies_its_last_axis_fastest():
-    points = sweep_points(load_scenario({"sweep": {"T": [20, "auto"], "support.threshold": np.array([0.1, 0.3])}}))
+    points = load_scenario({"sweep": {"T": [20, "auto"], "support.threshold": np.array([0.1, 0.3])}}).points
     assert [(p.T, p.support.threshold) for p in points] == [
         (20, 0.1),
         (20, 0.3),
@@ -77,13 +77,13 @@ def test_a_grid_varies_its_last_axis_fastest():
     ("key", "bits"), [("feedback.bits", [[1, 1], [2, 2]]), ("schemes.b.feedback.bits", [[4, 1], [4, 2]])]
 )
 def test_a_stage_setting_is_swept_in_all_schemes_or_in_one(key, bits):
-    points = sweep_points(load_scenario({"schemes": [*QUANTIZED, "hybrid"], "sweep": {key: [1, 2]}}))
+    points = load_scenario({"schemes": [*QUANTIZED, "hybrid"], "sweep": {key: [1, 2]}}).points
     assert [[scheme.feedback.bits for scheme in point.schemes[:2]] for point in points] == bits
 
 
 def test_the_channel_model_can_be_set_and_swept():
     assert load_scenario("fig7", {"channel.model": "cdl"}).channel.profile == "C"
-    points = sweep_points(load_scenario("fig7", {"sweep.channel.model": ["clusters", "cdl"]}))
+    points = load_scenario("fig7", {"sweep.channel.model": ["clusters", "cdl"]}).points
     assert [point.channel.model for point in points] == ["clusters", "cdl"]
 
 

@@ -8,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import plain
-from fddsim import load_scenario
-from fddsim.config.stages import SCHEMES
+from fddsim import link, load_scenario
 from fddsim.downlink.precoding import equal_power, is_rank_deficient, zero_forcing
 from fddsim.runner.plan import Plan
-from fddsim.stages import link
+from fddsim.stages.schemes import SCHEMES
 from fddsim.streams import Streams
 
 SMALL = {"M": 32, "m": 16, "K": 3, "L": 4, "T": 12}

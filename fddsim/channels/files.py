@@ -33,6 +33,21 @@ class FileLayout:
     axes: tuple[str, ...] = AXES  # as the tool that saved the file shows them
 
 
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """One trial's channels from a file."""
+
+    h_ul: np.ndarray
+    h_dl: np.ndarray
+    scattering: None = None
+
+    def uplink(self, antennas: np.ndarray) -> np.ndarray:
+        return self.h_ul[..., antennas]
+
+    def downlink(self) -> np.ndarray:
+        return self.h_dl
+
+
 def open_channels(layout: FileLayout) -> "ChannelFile":
     """The checked channels of a file. A process scans the file once, and again only if it has changed."""
     if sorted(layout.axes) != sorted(AXES):

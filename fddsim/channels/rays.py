@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddsim.geometry import Spectrum, bins_touched, steering_factors
+from fddsim.geometry import LinearArray, Spectrum, bins_touched, steering_factors
+from fddsim.streams import Streams, complex_normal
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,33 @@ class Scattering:
         high, low = np.divmod(antennas, len(fine))
         return np.stack([gains[k] @ (coarse[high, k] * fine[low, k]).T for k in range(K)])
 
-    def support(self, M: int) -> np.ndarray:
+    def support(self, array: LinearArray) -> np.ndarray:
         """The true support on the M-point grid, [K, M]."""
         users, clusters = np.nonzero(~np.isnan(self.extent[..., 0]))
         low, high = self.extent[users, clusters].T
-        return bins_touched(users, low, high, len(self.u), M)
+        return bins_touched(users, low, high, len(self.u), array.M)
 
-    def spectrum(self, M: int) -> Spectrum:
+    def spectrum(self, array: LinearArray) -> Spectrum:
         """The true covariances."""
         u, column = np.unique(self.u, return_inverse=True)
         power = np.zeros((len(self.u), len(u)))
         np.add.at(power, (np.arange(len(self.u))[:, None], column.reshape(self.u.shape)), self.power)
-        return Spectrum(M, u, power)
+        return Spectrum(array.M, u, power)
+
+
+@dataclass(frozen=True, eq=False)
+class Fading:
+    """One trial's channels on given rays. The gains are independent between the links and the L subcarriers."""
+
+    scattering: Scattering
+    array: LinearArray
+    L: int
+    streams: Streams
+
+    def uplink(self, antennas: np.ndarray) -> np.ndarray:
+        K, R = self.scattering.u.shape
+        return self.scattering.channels(self.streams.per_user("uplink gains", K, self.L, R), self.array.M, antennas)
+
+    def downlink(self) -> np.ndarray:
+        gains = complex_normal(self.streams("downlink gains"), *self.scattering.u.shape)
+        return self.scattering.at_carrier(self.array.carrier_ratio).channels(gains[:, None], self.array.M)[:, 0]

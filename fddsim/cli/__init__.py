@@ -2,13 +2,14 @@
 
 import signal
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
 from fddsim.cli import configs, results, simulate
 from fddsim.cli.console import note
-from fddsim.errors import FddsimError, InputError
+from fddsim.errors import FddsimError, InputError, InputWarning
 from fddsim.version import __version__
 
 app = typer.Typer(
@@ -55,12 +56,22 @@ for _command in (
 app.command("list")(configs.list_names)
 
 
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, file: Any = None, line: Any = None
+) -> None:
+    is_ours = issubclass(category, InputWarning)
+    note(f"warning: {message}" if is_ours else warnings.formatwarning(message, category, filename, lineno).rstrip())
+
+
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
-        app(prog_name="fddsim")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _show_warning
+            app(prog_name="fddsim")
     except KeyboardInterrupt:
         sys.exit(130)
     except (FddsimError, OSError, MemoryError) as error:

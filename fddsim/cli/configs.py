@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fddsim.cli import options
 from fddsim.cli.console import note
 from fddsim.errors import InputError
+
+if TYPE_CHECKING:
+    from fddsim.settings.base import Section
 
 
 def init(
@@ -38,12 +41,11 @@ def check(config: options.Config, settings: options.Settings = None) -> None:
 
     Example: fddsim check fig7 --set T=auto
     """
-    from fddsim.config.channels import FileChannel
-
     scenario = options.scenario_from(config, settings)
     print(scenario.to_yaml(), end="")
-    if isinstance(scenario.channel, FileChannel):
-        print("\n".join(f"# {line}" for line in scenario.channel.open().describe()))
+    for source in dict.fromkeys(point.channel for point in scenario.points):
+        for line in source.describe():
+            print(f"# {line}")
 
 
 def list_names() -> None:
@@ -51,9 +53,10 @@ def list_names() -> None:
 
     Example: fddsim list
     """
-    from fddsim.config.channels import MODELS
     from fddsim.config.presets import presets
-    from fddsim.config.stages import KINDS, SCHEMES
+    from fddsim.sources.models import MODELS
+    from fddsim.stages.kind import KINDS
+    from fddsim.stages.schemes import SCHEMES
 
     print("Presets")
     for name, path in presets().items():
@@ -63,9 +66,19 @@ def list_names() -> None:
         print(f"  {name:14}{', '.join(stages)}")
     print("\nStages, with their settings; any stage can also be file.py:function")
     for role, kinds in KINDS.items():
-        settings = {kind: ", ".join(list(model.model_fields)[1:]) for kind, model in kinds.items()}
-        print(f"  {role:14}{', '.join(f'{kind} ({names})' if names else kind for kind, names in settings.items())}")
-    print(f"\nChannel models\n  {', '.join(MODELS)}")
+        print(f"  {role:14}{', '.join(_with_settings(kind, model) for kind, model in kinds.items())}")
+    print("\nChannel models, with their settings")
+    for name, source in MODELS.items():
+        print(f"  {name:14}{', '.join(_settings(source))}")
+
+
+def _settings(model: "type[Section]") -> list[str]:
+    """The first field names the kind or model."""
+    return list(model.model_fields)[1:]
+
+
+def _with_settings(kind: str, model: "type[Section]") -> str:
+    return f"{kind} ({', '.join(_settings(model))})" if _settings(model) else kind
 
 
 def schema() -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fddsim.cli.console import note
 from fddsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +44,10 @@ def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Sce
         if any(same_key(key, other) for other in given):
             raise InputError(f"--set {setting}: {key} is given twice; keep one")
         overrides[key] = parse(text, f"--set {key}")[0]
-    return load_scenario(config, overrides | {key: value for key, value in flags.items() if value is not None})
+    scenario = load_scenario(config, overrides | {key: value for key, value in flags.items() if value is not None})
+    for doubt in scenario.doubts:
+        note(f"warning: {doubt}")
+    return scenario
 
 
 def parse_shard(text: str | None) -> tuple[int, int]:

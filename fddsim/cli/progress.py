@@ -5,7 +5,6 @@ from typing import Any
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from fddsim.api import outage_warning
 from fddsim.cli.console import console, note
 from fddsim.config.scenario import Scenario
 from fddsim.results.reader import open_results
@@ -14,8 +13,6 @@ from fddsim.runner.run import run_plan
 
 
 def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
-    if message := outage_warning(scenario):
-        note(f"warning: {message}")
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

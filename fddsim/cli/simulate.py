@@ -158,7 +158,7 @@ def reproduce(
     """
     from fddsim.cli.progress import run_shown
     from fddsim.config.presets import preset
-    from fddsim.report.findings import write_report
+    from fddsim.paper.report import write_report
     from fddsim.results.reader import open_results
 
     paths = {name: output / f"{name}.h5" for name in ("fig7", "fig8", "fig9", "fig10")}

@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from fddsim.config.scalars import parse_number
 from fddsim.errors import InputError
+from fddsim.settings.scalars import parse_number
 
 MAX_BYTES = 2**18
 MAX_DEPTH = 20

@@ -2,18 +2,22 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fddsim.config import document
-from fddsim.config.base import with_known_keys
-from fddsim.config.keys import Place, assign, same_key
+from fddsim.config.grid import Place
+from fddsim.config.keys import Draft, same_key
 from fddsim.config.presets import locate
-from fddsim.config.scalars import Problem
-from fddsim.config.scenario import Scenario
-from fddsim.config.sweep import resolve_sweep
-from fddsim.errors import InputError
+from fddsim.config.scenario import Scenario, scheme_list
+from fddsim.config.sweep import axis_values, resolve_sweep
+from fddsim.errors import InputError, InputWarning
+from fddsim.settings.base import with_known_keys
+from fddsim.settings.scalars import Problem
+from fddsim.stages.schemes import as_variation
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -27,7 +31,7 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
     lines: document.Lines = {}
     if isinstance(config, Scenario | Mapping):
         source, folder = "config", Path()
-        data = config.model_dump() if isinstance(config, Scenario) else copy.deepcopy(dict(config))
+        data = config.model_dump(exclude_unset=True) if isinstance(config, Scenario) else _unaliased(dict(config))
     else:
         path = locate(os.fspath(config))
         source = os.fspath(config)
@@ -38,10 +42,13 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         data = with_known_keys({} if data is None else data, Scenario.model_fields)
         if "sweep" in data and not (isinstance(data["sweep"], dict) and (data["sweep"] or not lines)):
             raise Problem("give keys and their values, as in {snr_dl: [0, 10, 20]}, or remove sweep", "sweep")
+        sweep = data.pop("sweep", {})
+        draft = Draft(data, folder)
+        _doubt_empty_bases(data, source)
         for key, value in (overrides or {}).items():
-            overridden += _override(data, key, copy.deepcopy(value))
-        sweep = data.pop("sweep", None) or {}
-        return resolve_sweep(data, sweep, {"folder": folder})
+            overridden += _override(draft, sweep, key, _unaliased(value))
+            _doubt_empty_bases(data, source)
+        return resolve_sweep(draft, sweep)
     except Problem as problem:
         keys = problem.keys
         if any(keys[: len(place)] == place for place in overridden):
@@ -51,17 +58,64 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         raise InputError(": ".join(filter(None, [source, ".".join(map(str, keys)), str(problem)]))) from None
 
 
-def _override(data: dict[str, Any], key: str, value: Any) -> list[Place]:
-    """Fixing a key's value also ends a sweep over it, which would otherwise overrule the new value unseen."""
+def _unaliased(value: Any) -> Any:
+    """A deep copy in which no two places are one object, so that setting one cannot set the other."""
+    if isinstance(value, dict):
+        return {key: _unaliased(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_unaliased(item) for item in value]
+    return copy.deepcopy(value)
+
+
+def _override(draft: Draft, sweep: dict[str, Any], key: str, value: Any) -> list[Place]:
+    head, _, rest = key.strip().partition(".")
     try:
-        places = assign(data, key, value)
-        if places[0][0] != "sweep":
-            for swept in list(data.get("sweep") or {}):
-                if same_key(swept, key):
-                    del data["sweep"][swept]
+        if head.lower() == "sweep":
+            return _override_sweep(sweep, rest, value)
+        ended = _end_sweeps(draft, sweep, key)
+        return draft.assign(key, value, ended)
     except Problem as problem:
         raise InputError(f"override {key}: {problem}") from None
-    return places
+
+
+def _override_sweep(sweep: dict[str, Any], key: str, values: Any) -> list[Place]:
+    if key:
+        written = next((swept for swept in sweep if same_key(str(swept), key)), key)
+        sweep[written] = values
+        return [("sweep", written)]
+    if not isinstance(values, dict | None):
+        raise Problem("give keys and their values, as in {snr_dl: [0, 10, 20]}")
+    sweep.clear()
+    sweep.update(values or {})
+    return [("sweep",)]
+
+
+def _end_sweeps(draft: Draft, sweep: dict[str, Any], key: str) -> list[Any]:
+    """Fixing a key ends a sweep over it, which would otherwise overrule the new value unseen. Returns its values."""
+    fixed, ended = set(draft.copy().places(key)), []
+    for swept in list(sweep):
+        places: set[Place] = set()
+        with suppress(Problem):  # reported with the sweep
+            places = set(draft.copy().places(str(swept)))
+        if places & fixed:
+            if places - fixed:
+                raise Problem(f"the sweep over {swept} sets this too; sweep schemes.NAME.{swept} instead")
+            values = sweep.pop(swept)
+            with suppress(Problem):
+                ended += axis_values(swept, values)
+    return ended
+
+
+def _doubt_empty_bases(data: dict[str, Any], source: str) -> None:
+    """Warn of each, and fill it in."""
+    with suppress(Problem):  # reported with the schemes
+        for scheme in scheme_list(data.get("schemes")):
+            for key in scheme if isinstance(scheme, dict) else ():
+                if str(key).lower() == "base" and scheme[key] is None:
+                    filled = as_variation(scheme)
+                    scheme[key] = filled["base"]
+                    message = f"{source}: scheme {filled['name']} has an empty base, so {filled['base']} is its base"
+                    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _line(lines: document.Lines, keys: Place) -> int | None:

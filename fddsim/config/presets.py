@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from fddsim.config.scalars import Problem, match_name
 from fddsim.errors import InputError
+from fddsim.settings.scalars import Problem, match_name
 
 
 def presets() -> dict[str, Path]:

@@ -1,12 +1,24 @@
 """The scenario: every config key, its default, and the conditions between keys."""
 
-import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from fddsim.config import document
-from fddsim.config.base import (
+from fddsim.config.grid import Grid
+from fddsim.config.memory import check_memory
+from fddsim.settings.base import (
     Count,
     Decibels,
     NonNegative,
@@ -17,28 +29,13 @@ from fddsim.config.base import (
     one_of,
     with_known_keys,
 )
-from fddsim.config.channels import Channel, ClusterChannel, FileChannel, validate_channel
-from fddsim.config.memory import check_memory
-from fddsim.config.scalars import Problem, number, whole
-from fddsim.config.stages import DEFAULT_SCHEMES, Scheme, expand_scheme
-from fddsim.errors import InputError
+from fddsim.settings.cell import ArraySettings, Cell, Sizes
+from fddsim.settings.scalars import Problem, whole
+from fddsim.sources.models import validate_channel
+from fddsim.sources.source import Source
+from fddsim.stages.schemes import DEFAULT_SCHEMES, Scheme, expand_scheme
 
 Rule = Literal["relative", "count", "oracle"]
-_AGREEMENT = 1e-3  # how closely a config's array must match a file's
-
-
-class ArraySettings(Section):
-    theta_max_deg: Annotated[Positive, Field(le=90)] = Field(default=60.0, description="Half-width of the sector.")
-    spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = Field(
-        default="auto", description="Antenna spacing in uplink wavelengths; auto is 1/(2 sin θmax)."
-    )
-    carrier_ratio: Annotated[Positive, Field(le=100)] = Field(
-        default=1.1, description="Downlink over uplink carrier frequency."
-    )
-
-    @property
-    def wavelengths(self) -> float:
-        return 0.5 / math.sin(math.radians(self.theta_max_deg)) if self.spacing == "auto" else self.spacing
 
 
 class SupportSettings(Section):
@@ -83,7 +80,7 @@ class Scenario(Section):
     trials: Annotated[Count, Field(le=10**8)] = Field(default=2000, description="Monte Carlo trials.")
     seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Fixes every random draw.")
     array: ArraySettings = Field(default_factory=ArraySettings)
-    channel: Channel = Field(default_factory=ClusterChannel)
+    channel: SerializeAsAny[Source] = Field(default_factory=lambda: validate_channel(None, None))
     support: SupportSettings = Field(default_factory=SupportSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     schemes: list[Scheme] = Field(
@@ -93,50 +90,56 @@ class Scenario(Section):
         default={}, description="Dotted keys and their values, as a list or start:step:stop; several keys make a grid."
     )
 
+    _grid: Grid | None = None
+
     def to_yaml(self) -> str:
-        """The config with every default spelt out, which reruns this scenario."""
+        """The config that reruns this scenario, with every default spelt out that holds at all its sweep points."""
         return document.dump(self.model_dump(exclude=None if self.sweep else {"sweep"}))
 
-    @model_validator(mode="before")
+    @property
+    def points(self) -> list["Scenario"]:
+        """One scenario for each sweep point, the last axis varying fastest. The fields are those of the first."""
+        return self._grid.points if self._grid else [self]
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.M, self.m, self.K, self.L, self.common_mpc, self.array)
+
+    @property
+    def doubts(self) -> list[str]:
+        """Warnings about the channels, at any sweep point."""
+        cases = dict.fromkeys((point.channel, point.cell) for point in self.points)
+        return list(dict.fromkeys(doubt for source, cell in cases for doubt in source.doubts(cell)))
+
     @classmethod
-    def _array_from_file(cls, data: Any, info: ValidationInfo) -> Any:
-        data = with_known_keys(data, cls.model_fields)
-        try:
-            channel = validate_channel(data.get("channel"), info.context)
-        except (ValidationError, Problem):
-            return data  # reported at its own key
-        if not isinstance(channel, FileChannel):
-            return data
-        try:
-            file = channel.open()
-            array = with_known_keys(dict(data.get("array") or {}), ArraySettings.model_fields)
-        except InputError as error:
-            raise Problem(str(error), "channel", "path") from None
-        except (ValueError, TypeError):
-            return data
-        if file.spacing:
-            array = {"theta_max_deg": 90} | array
-            if str(array.get("spacing", "auto")).lower() == "auto":
-                array["spacing"] = file.spacing
-        if file.carrier_ratio:
-            array = {"carrier_ratio": file.carrier_ratio} | array
-        return {"M": file.antennas} | data | {"array": array}
+    def _over(cls, grid: Grid) -> "Scenario":
+        scenario = grid.points[0].model_copy(update={"sweep": grid.axes})
+        scenario._grid = grid
+        return scenario
+
+    @model_serializer(mode="wrap")
+    def _for_all_points(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A dump must give every sweep point again, so it cannot be just the first point's."""
+        own = dump(self)
+        if self._grid is None or self._grid.axes != self.sweep:
+            return own
+        common = self._grid.common([dump(point) for point in self.points])
+        edited = {key: own[key] for key in own if getattr(self, key) != getattr(self.points[0], key)}
+        return common | edited
 
     @field_validator("channel", mode="before")
     @classmethod
-    def _channel(cls, value: Any, info: ValidationInfo) -> Channel:
+    def _channel(cls, value: Any, info: ValidationInfo) -> Source:
         return validate_channel(value, info.context)
 
     @field_validator("schemes", mode="before")
     @classmethod
     def _schemes(cls, values: Any, info: ValidationInfo) -> list[dict[str, Any]]:
-        values = values.split(",") if isinstance(values, str) else values
-        if not isinstance(values, list | tuple) or not values:
-            raise Problem("expected a list of at least one scheme, as in [hybrid, jomp]")
+        has_truth = "channel" not in info.data or info.data["channel"].has_truth
         schemes: list[dict[str, Any]] = []
-        for n, value in enumerate(values):
+        for n, value in enumerate(scheme_list(values)):
             try:
-                schemes.append(expand_scheme(value, not isinstance(info.data.get("channel"), FileChannel)))
+                schemes.append(expand_scheme(value, has_truth))
             except Problem as problem:
                 raise Problem(str(problem), n, *problem.keys) from None
             if any(other["name"] == schemes[-1]["name"] for other in schemes[:-1]):
@@ -150,51 +153,89 @@ class Scenario(Section):
             raise Problem("expected keys and their values, as in {snr_dl: [0, 10, 20]}; or remove sweep")
         return value
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if isinstance(self.channel, FileChannel):
-            self._check_file(self.channel)
-        elif isinstance(self.channel, ClusterChannel) and self.channel.explicit:
-            self._check_clusters(self.channel)
+    @model_validator(mode="wrap")
+    @classmethod
+    def _completed(cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        """Take the source's defaults, which still count as unstated, and then check the keys against each other."""
+        if isinstance(data, cls):
+            return data
+        data = with_known_keys(data, cls.model_fields)
+        implied = _fill_from_source(data, info.context)
+        scenario = validate(data)
+        scenario._check()
+        for key in implied:
+            section, _, name = key.rpartition(".")
+            (getattr(scenario, section) if section else scenario).model_fields_set.discard(name)
+        return scenario
+
+    def _check(self) -> None:
+        cell = self.cell
+        self.channel.check(cell)
+        if not self.channel.has_truth:
+            self._refuse_oracles()
         if self.m > self.M:
-            raise Problem(
-                f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M",
-                self._blamed("m"),
-            )
+            reason = f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M"
+            raise Problem(reason, self._blamed("m"))
+        T = None if self.T == "auto" else self.T
         for scheme in self.schemes:
-            if scheme.probing.kind in ("antenna", "designed") and self.T != "auto" and self.T > self.M:
-                reason = f"{scheme.probing.kind} pilots are orthogonal, so T = {self.T} cannot exceed M = {self.M}"
-                raise Problem(f"{reason}; lower T or leave out scheme {scheme.name}", self._blamed("T"))
-        check_memory(self)
-        return self
+            try:
+                for stage in scheme.acting.values():
+                    stage.check(cell, T)
+            except Problem as problem:
+                key, *below = problem.keys
+                raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
+        sizes = (self.M, self.m, self.K, self.L, self.q, T or self.M, self.channel.rays(cell))
+        check_memory(Sizes(*(float(min(size, 10**12)) for size in sizes)), self.schemes)
 
-    def _blamed(self, key: str) -> str:
-        """Of a key and the M that it exceeds, the one that the config states."""
-        return key if key in self.model_fields_set or isinstance(self.channel, FileChannel) else "M"
+    def _blamed(self, key: str | int) -> str | int:
+        """A default that does not fit is the fault of the M that the config states."""
+        is_default = key in ("m", "T") and key not in self.model_fields_set
+        return "M" if is_default and "M" not in self.channel.defaults() else key
 
-    def _check_clusters(self, channel: ClusterChannel) -> None:
-        if channel.users is not None and len(channel.users) < self.K:
-            raise Problem(f"{len(channel.users)} users are listed, but K = {self.K}; lower K", "channel", "users")
-        for user in range(len(channel.users or [0])):
-            for cluster in channel.of_user(user):
-                if abs(cluster.centre_deg) > self.array.theta_max_deg:
-                    reason = f"a cluster at {cluster.centre_deg:g}° is outside the sector; raise array.theta_max_deg"
-                    raise Problem(reason, "channel")
-
-    def _check_file(self, channel: FileChannel) -> None:
-        file = channel.open()
-        if file.antennas != self.M:
-            raise Problem(f"M = {self.M}, but the file has {file.antennas} antennas; leave M out", "M")
-        for key, stated in (("spacing", file.spacing), ("carrier_ratio", file.carrier_ratio)):
-            if stated and not math.isclose(getattr(self.array, key), stated, rel_tol=_AGREEMENT):
-                raise Problem(f"this contradicts the file's {stated:.6g}; leave it out", "array", key)
-        if file.usable < self.K:
-            raise Problem(f"K = {self.K}, but the file has only {file.usable} users not in outage; lower K", "K")
-        if file.ul_subcarriers < self.L:
-            raise Problem(f"L = {self.L}, but the file has only {file.ul_subcarriers} subcarriers; lower L", "L")
-        no_truth = "is an oracle, and a channel file has no true support or covariance"
+    def _refuse_oracles(self) -> None:
+        no_truth = f"is an oracle, and model: {self.channel.model} has no true support or covariance"
         if self.support.rule != "relative":
             raise Problem(f"the {self.support.rule} rule {no_truth}; use relative", "support", "rule")
         for n, scheme in enumerate(self.schemes):
-            if scheme.prior.kind in ("oracle_support", "oracle_covariance"):
+            if any(stage.needs_truth for stage in scheme.acting.values()):
                 raise Problem(f"scheme {scheme.name} {no_truth}; use an estimated prior", "schemes", n)
+
+
+def scheme_list(values: Any) -> list[Any]:
+    """The value of `schemes`, which may be names between commas."""
+    if isinstance(values, str):
+        values = values.split(",")
+    if not isinstance(values, list | tuple) or not values:
+        raise Problem("expected a list of at least one scheme, as in [hybrid, jomp]")
+    return list(values)
+
+
+def _fill_from_source(data: dict[str, Any], context: Any) -> list[str]:
+    """Give `data` the source's value for each key that it leaves out or sets to auto. Returns those keys."""
+    try:
+        source = validate_channel(data.get("channel"), context)
+    except (ValidationError, Problem):
+        return []  # reported at its own key
+    filled = []
+    for key, value in source.defaults().items():
+        section, _, name = key.rpartition(".")
+        target = data
+        if section:
+            with suppress(ValueError, TypeError):
+                data[section] = with_known_keys(_stated(data.get(section)), ArraySettings.model_fields)
+            target = data[section]
+        if isinstance(target, dict) and (name not in target or _is_auto(name, target[name])):
+            target[name] = value
+            filled.append(key)
+    return filled
+
+
+def _stated(section: Any) -> Any:
+    if isinstance(section, Section):
+        return section.model_dump(exclude_unset=True)
+    return {} if section is None else section
+
+
+def _is_auto(name: str, value: Any) -> bool:
+    field = ArraySettings.model_fields.get(name)
+    return field is not None and field.default == str(value).lower() == "auto"

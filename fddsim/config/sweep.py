@@ -1,15 +1,15 @@
 """A scenario's sweep block as a grid of fully validated scenarios."""
 
-import copy
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from fddsim.config.keys import assign
-from fddsim.config.scalars import MAX_POINTS, Problem, expand_range
+from fddsim.config.grid import Grid, Place
+from fddsim.config.keys import Draft, is_switch
 from fddsim.config.scenario import Scenario
+from fddsim.settings.scalars import MAX_POINTS, Problem, expand_range
 
 DEFAULT_VALUES = {
     "snr_dl": "-10:5:40",
@@ -33,42 +33,39 @@ def first_problem(error: ValidationError) -> Problem:
     return Problem(message, *detail["loc"], *getattr(cause, "keys", ()))
 
 
-def resolve_sweep(data: dict[str, Any], sweep: dict[str, Any], context: Any) -> Scenario:
-    """Validate every point of `sweep` over the plain config `data`. The result holds the first point's values."""
-    axes = {key: _values(key, values) for key, values in sweep.items()}
+def resolve_sweep(draft: Draft, sweep: dict[str, Any]) -> Scenario:
+    """Build and validate every point of `sweep` from the config as it was written."""
+    axes = {str(key): axis_values(key, values) for key, values in sweep.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise Problem(f"the grid has {size} points, over the limit of {MAX_POINTS}; use fewer values", "sweep")
-    first = {key: values[0] for key, values in axes.items()}
-    base, _ = _point(data, first, context)
+    points = [_point(draft, axes, values) for values in itertools.product(*axes.values())]
+    if not axes:
+        return points[0].scenario
+
     resolved: dict[str, list[Any]] = {}
+    stride = size
     for key, values in axes.items():
-        pairs = [_point(data, first | {key: value}, context)[1][key] for value in values]
-        name, typed = pairs[0][0], [value for _, value in pairs]
+        stride //= len(values)
+        along = points[: stride * len(values) : stride]
+        name, typed = along[0].name(key), [point.value(key) for point in along]
         if name in ("trials", "sweep") or any(isinstance(value, dict | list) for value in typed):
             raise Problem(f"{name} cannot be swept; choose a key that holds one setting", "sweep", key)
-        if name in resolved or len(set(typed)) < len(typed):
-            raise Problem(f"{name}, or one of its values, is repeated; keep one", "sweep", key)
+        if len(set(typed)) < len(typed):
+            raise Problem(f"a value of {name} is repeated; keep one", "sweep", key)
         resolved[name] = typed
-    scenario = base.model_copy(update={"sweep": resolved})
-    if len(axes) > 1:
-        sweep_points(scenario)
-    return scenario
+    swept = {place for point in points for places in point.places.values() for place in places}
+    return Scenario._over(Grid(resolved, [point.scenario for point in points], swept))
 
 
-def sweep_points(scenario: Scenario) -> list[Scenario]:
-    """One scenario per grid point, the last axis varying fastest."""
-    data = scenario.model_dump(exclude={"sweep"})
-    grid = itertools.product(*scenario.sweep.values())
-    return [_point(data, dict(zip(scenario.sweep, values, strict=True)), None)[0] for values in grid]
-
-
-def _values(key: str, given: Any) -> list[Any]:
+def axis_values(key: str, given: Any) -> list[Any]:
     given = given.tolist() if hasattr(given, "tolist") else given
     if isinstance(given, str):
         given = [item.strip() for item in given.split(",") if item.strip()]
+    elif not isinstance(given, list | tuple | range):
+        given = [] if given is None else [given]
     values: list[Any] = []
     try:
-        for item in given if isinstance(given, list | tuple | range) else [] if given is None else [given]:
+        for item in given:
             if item is None or isinstance(item, dict | list):
                 raise Problem("each value must be one number or name")
             values += (isinstance(item, str) and expand_range(item)) or [item]
@@ -81,31 +78,45 @@ def _values(key: str, given: Any) -> list[Any]:
     return values
 
 
-def _point(data: dict[str, Any], values: dict[str, Any], context: Any) -> tuple[Scenario, dict[str, tuple[str, Any]]]:
-    """The scenario at one point, and each swept key's proper spelling and validated value."""
-    data, places = copy.deepcopy(data), {}
-    for key, value in values.items():
-        try:
-            places[key] = assign(data, key, value)[0]
-        except Problem as fault:
-            raise Problem(str(fault), "sweep", key) from None
-    try:
-        scenario = Scenario.model_validate(data, context=context)
-    except ValidationError as error:
-        problem = first_problem(error)
-        own = [key for key, place in places.items() if problem.keys and place[: len(problem.keys)] == problem.keys]
-        where = ", ".join(f"{key} = {value}" for key, value in values.items())
-        message = f"{problem} (at the sweep point {where})" if values else str(problem)
-        raise Problem(message, *(("sweep", own[0]) if own else problem.keys)) from None
-    dumped: Any = scenario.model_dump()
-    typed = {}
-    for key, place in places.items():
-        value = dumped
+class _Point(NamedTuple):
+    scenario: Scenario
+    places: dict[str, list[Place]]  # of each swept key
+
+    def name(self, key: str) -> str:
+        """A swept key's proper spelling."""
+        parts = [str(step) for step in self.places[key][0]]
+        if parts[0] == "schemes" and len(parts) > 1:
+            names_a_scheme = key.strip().lower().startswith("schemes.")
+            parts[:2] = ["schemes", self.scenario.schemes[int(parts[1])].name] if names_a_scheme else []
+        return ".".join(parts)
+
+    def value(self, key: str) -> Any:
+        """A swept key's validated value."""
+        place = self.places[key][0]
+        value: Any = self.scenario.model_dump(include={str(place[0])})
         for step in place:
             value = value[step]
-        parts = [str(step) for step in place]
-        if parts[0] == "schemes" and len(parts) > 1:
-            named = key.lower().startswith("schemes.")
-            parts[:2] = ["schemes", scenario.schemes[int(parts[1])].name] if named else []
-        typed[key] = ".".join(parts), value
-    return scenario, typed
+        return value
+
+
+def _point(written: Draft, axes: dict[str, list[Any]], coordinates: tuple[Any, ...]) -> _Point:
+    draft, values = written.copy(), dict(zip(axes, coordinates, strict=True))
+    where = ", ".join(f"{key} = {value}" for key, value in values.items())
+    places: dict[str, list[Place]] = {}
+    for key in sorted(axes, key=is_switch, reverse=True):  # a kind is chosen before its settings are set
+        try:
+            own = draft.assign(key, values[key], axes[key])
+        except Problem as fault:
+            raise Problem(f"{fault} (at the sweep point {where})" if places else str(fault), "sweep", key) from None
+        for other, taken in places.items():
+            if set(own) & set(taken):
+                raise Problem(f"this setting is repeated in {other}; keep one", "sweep", key)
+        places[key] = own
+    try:
+        return _Point(Scenario.model_validate(draft.data, context={"folder": draft.folder}), places)
+    except ValidationError as error:
+        problem = first_problem(error)
+    size = len(problem.keys)
+    blamed = [key for key in places if size and any(place[:size] == problem.keys for place in places[key])]
+    message = f"{problem} (at the sweep point {where})" if values else str(problem)
+    raise Problem(message, *(("sweep", blamed[0]) if blamed else problem.keys))

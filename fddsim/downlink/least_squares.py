@@ -1,37 +1,11 @@
 """Least squares on each user's support: ĥ = F_S·(ΦF_S)⁺·y."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.geometry import from_beams, to_beams
+from fddsim.geometry import LinearArray, from_beams
 
 _MIN_RCOND = 1e-10  # of a Gram matrix; below it the normal equations would keep under six digits
-
-
-class Pilots:
-    """Unit-norm pilots [T, M], and the products and factorisations that schemes and SNR values share."""
-
-    def __init__(self, matrix: np.ndarray) -> None:
-        self.matrix = matrix
-        self._fits: dict[bytes, LeastSquares] = {}
-
-    @cached_property
-    def beams(self) -> np.ndarray:
-        """(ΦF)ᵀ, [M, T]: row j is what the pilots measure of beam j."""
-        return np.ascontiguousarray(to_beams(self.matrix.conj()).conj().T)
-
-    @cached_property
-    def gram(self) -> np.ndarray:
-        """(ΦF)ᴴ·ΦF, [M, M]."""
-        return self.beams.conj() @ self.beams.T
-
-    def least_squares(self, support: np.ndarray) -> "LeastSquares":
-        key = support.tobytes()
-        if key not in self._fits:
-            self._fits[key] = LeastSquares(self, support)
-        return self._fits[key]
 
 
 def cholesky_if_safe(gram: np.ndarray) -> np.ndarray | None:
@@ -45,8 +19,9 @@ def cholesky_if_safe(gram: np.ndarray) -> np.ndarray | None:
 class LeastSquares:
     """The factorised problems for supports [K, M]. Beyond T columns the answer is the one of least norm."""
 
-    def __init__(self, pilots: Pilots, support: np.ndarray) -> None:
-        self._beams = pilots.beams
+    def __init__(self, beams: np.ndarray, support: np.ndarray, array: LinearArray | None) -> None:
+        """`beams` is (ΦF)ᵀ, [M, T]."""
+        self._beams, self._array = beams, array
         self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._inverses: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for user in np.flatnonzero(support.any(axis=1)).tolist():
@@ -70,4 +45,4 @@ class LeastSquares:
                 coefficients[user, bins] = self._beams[bins].conj() @ lapack.zpotrs(factor, y[user])[0]
         for user, (bins, inverse) in self._inverses.items():
             coefficients[user, bins] = inverse @ y[user]
-        return from_beams(coefficients)
+        return from_beams(coefficients, self._array)

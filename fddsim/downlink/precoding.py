@@ -26,12 +26,13 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
 
 def is_rank_deficient(H: np.ndarray) -> bool:
     """Whether the users' channels are linearly dependent, so that zero forcing cannot separate them."""
-    if not H.any(axis=1).all():
+    gram = H @ H.conj().T
+    norms = np.sqrt(gram.diagonal().real)[:, None]
+    if not norms.all():
         return True
-    unit = H / np.linalg.norm(H, axis=1, keepdims=True)
-    if cholesky_if_safe(unit @ unit.conj().T) is not None:
+    if cholesky_if_safe(gram / norms / norms.T) is not None:
         return False
-    return bool(np.linalg.matrix_rank(unit, rtol=_RANK_TOLERANCE) < len(H))
+    return bool(np.linalg.matrix_rank(H / norms, rtol=_RANK_TOLERANCE) < len(H))
 
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:

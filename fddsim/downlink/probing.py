@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs, qr
 
-from fddsim.geometry import Spectrum, from_beams
+from fddsim.geometry import LinearArray, Spectrum, from_beams
 from fddsim.streams import complex_normal
 
 
@@ -21,7 +21,9 @@ def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(M)[:T, None] == np.arange(M)).astype(complex)
 
 
-def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator) -> np.ndarray:
+def hybrid_pilots(
+    T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator, array: LinearArray | None = None
+) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
     common = np.flatnonzero(support.all(axis=0))
@@ -30,7 +32,7 @@ def hybrid_pilots(T: int, support: np.ndarray, spectrum: Spectrum | None, rng: n
         strength = np.bincount(bins, spectrum.power.sum(axis=0), M)
         common = np.sort(common[np.argsort(-strength[common], kind="stable")[:T]])
     pilots = gaussian_pilots(T, M, rng)
-    pilots[: len(common)] = from_beams(common[:T, None] == np.arange(M)).conj()
+    pilots[: len(common)] = from_beams(common[:T, None] == np.arange(M), array).conj()
     return pilots
 
 

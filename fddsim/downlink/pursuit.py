@@ -7,7 +7,7 @@ factor and updates every correlation; the common columns are orthogonalised once
 import numpy as np
 
 from fddsim.compiled import kernel
-from fddsim.downlink.least_squares import Pilots
+from fddsim.downlink.pilots import Pilots
 from fddsim.geometry import from_beams
 
 _DEPENDENT = 1e-10  # a column with less squared norm than this outside the chosen ones adds nothing
@@ -32,7 +32,8 @@ def joint_omp(
     spare_energy = np.sum(np.abs(y) ** 2, axis=1) - eta2 * T * noise
     vote_level = eta1 * (T / M) ** 2  # the rule is stated for ΦF and y scaled by √(M/T)
     limits = sparsity.astype(np.int64)
-    return from_beams(_pursue(pilots.gram, correlations, spare_energy, limits, common, min(T, M), vote_level))
+    coefficients = _pursue(pilots.gram, correlations, spare_energy, limits, common, min(T, M), vote_level)
+    return from_beams(coefficients, pilots.array)
 
 
 @kernel

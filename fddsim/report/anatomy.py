@@ -1,5 +1,6 @@
 """One trial as a picture: the method, stage by stage, for one user."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ from matplotlib.patches import Patch
 from threadpoolctl import threadpool_limits
 
 from fddsim.config.scenario import Scenario
-from fddsim.config.stages import Scheme
 from fddsim.errors import InputError
 from fddsim.geometry import grid, to_beams
+from fddsim.link import Link
 from fddsim.report.style import figure_style, save
-from fddsim.stages.link import Link
-from fddsim.trial import Trial
+from fddsim.scores import scheme_scores
+from fddsim.stages.schemes import Scheme
+from fddsim.trial import outcome
 
 _TRUE, _FOUND, _COMMON = "0.7", "#0072B2", "#D55E00"
 
@@ -28,16 +30,16 @@ def draw_trial(scenario: Scenario, index: int, user: int, scheme_name: str | Non
         raise InputError(f"the config has no scheme {name!r}; it has {', '.join(schemes)}")
     if user >= scenario.K:
         raise InputError(f"--user {user}: the users are numbered 0 to {scenario.K - 1}")
-    trial = Trial(index, scenario)
+    link = Link(scenario.points[0], index)
     with threadpool_limits(1), figure_style("column"):
         figure = Figure(figsize=(7.16, 7), dpi=200)
         panels = figure.subplots(3, 2).ravel()
-        _scattering(panels[0], trial, user)
-        _row_norms(panels[1], trial, user)
-        _supports(panels[2], panels[3], trial, user)
-        _all_users(panels[4], trial)
-        _estimate(panels[5], trial, user, schemes[name])
-        rate = trial.outcome(schemes[name])["sum_rate"]
+        _scattering(panels[0], link, user)
+        _row_norms(panels[1], link, user)
+        _supports(panels[2], panels[3], link, user)
+        _all_users(panels[4], link)
+        _estimate(panels[5], link, user, schemes[name])
+        rate = scheme_scores(link, schemes[name])["sum_rate"]
         figure.suptitle(f"Trial {index}, user {user}; {name} reaches {rate:.1f} bit/s/Hz", parse_math=False)
         save(figure, output)
 
@@ -49,14 +51,15 @@ def _label(axes: Axes, title: str, x: str, y: str = "", handles: list[Patch] | N
         axes.legend(handles=shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1.8)
 
 
-def _scattering(axes: Axes, trial: Trial, user: int) -> None:
-    array = trial.link.array
+def _scattering(axes: Axes, link: Link, user: int) -> None:
+    array = link.array
     limit = np.degrees(array.theta_max)
     axes.set_xlim(-limit, limit)
-    if trial.scenario.channel.has_truth:
+    if link.scenario.channel.has_truth:
         # A larger array has the same scatterers on more rays, which makes their histogram smooth.
-        finer = trial.scenario.model_copy(update={"M": max(array.M, 8192), "K": user + 1})
-        rays = Link(finer, trial.streams).scattering
+        finer = replace(link.scenario.cell, M=max(array.M, 8192), K=user + 1)
+        rays = link.scenario.channel.draw(finer, link.streams).scattering
+        assert rays is not None
         angles = np.degrees(np.arcsin(np.clip(rays.u[user] / array.spacing, -1, 1)))
         power, edges = np.histogram(angles, 120, (-limit, limit), weights=rays.power[user])
         axes.stairs(power / np.diff(edges), edges, fill=True, color=_TRUE)
@@ -65,10 +68,10 @@ def _scattering(axes: Axes, trial: Trial, user: int) -> None:
     _label(axes, "(a) True scattering function", "Angle (degrees)", "Share of power per degree")
 
 
-def _row_norms(axes: Axes, trial: Trial, user: int) -> None:
-    norms, rule = trial.link.solution.row_norms[user], trial.scenario.support
+def _row_norms(axes: Axes, link: Link, user: int) -> None:
+    norms, rule = link.solution.row_norms[user], link.scenario.support
     axes.vlines(grid(len(norms)), 0, norms, color=_FOUND, label="recovered")
-    kept = norms[trial.link.uplink_support(rule.rule, rule.threshold)[user]]
+    kept = norms[link.active_rows[user]]
     if kept.size:
         level = kept.min() if rule.rule == "count" else rule.threshold * norms.max()
         axes.axhline(level, color=_COMMON, linestyle="--", label="threshold")
@@ -81,11 +84,11 @@ def _row_norms(axes: Axes, trial: Trial, user: int) -> None:
     )
 
 
-def _supports(uplink: Axes, downlink: Axes, trial: Trial, user: int) -> None:
-    link, rule = trial.link, trial.scenario.support
-    truth = trial.scenario.channel.has_truth
-    up = [link.uplink_support(rule.rule, rule.threshold)] + ([link.scattering.support(link.array.M)] if truth else [])
-    down = [trial.support] + ([link.true_support] if truth else [])
+def _supports(uplink: Axes, downlink: Axes, link: Link, user: int) -> None:
+    up, down = [link.active_rows], [link.support]
+    if link.draw.scattering is not None:
+        up.append(link.draw.scattering.support(link.array))
+        down.append(link.true_support)
     for axes, masks, letter, carrier in ((uplink, up, "c", "Uplink"), (downlink, down, "d", "Downlink")):
         for row, (mask, color) in enumerate(zip(masks, (_FOUND, _TRUE), strict=False)):
             size = mask.shape[1]
@@ -95,8 +98,8 @@ def _supports(uplink: Axes, downlink: Axes, trial: Trial, user: int) -> None:
         _label(axes, f"({letter}) {carrier} support", f"{carrier} spatial frequency (cycles per antenna)")
 
 
-def _all_users(axes: Axes, trial: Trial) -> None:
-    support = trial.support
+def _all_users(axes: Axes, link: Link) -> None:
+    support = link.support
     K, M = support.shape
     colors = ListedColormap(["white", "#56B4E9", "#882255"])
     extent = (-0.5 - 0.5 / M, 0.5 - 0.5 / M, K - 0.5, -0.5)
@@ -114,8 +117,8 @@ def _all_users(axes: Axes, trial: Trial) -> None:
     )
 
 
-def _estimate(axes: Axes, trial: Trial, user: int, scheme: Scheme) -> None:
-    true, found = (np.abs(to_beams(H[user])) for H in (trial.link.H, trial.estimate(scheme)[0].H))
+def _estimate(axes: Axes, link: Link, user: int, scheme: Scheme) -> None:
+    true, found = (np.abs(to_beams(H[user])) for H in (link.true_H, outcome(link, scheme).estimate.H))
     axes.fill_between(grid(len(true)), true, step="mid", color=_TRUE, linewidth=0, label="true")
     axes.step(grid(len(true)), found, where="mid", color=_FOUND, linewidth=0.6, label="estimated")
     axes.set(xlim=(-0.5, 0.5), ylim=(0, None))

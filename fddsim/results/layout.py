@@ -50,7 +50,6 @@ _AXIS_UNITS = {
     "snr_ul": "dB",
     "snr_dl": "dB",
     "snr": "dB",
-    "power_db": "dB",
     "T": "symbols",
     "coherence": "symbols",
     "M": "antennas",
@@ -60,11 +59,14 @@ _AXIS_UNITS = {
     "bits": "bits",
     "spacing": "wavelengths",
 }
+_UNIT_ENDINGS = {"_deg": "degrees", "_db": "dB", "_m": "m"}
 
 
 def axis_units(key: str) -> str:
     """The units of a swept key, or "1" where it has none."""
-    return "degrees" if key.endswith("_deg") else _AXIS_UNITS.get(key.rpartition(".")[2], "1")
+    name = key.rpartition(".")[2]
+    _, underscore, ending = name.rpartition("_")
+    return _AXIS_UNITS.get(name) or _UNIT_ENDINGS.get(underscore + ending, "1")
 
 
 def link_name(text: str) -> str:

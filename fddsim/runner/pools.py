@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from typing import Any, NamedTuple
 
 from fddsim.errors import FddsimError, InputError
+from fddsim.runner.identity import code_versions
 from fddsim.runner.plan import Plan
 from fddsim.runner.worker import single_threaded_batch
 
@@ -145,8 +146,6 @@ def _dask_pool(plan: Plan, address: str) -> Iterator[Pool]:
 
 
 def _on_cluster(pickled_plan: bytes, identity: dict[str, Any], indices: range) -> Any:
-    from fddsim.runner.plan import code_versions
-
     for key, version in code_versions().items():
         if identity[key] != version:
             raise FddsimError(f"a dask worker has {key} {version}, but this run has {identity[key]}")

@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from fddsim.errors import FddsimError, InputError
 from fddsim.results.journal import Journal, StoredTrials, unfinished_headers
+from fddsim.results.layout import Header
 from fddsim.runner.output import claimed, existing, publish, require_same
 from fddsim.runner.plan import Plan, with_trials
 from fddsim.runner.pools import Pool, open_pool
@@ -34,51 +35,61 @@ def run_plan(
     notify: Callable[[str], None] = lambda message: None,
 ) -> None:
     """With `overwrite`, the file at `output` is ignored, and stays until the new one is whole."""
-    header, total = plan.header, len(plan.header.indices) if plan.header.shard[1] else 0
-    _check_options(plan, total, workers, precision)
-    with claimed(output) as path:
+    header = plan.header
+    _check_options(plan, workers, precision)
+    total = len(header.indices)
+    with claimed(output) as path, _full_disk_explained(output), ExitStack() as stack:
         file = None if overwrite else existing(path, header)
-        others = [other for other in unfinished_headers(path) if other.digest != header.digest]
+        if file:
+            stack.callback(file.close)
         stored = StoredTrials(path, header, file)
+        others = [other for other in unfinished_headers(path) if other.digest != header.digest]
         if others and not overwrite and not stored.count:
             require_same(path, others[0], header)
+
         check = PrecisionCheck(header, stored.read, precision) if precision else None
-        try:
-            if stored.count < total and not (check and check.met(stored.count)):
-                if stored.count:
-                    notify(f"Resuming {output} after {stored.count} of {total} trials.")
-                stored.journal.begin()
-                progress(stored.count, total)
-                with open_pool(plan, workers, scheduler) as pool:
-                    batches = _batches(pool, header.indices, stored.count, CHECK_EVERY if check else total)
-                    _store(batches, stored.journal, check, lambda done: progress(done, total))
-            if stored.count > stored.published:
-                trials = (
-                    header.trials
-                    if stored.count == total
-                    else header.shard[0] + (stored.count - 1) * header.shard[1] + 1
-                )
-                publish(path, with_trials(header, trials), stored.read, stored.count, overwrite)
-            else:
-                notify(f"{output} is already finished, with {stored.count} trials; nothing to do.")
-            if check:
-                verdict = "Reached" if check.met(stored.count) else "The cap on trials came before a check found"
-                notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {stored.count} trials.")
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
-            raise FddsimError(f"cannot write {output}: {error.strerror}; make room, then repeat the command") from None
-        finally:
-            if file:
-                file.close()
+        if stored.count < total and not (check and check.met(stored.count)):
+            if stored.count:
+                notify(f"Resuming {output} after {stored.count} of {total} trials.")
+            stored.journal.begin()
+            progress(stored.count, total)
+            with open_pool(plan, workers, scheduler) as pool:
+                batches = _batches(pool, header.indices, stored.count, CHECK_EVERY if check else total)
+                _store(batches, stored.journal, check, lambda done: progress(done, total))
+
+        if stored.count > stored.published:
+            publish(path, _as_far_as(header, stored.count), stored.read, stored.count, overwrite)
+        else:
+            notify(f"{output} is already finished, with {stored.count} trials; nothing to do.")
+        if check:
+            verdict = "Reached" if check.met(stored.count) else "The cap on trials came before a check found"
+            notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {stored.count} trials.")
         stored.journal.remove()
         for other in others if overwrite else []:
             Journal(path, other).remove()
 
 
-def _check_options(plan: Plan, total: int, workers: int | None, precision: float | None) -> None:
+def _as_far_as(header: Header, count: int) -> Header:
+    """The header of a run that holds `count` trials, which may be fewer or more than were asked for."""
+    if count == len(header.indices):
+        return header
+    first, step = header.shard
+    return with_trials(header, first + (count - 1) * step + 1)
+
+
+@contextmanager
+def _full_disk_explained(output: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise FddsimError(f"cannot write {output}: {error.strerror}; make room, then repeat the command") from None
+
+
+def _check_options(plan: Plan, workers: int | None, precision: float | None) -> None:
     index, shards = plan.header.shard
-    if not 0 <= index < shards or not total:
+    if not 0 <= index < shards or not plan.header.indices:
         raise InputError(f"shard {index}/{shards} has none of the {plan.header.trials} trials")
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")

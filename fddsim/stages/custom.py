@@ -1,86 +1,96 @@
-"""Calling a user's function as a stage, and checking what it returns."""
+"""A user's function as a kind of stage. It may read all its inputs, and is trusted to give what is needed."""
 
 import traceback
-from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
+from pydantic import ConfigDict
 
-from fddsim.config.functions import load_function
 from fddsim.errors import FddsimError
-from fddsim.geometry import Spectrum
-from fddsim.stages.inputs import Estimate, Feedback, Prior
+from fddsim.settings.cell import Sizes
+from fddsim.stages.estimator import EstimatorKind
+from fddsim.stages.feedback import FeedbackKind
+from fddsim.stages.functions import load_function
+from fddsim.stages.inputs import (
+    EstimatorInputs,
+    FeedbackInputs,
+    PowerInputs,
+    PrecoderInputs,
+    PriorInputs,
+    ProbingInputs,
+)
+from fddsim.stages.kind import Stage
+from fddsim.stages.power import PowerKind
+from fddsim.stages.precoder import PrecoderKind
+from fddsim.stages.prior import PriorKind
+from fddsim.stages.probing import ProbingKind
+
+_WRITABLE = ("y", "noise", "error", "beams")  # a function gets copies of these, and may change them in place
 
 
-def call_custom(stage: str, name: str, inputs: Any, settings: dict[str, Any], trial: int) -> Any:
-    """The checked result of the function `name`. Any failure names the function and the trial."""
-    where = f"{stage} {name} failed in trial {trial}"
-    function = load_function(name)
-    try:
-        result = function(inputs, **settings)
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        frame = frames[min(1, len(frames) - 1)]
-        raise FddsimError(f"{where}, at line {frame.lineno}: {type(error).__name__}: {error}") from error
-    try:
-        return _CHECKS[stage](result, inputs)
-    except (ValueError, TypeError) as error:
-        raise FddsimError(f"{where}: {error}") from None
+class StageFailure(FddsimError):
+    """The end of a sentence that starts "STAGE failed in trial N"."""
 
 
-def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex) -> np.ndarray:
-    if np.shape(value) != shape:
-        raise ValueError(f"{what} must have shape {shape}, not {np.shape(value)} ({type(value).__name__})")
-    array: np.ndarray = np.array(value, dtype, order="C")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{what} holds NaN or infinity")
-    if dtype is float and (array < 0).any():
-        raise ValueError(f"{what} holds a negative value")
-    return array
+class Function(Stage):
+    model_config = ConfigDict(extra="allow")
+    custom = True
+
+    def __call__(self, x: Any) -> Any:
+        from fddsim.stages.returns import CHECKS
+
+        function = load_function(self.kind)
+        copies = {name: getattr(x, name).copy() for name in _WRITABLE if hasattr(getattr(x, name, None), "shape")}
+        try:
+            result = function(replace(x, **copies), **self.settings)
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            frame = frames[min(1, len(frames) - 1)]
+            raise StageFailure(f", at line {frame.lineno}: {type(error).__name__}: {error}") from error
+        try:
+            return CHECKS[self.role](result, x)
+        except (ValueError, TypeError) as error:
+            raise StageFailure(f": {error}") from None
+
+    @property
+    def stream(self) -> str:
+        return f"{self.role} {self.kind.rpartition(':')[2]}"
+
+    def memory(self, s: Sizes) -> float:
+        return s.T * s.M
 
 
-def _prior(result: Any, x: Any) -> Prior:
-    prior = result if isinstance(result, Prior) else Prior(result)
-    support = x.support if prior.support is None and prior.spectrum is not None else prior.support
-    spectrum = prior.spectrum
-    if spectrum is not None:
-        u = _array(spectrum.u, (len(spectrum.u),), "the spectrum's u").real
-        spectrum = Spectrum(x.array.M, u, _array(spectrum.power, (len(x.Y), len(u)), "the spectrum's power", float))
-    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum)
+def _everything(inputs: type) -> set[str]:
+    return {field.name for field in fields(inputs)} - {"stream"}
 
 
-def _probing(result: Any, x: Any) -> np.ndarray:
-    pilots = _array(result, (x.T, x.M), "the pilot matrix")
-    if not pilots.any(axis=1).all():
-        raise ValueError("a pilot is all zeros")
-    return pilots / np.linalg.norm(pilots, axis=1, keepdims=True)
+class PriorFunction(PriorKind, Function):
+    reads = _everything(PriorInputs)
+    gives = {"support", "covariance"}
 
 
-def _feedback(result: Any, x: Any) -> Feedback:
-    feedback = result if isinstance(result, Feedback) else Feedback(result)
-    variance = _array(np.broadcast_to(feedback.variance, len(x.y)), (len(x.y),), "the variance", float)
-    return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, int(feedback.bits))
+class ProbingFunction(ProbingKind, Function):
+    reads = _everything(ProbingInputs)
+    gives = {"pilots"}
 
 
-def _estimator(result: Any, x: Any) -> Estimate:
-    estimate = result if isinstance(result, Estimate) else Estimate(result)
-    M = x.pilots.matrix.shape[1]
-    error = None if estimate.error is None else _array(estimate.error, (M, M), "the error covariance")
-    return Estimate(_array(estimate.H, (len(x.y), M), "the estimate"), error, int(estimate.fallbacks))
+class FeedbackFunction(FeedbackKind, Function):
+    reads = _everything(FeedbackInputs)
+    gives = {"bits"}
 
 
-def _power(result: Any, x: Any) -> np.ndarray:
-    beams = _array(result, x.H.shape, "the beams")
-    if (power := np.vdot(beams, beams).real) > x.P * (1 + 1e-6):
-        raise ValueError(f"the beams' total power is {power:.6g}, above P = {x.P:.6g}")
-    return beams
+class EstimatorFunction(EstimatorKind, Function):
+    reads = _everything(EstimatorInputs)
+    needs = {"pilots"}
+    gives = {"error"}
 
 
-_CHECKS: dict[str, Callable[[Any, Any], Any]] = {
-    "prior": _prior,
-    "probing": _probing,
-    "feedback": _feedback,
-    "estimator": _estimator,
-    "precoder": lambda result, x: _array(result, x.H.shape, "the beams"),
-    "power": _power,
-}
+class PrecoderFunction(PrecoderKind, Function):
+    reads = _everything(PrecoderInputs)
+
+
+class PowerFunction(PowerKind, Function):
+    reads = _everything(PowerInputs)
+
+
+FUNCTIONS: dict[str, type[Function]] = {function.role: function for function in Function.__subclasses__()}

@@ -3,14 +3,20 @@
 A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
 """
 
+from __future__ import annotations
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
-from fddsim.downlink.least_squares import Pilots
-from fddsim.geometry import LinearArray, Spectrum
+    from fddsim.channels.rays import Scattering
+    from fddsim.downlink.pilots import Pilots
+    from fddsim.geometry import LinearArray, Spectrum
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,13 @@ class Feedback:
     y: np.ndarray  # [K, T]
     variance: np.ndarray | float = 0.0  # [K] of the error added to each measurement
     bits: int = 0  # sent per user, where the feedback is digital
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """[K], the variance of the receiver's noise and that error together."""
+        import numpy as np
+
+        return np.ones(len(self.y)) + self.variance
 
 
 @dataclass(frozen=True)
@@ -59,8 +72,13 @@ class PriorInputs(_Inputs):
     support: np.ndarray  # [K, M] the downlink support that the config's rule gives
 
 
+@dataclass(frozen=True, kw_only=True)
+class _DownlinkInputs(_Inputs):
+    array: LinearArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
+
+
 @dataclass(frozen=True)
-class ProbingInputs(_Inputs):
+class ProbingInputs(_DownlinkInputs):
     T: int
     M: int
     P: float
@@ -68,13 +86,13 @@ class ProbingInputs(_Inputs):
 
 
 @dataclass(frozen=True)
-class FeedbackInputs(_Inputs):
+class FeedbackInputs(_DownlinkInputs):
     y: np.ndarray  # [K, T] = Φ·h + CN(0, 1)
     snr_ul: float  # dB
 
 
 @dataclass(frozen=True)
-class EstimatorInputs(_Inputs):
+class EstimatorInputs(_DownlinkInputs):
     y: np.ndarray  # [K, T] = Φ·h + noise
     noise: np.ndarray  # [K] variance of that noise, feedback error included
     P: float
@@ -84,11 +102,11 @@ class EstimatorInputs(_Inputs):
     @property
     def Phi(self) -> np.ndarray:
         """The pilots as sent, [T, M], each row of squared norm P."""
-        return np.sqrt(self.P) * self.pilots.matrix
+        return math.sqrt(self.P) * self.pilots.matrix
 
 
 @dataclass(frozen=True)
-class PrecoderInputs(_Inputs):
+class PrecoderInputs(_DownlinkInputs):
     H: np.ndarray  # [K, M] estimates
     error: np.ndarray | None  # [M, M], where the estimator gives it
     P: float
@@ -97,3 +115,12 @@ class PrecoderInputs(_Inputs):
 @dataclass(frozen=True)
 class PowerInputs(PrecoderInputs):
     beams: np.ndarray  # [K, M] from the precoder
+
+
+@dataclass(frozen=True)
+class OracleInputs(_Inputs):
+    """What no base station knows. Only built-in kinds that say so in their names get it."""
+
+    array: LinearArray
+    true_H: np.ndarray  # [K, M]
+    true_scattering: Scattering  # at the downlink carrier

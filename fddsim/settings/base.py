@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from fddsim.config.scalars import Problem, brief, decibels, match_name, number, whole
+from fddsim.settings.scalars import Problem, brief, decibels, match_name, number, whole
 
 Whole = Annotated[int, BeforeValidator(whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
@@ -58,13 +58,30 @@ def lookup(data: dict[str, Any], name: str, default: Any = None) -> Any:
     return next((value for key, value in data.items() if str(key).lower() == name), default)
 
 
-def absolute(path: str, info: ValidationInfo) -> Path:
-    """A path relative to the config file, or to the working folder where there is no file."""
-    return ((info.context or {}).get("folder", Path()) / Path(path).expanduser()).resolve()
+def config_folder(info: ValidationInfo) -> Path:
+    """The config file's folder, or the working folder where there is no file."""
+    return (info.context or {}).get("folder", Path())
+
+
+def absolute(path: str, folder: Path) -> Path:
+    return (folder / Path(path).expanduser()).resolve()
 
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    __slots__ = ("_hash",)  # unlike an attribute, it is not compared, copied or pickled
+
+    @property
+    def key(self) -> str:
+        """Its values as text, to sort and hash by."""
+        return self.model_dump_json()
+
+    def __hash__(self) -> int:
+        try:
+            return object.__getattribute__(self, "_hash")
+        except AttributeError:
+            object.__setattr__(self, "_hash", hash(self.key))
+            return hash(self)
 
     @model_validator(mode="before")
     @classmethod

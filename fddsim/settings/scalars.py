@@ -3,9 +3,12 @@
 import difflib
 import math
 import re
+import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
+
+from fddsim.errors import InputWarning
 
 MAX_POINTS = 10_000
 
@@ -66,8 +69,21 @@ def expand_range(text: str) -> list[int | float] | None:
     if not 1 <= count <= MAX_POINTS:
         size = "is empty" if count < 1 else f"has over {MAX_POINTS} values"
         raise Problem(f"the range {text} {size}; the order is start:step:stop")
+    _doubt_order(text, start, step, stop)
     kind = int if isinstance(parts[0], int) and isinstance(parts[1], int) else float
     return [kind(start + n * step) for n in range(count)]
+
+
+def _doubt_order(text: str, start: Decimal, step: Decimal, stop: Decimal) -> None:
+    """A range that misses its stop, and has more values when read as start:stop:step, was likely meant so."""
+    steps = (stop - start) / step
+    if stop and (steps < 1 or steps % 1) and (step - start) / stop > steps:
+        count = math.floor(steps) + 1
+        message = (
+            f"the range {text} has {count} value{'s' * (count > 1)}, as the order is start:step:stop; "
+            f"for {start} to {step} in steps of {stop}, write {start}:{stop}:{step}"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def match_name(value: Any, names: Iterable[str], what: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from fddsim.report.claims import FIGURES, Finding, findings
+from fddsim.paper.claims import FIGURES, Finding, findings
 from fddsim.report.export import summary_rows, write_table
 from fddsim.report.figures import plot
 from fddsim.report.labels import extent, point_text

@@ -42,6 +42,14 @@ def check_settings(name: str, settings: dict[str, Any]) -> None:
         raise InputError(f"{name} cannot be called as function(inputs, **settings): {error}") from None
 
 
+def takes_setting(name: str, setting: str) -> bool:
+    try:
+        inspect.signature(load_function(name)).bind_partial(None, **{setting: None})
+    except TypeError:
+        return False
+    return True
+
+
 def _from_file(path: Path) -> ModuleType:
     """Compiled from the text itself, since Python's bytecode cache can miss an edit made within a second."""
     text = path.read_bytes()

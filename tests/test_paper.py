@@ -5,8 +5,8 @@ import pytest
 from synthetic import SCHEMES, write_result
 
 from fddsim.errors import InputError
-from fddsim.report.claims import ABOVE, BELOW, CLOSE, WELL_ABOVE, Verdict, compare, findings
-from fddsim.report.findings import write_report
+from fddsim.paper.claims import ABOVE, BELOW, CLOSE, WELL_ABOVE, Verdict, compare, findings
+from fddsim.paper.report import write_report
 
 AXES = {"fig7": {}, "fig8": {}, "fig9": {"snr_dl": [40, -10, 35]}, "fig10": {"T": [20, 80]}}
 # Mean sum-rates, in the order of SCHEMES, at which every finding holds.

@@ -1,0 +1,48 @@
+"""What a sweep point keeps from the last one: the result of every call whose arguments have not changed."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+from fddsim.config.scenario import Scenario
+
+Value = TypeVar("Value")
+
+
+class Memory:
+    """Results of pure functions, within one trial. One that a whole sweep point does not ask for is forgotten."""
+
+    def __init__(self) -> None:
+        self._now: dict[Hashable, tuple[Any, Any]] = {}
+        self._before: dict[Hashable, tuple[Any, Any]] = {}
+
+    def next_point(self) -> None:
+        self._before, self._now = self._now, {}
+
+    def recall(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """function(*arguments). Settings count as the same if they are equal, and arrays if they are one object."""
+        key = (function, *map(_identity, arguments))
+        entry = self._now.get(key)
+        if entry is None:
+            # The arguments are kept with the result, so that no other object can take over their ids.
+            entry = self._now[key] = self._before.get(key) or (function(*arguments), arguments)
+        return entry[0]
+
+
+def _identity(value: Any) -> Hashable:
+    try:
+        hash(value)
+    except TypeError:
+        return "object", id(value)
+    return value
+
+
+def visiting_order(points: Sequence[Scenario]) -> list[int]:
+    """The points' positions, such that those which share the early and costly steps of a trial follow one another."""
+
+    def steps(s: Scenario) -> tuple[Any, ...]:
+        channels = s.seed, s.channel.key, repr(s.cell)
+        uplink = s.snr_ul, s.q, s.solver.key, s.support.key
+        priors, probings = ([scheme.stages[role].key for scheme in s.schemes] for role in ("prior", "probing"))
+        return channels, uplink, priors, str(s.T), probings, s.snr_dl
+
+    return sorted(range(len(points)), key=lambda n: steps(points[n]))

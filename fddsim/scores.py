@@ -1,0 +1,51 @@
+"""The numbers that a trial leaves, by the names of the result file."""
+
+from typing import Any
+
+import numpy as np
+
+from fddsim.downlink.precoding import is_rank_deficient
+from fddsim.downlink.rates import nmse, user_rates
+from fddsim.errors import FddsimError
+from fddsim.link import Link
+from fddsim.stages.schemes import Scheme
+from fddsim.trial import outcome
+
+
+def scheme_scores(link: Link, scheme: Scheme) -> dict[str, Any]:
+    """A scheme's metrics and diagnostics."""
+    _, pilots, report, estimate, beams = outcome(link, scheme)
+    rates = link.kept(user_rates, link.true_H, beams)
+    if not np.isfinite(rates).all():
+        raise FddsimError(f"scheme {scheme.name} gave a rate that is not finite in trial {link.streams.trial}")
+    spent = pilots.count / (link.scenario.coherence or np.inf)
+    return {
+        "sum_rate": rates.sum(),
+        "net_rate": rates.sum() * max(0.0, 1 - spent),
+        "user_rate": rates,
+        "nmse": link.kept(nmse, link.true_H, estimate.H),
+        "pilots": pilots.count,
+        "feedback": report.y.shape[1],
+        "feedback_bits": report.bits,
+        "ls_fallbacks": estimate.fallbacks,
+        "zero_estimates": np.sum(~estimate.H.any(axis=1)),
+        "rank_deficient": link.kept(is_rank_deficient, estimate.H),
+    }
+
+
+def link_scores(link: Link, solver: bool) -> dict[str, Any]:
+    """The diagnostics that all schemes share. With `solver` false, none that needs the uplink problem solved."""
+    truth = link.true_support if link.scenario.channel.has_truth else None
+    values = {"true_support_size": np.nan if truth is None else truth.sum(axis=1).mean()}
+    if not solver:
+        return values
+    support, solution = link.support, link.solution
+    return values | {
+        "support_size": support.sum(axis=1).mean(),
+        "support_misses": np.nan if truth is None else (truth & ~support).sum(axis=1).mean(),
+        "common_support_size": support.all(axis=0).sum(),
+        "empty_supports": np.sum(~support.any(axis=1)),
+        "solver_iterations": solution.iterations.mean(),
+        "solver_gap": solution.gap.max(),
+        "solver_unconverged": np.sum(~solution.converged),
+    }

@@ -1,0 +1,52 @@
+"""What a scenario tells its channel source and its stages about itself."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from fddsim.settings.base import Positive, Section, auto_or
+from fddsim.settings.scalars import number
+
+
+class ArraySettings(Section):
+    theta_max_deg: Annotated[Positive, Field(le=90)] = Field(default=60.0, description="Half-width of the sector.")
+    spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = Field(
+        default="auto", description="Antenna spacing in uplink wavelengths; auto is 1/(2 sin θmax)."
+    )
+    carrier_ratio: Annotated[Positive, Field(le=100)] = Field(
+        default=1.1, description="Downlink over uplink carrier frequency."
+    )
+
+    @property
+    def theta_max(self) -> float:
+        return math.radians(self.theta_max_deg)
+
+    @property
+    def wavelengths(self) -> float:
+        return 0.5 / math.sin(self.theta_max) if self.spacing == "auto" else self.spacing
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The config keys that the channels depend on, beside the source's own."""
+
+    M: int
+    m: int
+    K: int
+    L: int
+    common_mpc: bool
+    array: ArraySettings
+
+
+class Sizes(NamedTuple):
+    """The sizes that memory grows with. They are floats, so that an absurd one cannot overflow."""
+
+    M: float
+    m: float
+    K: float
+    L: float
+    q: float
+    T: float
+    rays: float  # per user

@@ -1,0 +1,43 @@
+"""`model: cdl`: the clustered delay line profiles of 3GPP TR 38.901."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from fddsim.settings.base import one_of
+from fddsim.settings.cell import Cell
+from fddsim.sources.source import RaySource
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from fddsim.channels.rays import Scattering
+    from fddsim.geometry import LinearArray
+
+Profile = Literal["A", "B", "C", "D", "E"]
+
+
+class Cdl(RaySource, model="cdl"):
+    profile: Annotated[Profile, one_of(Profile)] = Field(
+        default="C", description="CDL-A to CDL-E of 3GPP TR 38.901, as A to E."
+    )
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _letter(cls, value: Any) -> Any:
+        return value[4:] if isinstance(value, str) and value.lower().startswith("cdl-") else value
+
+    def reach(self, cell: Cell) -> float:
+        """Rays arrive from beyond the sector in which the users stand."""
+        return math.pi / 2
+
+    def rays(self, cell: Cell) -> float:
+        return 500
+
+    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+        from fddsim.channels.cdl import cdl_scattering
+
+        return cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng)

@@ -1,0 +1,106 @@
+"""`model: clusters`: the paper's randomly placed boxes, or clusters that the config lists."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, TypeAdapter, field_validator, model_validator
+
+from fddsim.settings.base import Count, NonNegative, Positive, Real, Section, one_of
+from fddsim.settings.cell import Cell
+from fddsim.settings.scalars import Problem
+from fddsim.sources.source import RaySource
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from fddsim.channels.clusters import Cluster
+    from fddsim.channels.rays import Scattering
+    from fddsim.geometry import LinearArray
+
+Shape = Literal["uniform", "gaussian", "laplacian", "specular"]
+
+
+class GivenCluster(Section):
+    centre_deg: Real = Field(description="Direction of the centre, inside the sector.")
+    width_deg: NonNegative = Field(
+        default=0.0, description="Full width if uniform, standard deviation if gaussian or laplacian, 0 if specular."
+    )
+    power: Positive = Field(default=1.0, description="Linear weight among that user's clusters.")
+    shape: Annotated[Shape, one_of(Shape)] = Field(
+        default="uniform", description="uniform, gaussian, laplacian, or specular for a single ray of fixed magnitude."
+    )
+
+    @model_validator(mode="after")
+    def _width_fits_shape(self) -> Self:
+        if (self.shape == "specular") != (self.width_deg < 1e-9):
+            raise Problem("a specular ray has no width_deg, and every other shape needs one above 0", "width_deg")
+        return self
+
+    def in_radians(self) -> Cluster:
+        from fddsim.channels.clusters import Cluster
+
+        return Cluster(math.radians(self.centre_deg), math.radians(self.width_deg), self.power, self.shape)
+
+
+class Clusters(RaySource, model="clusters"):
+    clusters: int | list[GivenCluster] = Field(
+        default=2, description="How many random clusters each user has, or a list of clusters that all users share."
+    )
+    spread: Positive = Field(
+        default=0.125, description="Fraction of the sector that a user's random clusters cover together."
+    )
+    users: list[list[GivenCluster]] | None = Field(
+        default=None, description="A list of clusters for each user, added to any shared list."
+    )
+
+    @field_validator("clusters", mode="before")
+    @classmethod
+    def _count_or_list(cls, value: Any) -> Any:
+        kind: Any = list[GivenCluster] if isinstance(value, list) else Annotated[Count, Field(le=100)]
+        return TypeAdapter(kind).validate_python(value)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.spread > 1:
+            raise Problem(f"clusters covering {self.spread:g} of the sector cannot fit; use at most 1", "spread")
+        if self.explicit and self.spread != 0.125:
+            raise Problem("spread applies to random clusters only; give each cluster a width_deg", "spread")
+        if self.users is not None and isinstance(self.clusters, int) and self.clusters != 2:
+            raise Problem("random clusters cannot be mixed with the lists in users", "clusters")
+        if self.explicit and not all(self._listed()):
+            raise Problem("every user needs at least one cluster", "users" if self.users else "clusters")
+        return self
+
+    @property
+    def explicit(self) -> bool:
+        return self.users is not None or isinstance(self.clusters, list)
+
+    def of_user(self, user: int) -> list[GivenCluster]:
+        shared = self.clusters if isinstance(self.clusters, list) else []
+        return shared + (self.users[user] if self.users else [])
+
+    def _listed(self) -> list[list[GivenCluster]]:
+        return [self.of_user(user) for user in range(len(self.users) if self.users else 1)]
+
+    def check(self, cell: Cell) -> None:
+        if self.users is not None and len(self.users) < cell.K:
+            raise Problem(f"{len(self.users)} users are listed, but K = {cell.K}; lower K", "channel", "users")
+        for clusters in self._listed():
+            for cluster in clusters:
+                if abs(cluster.centre_deg) > cell.array.theta_max_deg:
+                    reason = f"a cluster at {cluster.centre_deg:g}° is outside the sector; raise array.theta_max_deg"
+                    raise Problem(reason, "channel")
+
+    def rays(self, cell: Cell) -> float:
+        return self.rays_over(cell, 2 * cell.array.theta_max * (1 if self.explicit else self.spread))
+
+    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+        from fddsim.channels.clusters import given_clusters, random_boxes
+
+        if self.explicit:
+            users = [[cluster.in_radians() for cluster in self.of_user(user)] for user in range(cell.K)]
+            return given_clusters(array, users)
+        assert isinstance(self.clusters, int)
+        return random_boxes(array, cell.K, self.clusters, self.spread, cell.common_mpc, rng)

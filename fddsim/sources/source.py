@@ -1,0 +1,102 @@
+"""What a channel source declares. The rest of fddsim asks a source only these things, and never which it is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+from pydantic import Field
+
+from fddsim.settings.base import Section
+from fddsim.settings.cell import Cell
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from fddsim.channels.rays import Scattering
+    from fddsim.geometry import LinearArray
+    from fddsim.streams import Streams
+
+SOURCES: dict[str, type[Source]] = {}
+
+
+class Draw(Protocol):
+    """One trial's channels."""
+
+    @property
+    def scattering(self) -> Scattering | None:
+        """The truth behind them, at the uplink carrier, where it is known."""
+
+    def uplink(self, antennas: np.ndarray) -> np.ndarray:
+        """[K, L, m], at those antennas."""
+
+    def downlink(self) -> np.ndarray:
+        """[K, M]."""
+
+
+class Source(Section):
+    """A `channel` section, whose keys are its fields. `class Name(Source, model="name")` makes it available."""
+
+    model: str = Field(description="Where the channels come from.")
+
+    has_truth: ClassVar[bool] = False  # whether its draws have a scattering, which oracles need
+
+    def __init_subclass__(cls, model: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if model is not None:
+            SOURCES[model] = cls
+
+    def draw(self, cell: Cell, streams: Streams) -> Draw:
+        raise NotImplementedError
+
+    def array(self, cell: Cell) -> LinearArray:
+        """The array at the uplink carrier, with the directions that the base station allows for."""
+        from fddsim.geometry import LinearArray
+
+        return LinearArray(cell.M, cell.array.wavelengths, cell.array.carrier_ratio, self.reach(cell))
+
+    def reach(self, cell: Cell) -> float:
+        """The widest angle from which rays arrive, in radians."""
+        return cell.array.theta_max
+
+    def rays(self, cell: Cell) -> float:
+        """A rough upper bound on the rays of one user, for the memory estimate."""
+        return 0
+
+    def defaults(self) -> dict[str, Any]:
+        """Values of `M` and of keys of `array`, by dotted key, for a config that leaves them out."""
+        return {}
+
+    def check(self, cell: Cell) -> None:
+        """Raise a Problem, at the key to change, if this scenario cannot be drawn."""
+
+    def doubts(self, cell: Cell) -> list[str]:
+        """Warnings about this scenario."""
+        return []
+
+    def describe(self) -> list[str]:
+        """How any data that it reads was understood, line by line."""
+        return []
+
+    def fingerprint(self) -> str | None:
+        """A hash of any data that it reads."""
+        return None
+
+
+class RaySource(Source):
+    """Channels that fade on rays. A subclass says where each user's rays are."""
+
+    has_truth = True
+
+    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+        """The rays at the uplink carrier. A user's must not depend on K, nor the scatterers on the array."""
+        raise NotImplementedError
+
+    def draw(self, cell: Cell, streams: Streams) -> Draw:
+        from fddsim.channels.rays import Fading
+
+        array = self.array(cell)
+        return Fading(self.scatter(cell, array, streams("geometry")), array, cell.L, streams)
+
+    def rays_over(self, cell: Cell, radians: float) -> float:
+        """How many rays a continuum of that width takes."""
+        return 3 * min(cell.M, 10**12) * radians * cell.array.wavelengths * max(1, cell.array.carrier_ratio) + 100

@@ -1,0 +1,122 @@
+"""From what was fed back to an estimate of the downlink channels."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+from pydantic import Field
+
+from fddsim.settings.base import Count, NonNegative
+from fddsim.settings.cell import Sizes
+from fddsim.stages.inputs import Estimate, EstimatorInputs, OracleInputs
+from fddsim.stages.kind import Stage
+from fddsim.stages.probing import Orthogonal
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_NO_DESIGN = {"probing": "takes no pilot design", "prior": "uses no prior"}
+
+
+class EstimatorKind(Stage):
+    role = "estimator"
+    inputs: ClassVar[type] = EstimatorInputs
+
+
+class LeastSquares(EstimatorKind, kind="ls"):
+    reads = {"y", "P", "pilots", "prior"}
+    needs = {"pilots", "support"}
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        assert x.prior.support is not None
+        fit = x.pilots.least_squares(x.prior.support)
+        return Estimate(fit.solve(x.y / math.sqrt(x.P)), fallbacks=fit.fallbacks)
+
+    def memory(self, s: Sizes) -> float:
+        return s.T**2 + s.K * min(s.T, s.M / 4) ** 2
+
+
+class Lmmse(EstimatorKind, kind="lmmse"):
+    reads = {"y", "noise", "P", "pilots", "prior"}
+    needs = {"pilots", "covariance"}
+    gives = {"error"}
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        from fddsim.downlink.lmmse import lmmse
+
+        assert x.prior.spectrum is not None
+        return Estimate(*lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
+
+    def memory(self, s: Sizes) -> float:
+        return s.M**2 + s.T**2
+
+
+class Pursuit(EstimatorKind):
+    eta2: NonNegative = Field(
+        default=2.0, description="Stop once the residual energy is this many times the noise energy."
+    )
+
+    def pursue(self, x: EstimatorInputs, sizes: np.ndarray, common: int, eta1: float) -> Estimate:
+        from fddsim.downlink.pursuit import joint_omp
+
+        return Estimate(joint_omp(x.pilots, x.y / math.sqrt(x.P), x.noise / x.P, sizes, common, eta1, self.eta2))
+
+    def memory(self, s: Sizes) -> float:
+        return s.M**2 + s.T * s.M
+
+
+class Jomp(Pursuit, kind="jomp"):
+    """Of the prior's support, only the sizes are used."""
+
+    reads = {"y", "noise", "P", "pilots", "prior"}
+    needs = {"pilots", "support"}
+
+    eta1: NonNegative = Field(
+        default=0.2, description="Least squared correlation with which a user nominates a common column."
+    )
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        support = x.prior.support
+        assert support is not None
+        return self.pursue(x, support.sum(axis=1), int(support.all(axis=0).sum()), self.eta1)
+
+
+class Omp(Pursuit, kind="omp"):
+    reads = {"y", "noise", "P", "pilots"}
+    needs = {"pilots"}
+
+    sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        import numpy as np
+
+        K, T = x.y.shape
+        return self.pursue(x, np.full(K, self.sparsity or (T + 1) // 2), common=0, eta1=0.0)
+
+
+class FullCsit(EstimatorKind, kind="full_csit"):
+    """Each antenna's measurement, as it is."""
+
+    reads = {"y", "noise", "P"}
+    needs = {"orthogonal"}
+    gives = {"error"}
+    ignores = _NO_DESIGN
+    brings = {"probing": Orthogonal}
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        from fddsim.downlink.pilots import scaled_identity
+
+        return Estimate(x.y / math.sqrt(x.P), scaled_identity(x.noise.sum() / x.P, x.y.shape[1]))
+
+
+class PerfectCsit(EstimatorKind, kind="perfect_csit"):
+    inputs = OracleInputs
+    reads = {"true_H"}
+    gives = {"error"}
+    ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
+
+    def __call__(self, x: OracleInputs) -> Estimate:
+        from fddsim.downlink.pilots import scaled_identity
+
+        return Estimate(x.true_H, scaled_identity(0.0, x.true_H.shape[1]))

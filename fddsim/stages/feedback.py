@@ -1,0 +1,54 @@
+"""How the users' measurements reach the base station."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fddsim.settings.base import Count, Decibels
+from fddsim.stages.inputs import Feedback, FeedbackInputs
+from fddsim.stages.kind import Stage
+
+
+class FeedbackKind(Stage):
+    role = "feedback"
+    inputs = FeedbackInputs
+    reads = {"y"}
+
+    @property
+    def subject(self) -> str:
+        return f"{self.kind} feedback"
+
+
+class Ideal(FeedbackKind, kind="ideal"):
+    idle = True
+
+    def __call__(self, x: FeedbackInputs) -> Feedback:
+        return Feedback(x.y)
+
+
+class Analog(FeedbackKind, kind="analog"):
+    reads = {"y", "snr_ul"}
+
+    snr: Decibels | None = Field(default=None, description="SNR of the feedback link in dB; null means snr_ul.")
+
+    def __call__(self, x: FeedbackInputs) -> Feedback:
+        import numpy as np
+
+        from fddsim.downlink.feedback import analog_feedback
+        from fddsim.streams import complex_normal
+
+        K, T = x.y.shape
+        noise = np.stack([complex_normal(rng, T) for rng in x.rng.spawn(K)])
+        snr = x.snr_ul if self.snr is None else self.snr
+        return Feedback(*analog_feedback(x.y, 10 ** (snr / 10), noise))
+
+
+class Quantized(FeedbackKind, kind="quantized"):
+    gives = {"bits"}
+
+    bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
+
+    def __call__(self, x: FeedbackInputs) -> Feedback:
+        from fddsim.downlink.feedback import quantized_feedback
+
+        return Feedback(*quantized_feedback(x.y, self.bits), bits=2 * self.bits * x.y.shape[1])

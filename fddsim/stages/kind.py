@@ -1,0 +1,84 @@
+"""What a kind of stage declares. Validation, `list`, the schema, the memory estimate and reuse all follow from it."""
+
+from typing import Any, ClassVar, NamedTuple
+
+from pydantic import Field
+
+from fddsim.settings.base import Section
+from fddsim.settings.cell import Cell, Sizes
+
+ROLES = ("prior", "probing", "feedback", "estimator", "precoder", "power")
+KINDS: dict[str, dict[str, type["Stage"]]] = {role: {} for role in ROLES}
+
+
+class Need(NamedTuple):
+    """Something that only some kinds of one stage give."""
+
+    role: str
+    words: str
+    field: str | None = None  # where a user's function may leave it out of its result
+
+
+NEEDS = {
+    "support": Need("prior", "a prior's support"),
+    "covariance": Need("prior", "a covariance", "spectrum"),
+    "pilots": Need("probing", "pilots"),
+    "orthogonal": Need("probing", "one pilot for each antenna"),
+    "error": Need("estimator", "an error covariance", "error"),
+}
+
+
+class Stage(Section):
+    """A kind with its settings, which are its fields. `class Name(Role, kind="name")` makes it available."""
+
+    kind: str = Field(description="A built-in kind, or a function as `package.module:function` or `file.py:function`.")
+
+    role: ClassVar[str]
+    inputs: ClassVar[type]  # what it is called with
+    # The inputs that its result depends on. The others are None and are never computed on its account, and a
+    # sweep reuses the result for as long as these and the settings stay the same.
+    reads: ClassVar[set[str]] = set()
+    needs: ClassVar[set[str]] = set()  # of earlier stages, by the names of NEEDS
+    gives: ClassVar[set[str]] = set()  # names of NEEDS, and "bits" for digital feedback
+    ignores: ClassVar[dict[str, str]] = {}  # stages that must be left idle, each with the reason
+    brings: ClassVar[dict[str, type["Stage"]]] = {}  # what acts in place of an idle stage
+    idle: ClassVar[bool] = False  # it does nothing
+    custom: ClassVar[bool] = False
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if kind is not None:
+            KINDS[cls.role][kind] = cls
+
+    @classmethod
+    def default(cls) -> "Stage":
+        """This kind with its default settings."""
+        return cls(kind=next(kind for kind, model in KINDS[cls.role].items() if model is cls))
+
+    def __call__(self, x: Any) -> Any:
+        raise NotImplementedError
+
+    def check(self, cell: Cell, T: int | None) -> None:
+        """Raise a Problem, at the key to change, if this scenario cannot be served. T is None for auto."""
+
+    def memory(self, s: Sizes) -> float:
+        """A rough upper bound on the complex numbers that it holds."""
+        return 0
+
+    @property
+    def stream(self) -> str:
+        """The name of its random stream. Built-in kinds share one, so that hybrid's Gaussian rows are gaussian's."""
+        return self.role
+
+    @property
+    def subject(self) -> str:
+        """How a message names it."""
+        return self.kind
+
+    @property
+    def needs_truth(self) -> bool:
+        return "true_scattering" in self.reads
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"kind"})

@@ -1,0 +1,82 @@
+"""What the base station knows of the downlink before it probes."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from fddsim.settings.base import Whole
+from fddsim.settings.cell import Sizes
+from fddsim.stages.inputs import OracleInputs, Prior, PriorInputs
+from fddsim.stages.kind import Stage
+
+
+class PriorKind(Stage):
+    role = "prior"
+    inputs: ClassVar[type] = PriorInputs
+
+
+class NoPrior(PriorKind, kind="none"):
+    idle = True
+
+    def __call__(self, x: PriorInputs) -> Prior:
+        return Prior()
+
+
+class Support(PriorKind, kind="support"):
+    """The paper's. Its spectrum only ranks the common beams for hybrid pilots, and is no covariance."""
+
+    reads = {"array", "row_norms", "support"}
+    gives = {"support"}
+
+    def __call__(self, x: PriorInputs) -> Prior:
+        from fddsim.downlink.interpolation import downlink_spectrum
+
+        return Prior(x.support, downlink_spectrum(x.row_norms**2, x.array))
+
+
+class Covariance(PriorKind, kind="covariance"):
+    """That support, and a covariance estimated from the same uplink pilots."""
+
+    reads = {"array", "Y", "antennas", "noise", "row_norms", "support"}
+    gives = {"support", "covariance"}
+
+    iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
+        default=8, description="Likelihood refinements of the spectrum."
+    )
+    smoothing: Annotated[Whole, Field(ge=0, le=1000)] = Field(
+        default=1, description="Passes of three-point smoothing after the refinement."
+    )
+    transfer: bool = Field(
+        default=True,
+        description="Scale spatial frequencies to the downlink carrier; false reuses the uplink covariance.",
+    )
+
+    def __call__(self, x: PriorInputs) -> Prior:
+        from fddsim.downlink.interpolation import downlink_spectrum
+        from fddsim.uplink.spectrum import estimate_spectrum
+
+        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing)
+        array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
+        return Prior(x.support, downlink_spectrum(power, array))
+
+    def memory(self, s: Sizes) -> float:
+        return 3 * s.q * s.M**2
+
+
+class OracleSupport(PriorKind, kind="oracle_support"):
+    """The true support. The spectrum is there to rank its beams."""
+
+    inputs = OracleInputs
+    reads = {"array", "true_scattering"}
+    gives = {"support"}
+
+    def __call__(self, x: OracleInputs) -> Prior:
+        return Prior(x.true_scattering.support(x.array), x.true_scattering.spectrum(x.array))
+
+
+class OracleCovariance(OracleSupport, kind="oracle_covariance"):
+    gives = {"support", "covariance"}
+
+    def memory(self, s: Sizes) -> float:
+        return 3 * s.K * s.rays * s.M

@@ -1,0 +1,147 @@
+"""A scheme is a kind for each stage. The built-in ones, variations of them, and whether the kinds fit together."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import SerializeAsAny, ValidationInfo, field_validator, model_validator
+
+from fddsim.errors import InputError
+from fddsim.settings.base import Section, absolute, config_folder, lookup, with_known_keys
+from fddsim.settings.scalars import Problem, brief, match_name
+from fddsim.stages.custom import FUNCTIONS
+from fddsim.stages.functions import check_settings, takes_setting
+from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
+
+# Each built-in scheme's kinds, in the order of ROLES. The first six are the paper's comparison.
+SCHEMES = {
+    "gaussian": ("support", "gaussian", "ideal", "ls", "zf", "equal"),
+    "antenna": ("support", "antenna", "ideal", "ls", "zf", "equal"),
+    "hybrid": ("support", "hybrid", "ideal", "ls", "zf", "equal"),
+    "jomp": ("oracle_support", "gaussian", "ideal", "jomp", "zf", "equal"),
+    "full_csit": ("none", "none", "ideal", "full_csit", "zf", "equal"),
+    "perfect_csit": ("none", "none", "ideal", "perfect_csit", "zf", "equal"),
+    "lmmse": ("covariance", "designed", "ideal", "lmmse", "robust", "equal"),
+    "lmmse_oracle": ("oracle_covariance", "designed", "ideal", "lmmse", "robust", "equal"),
+}
+DEFAULT_SCHEMES = list(SCHEMES)[:6]
+_WITHOUT_TRUTH = {"jomp": {"prior": "support"}}  # what changes where the channels have no true scattering
+
+
+def as_variation(value: Any) -> dict[str, Any]:
+    """A scheme in any written form as its name, its base, and a mapping for each stage that it states."""
+    if isinstance(value, Scheme):
+        return value.model_dump()
+    if not isinstance(value, dict):
+        value = {"name": match_name(value, SCHEMES, "scheme")}
+    given = with_known_keys(value, ["name", "base", *ROLES])
+    if "name" not in given:
+        raise Problem("a scheme needs a name, as in {name: mine, base: hybrid, precoder: rzf}")
+    stages = {role: _as_mapping(given[role]) for role in ROLES if role in given}
+    base = given.get("base")
+    if base is None:
+        base = given["name"] if str(given["name"]).lower() in SCHEMES or not stages else "gaussian"
+    return {"name": given["name"], "base": match_name(base, SCHEMES, "base scheme"), **stages}
+
+
+def _as_mapping(stage: Any) -> dict[str, Any]:
+    return stage if isinstance(stage, dict) else {"kind": "none" if stage is None else stage}
+
+
+def expand_scheme(value: Any, has_truth: bool = True) -> dict[str, Any]:
+    """A scheme with all six kinds spelt out. Settings without a kind belong to the base's."""
+    scheme = as_variation(value)
+    kinds = dict(zip(ROLES, SCHEMES[scheme["base"]], strict=True))
+    if not has_truth:
+        kinds |= _WITHOUT_TRUTH.get(scheme["base"], {})
+    for role, kind in kinds.items():
+        stage = scheme.get(role, {})
+        scheme[role] = stage if lookup(stage, "kind") else {"kind": kind, **stage}
+    return scheme
+
+
+def takes(role: str, kind: Any, setting: str, folder: Path) -> bool:
+    """Whether a kind, as written, has this setting."""
+    kind = str(kind).strip()
+    if ":" not in kind:
+        return kind.lower() in KINDS[role] and setting.lower() in KINDS[role][kind.lower()].model_fields
+    try:
+        return takes_setting(_located(kind, folder), setting)
+    except InputError:  # reported where the function is used
+        return False
+
+
+def _located(function: str, folder: Path) -> str:
+    source, _, name = function.rpartition(":")
+    return f"{absolute(source, folder) if source.endswith('.py') else source}:{name}"
+
+
+class Scheme(Section):
+    name: str
+    base: str
+    prior: SerializeAsAny[Stage]
+    probing: SerializeAsAny[Stage]
+    feedback: SerializeAsAny[Stage]
+    estimator: SerializeAsAny[Stage]
+    precoder: SerializeAsAny[Stage]
+    power: SerializeAsAny[Stage]
+
+    @property
+    def stages(self) -> dict[str, Stage]:
+        """By role, as the config has them."""
+        return {role: getattr(self, role) for role in ROLES}
+
+    @cached_property
+    def acting(self) -> dict[str, Stage]:
+        """By role, the stages that run. They differ where one brings its own in place of an idle one."""
+        stages = self.stages
+        for stage in self.stages.values():
+            stages |= {role: kind.default() for role, kind in stage.brings.items() if stages[role].idle}
+        return stages
+
+    def gives(self, name: str) -> bool:
+        return any(name in stage.gives for stage in self.acting.values())
+
+    def needs(self) -> Iterator[tuple[Stage, str]]:
+        """Each need, with the stage that has it."""
+        for stage in self.acting.values():
+            yield from ((stage, name) for name in NEEDS if name in stage.needs)
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        if not name.strip() or len(name) > 80 or not name.isprintable():
+            raise Problem(f"a name is 1 to 80 printable characters, not {brief(name)}")
+        return name
+
+    @field_validator(*ROLES, mode="before")
+    @classmethod
+    def _stage(cls, value: dict[str, Any], info: ValidationInfo) -> Stage:
+        role, kind = str(info.field_name), str(lookup(value, "kind"))
+        if ":" not in kind:
+            kind = match_name(kind, KINDS[role], role)
+            model = KINDS[role][kind]
+            return model.model_validate(with_known_keys(value, model.model_fields) | {"kind": kind})
+        kind = _located(kind, config_folder(info))
+        settings = {key: item for key, item in value.items() if key.lower() != "kind"}
+        check_settings(kind, settings)
+        return FUNCTIONS[role].model_validate({"kind": kind, **settings})
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        for stage in self.stages.values():
+            for role, reason in stage.ignores.items():
+                if not self.stages[role].idle and type(self.stages[role]) is not stage.brings.get(role):
+                    idle = next(kind for kind, model in KINDS[role].items() if model.idle)
+                    raise Problem(f"in scheme {self.name}, {stage.subject} {reason}; use {role}: {idle}", role)
+        for stage, name in self.needs():
+            if not self.gives(name):
+                role, words, _ = NEEDS[name]
+                givers = " or ".join(kind for kind, model in KINDS[role].items() if name in model.gives)
+                raise Problem(
+                    f"in scheme {self.name}, {stage.subject} needs {words}, which {role}: {self.acting[role].kind} "
+                    f"does not give; use {role}: {givers}, or another {stage.role}",
+                    stage.role,
+                )
+        return self
