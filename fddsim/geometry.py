@@ -1,63 +1,152 @@
-"""The uniform linear array: its response, its dictionaries, and intervals on the circle of spatial frequencies.
+"""The uniform planar array, of which the paper's line is the case of one row and one polarisation.
 
-A direction θ has the spatial frequency u = (d/λ)·sin θ, and the array cannot tell u from u + 1.
+A ray has the spatial frequencies u = spacing·sin(zenith)·sin(azimuth) along a row and v = −row_spacing·cos(zenith)
+down a column, and the array cannot tell either from itself plus 1. Antennas, and DFT beams too, are numbered
+polarisation·columns·rows + column·rows + row.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-_TOUCHING = 1e-9  # in bins: intervals are closed, and rounding must not decide whether two of them touch
+from fddsim.errors import InputError
+
+TOUCHING = 1e-9  # in bins: intervals are closed, and rounding must not decide whether two of them touch
 
 
 @dataclass(frozen=True)
-class LinearArray:
-    """M antennas, `spacing` uplink wavelengths apart, that receive from |θ| ≤ `theta_max` radians."""
+class AntennaArray:
+    """M antennas that receive from azimuths within ±`theta_max` radians. Spacings are in uplink wavelengths."""
 
     M: int
     spacing: float
     carrier_ratio: float
     theta_max: float
+    rows: int = 1
+    polarizations: int = 1  # two are slanted by ±45°
+    row_spacing: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.rows < 1 or self.polarizations not in (1, 2) or self.M % (self.rows * self.polarizations):
+            raise InputError(f"{self.M} antennas do not make {self.rows} rows of {self.polarizations} polarisations")
+
+    @property
+    def positions(self) -> int:
+        """The antennas of one polarisation."""
+        return self.M // self.polarizations
+
+    @property
+    def columns(self) -> int:
+        return self.positions // self.rows
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.polarizations, self.columns, self.rows
 
     @property
     def u_max(self) -> float:
-        """The largest uplink spatial frequency."""
+        """The largest uplink spatial frequency along a row."""
         return self.spacing * math.sin(self.theta_max)
 
-    def response(self, u: np.ndarray) -> np.ndarray:
-        """a(u) for the spatial frequencies u [A], as [A, M]."""
-        return steering(u, self.M)
+    def grid_shape(self, q: int) -> tuple[int, int]:
+        """The dictionary's directions along u and along v. A panel's axis of one element is not oversampled."""
+        return 1 if self.columns == 1 < self.rows else q * self.columns, q * self.rows if self.rows > 1 else 1
+
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """A value for each direction of a dictionary, [..., N], as [..., along u, along v]."""
+        redundancy = values.shape[-1] // self.positions
+        q = math.isqrt(redundancy) if min(self.columns, self.rows) > 1 else redundancy
+        return values.reshape(*values.shape[:-1], *self.grid_shape(q))
+
+    def factors(
+        self, u: np.ndarray, v: np.ndarray | float, polarity: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Two short tables, [polarizations, B, ...] and [B', ...]: position i answers slow[:, i // B']·fast[i % B']."""
+        coarse, fine = steering_factors(u, self.columns)
+        if self.rows > 1:
+            down = np.exp(2j * np.pi * np.multiply.outer(np.arange(self.rows), np.broadcast_to(v, u.shape)))
+            fine = (fine[:, None] * down).reshape(len(fine) * self.rows, *u.shape)
+        return np.stack([coarse, coarse * polarity]) if self.polarizations == 2 else coarse[None], fine
+
+    def response(self, u: np.ndarray, v: np.ndarray | float = 0.0, polarity: np.ndarray | float = 1.0) -> np.ndarray:
+        """The answers [A, M] to rays [A]. The polarity is 1 for a vertically polarised ray, −1 for a horizontal one."""
+        slow, fast = self.factors(u, v, polarity)
+        products = slow.transpose(2, 0, 1)[..., None] * fast.T[:, None, None]
+        padded = products.reshape(len(u), self.polarizations, slow.shape[1] * len(fast))
+        return padded[..., : self.positions].reshape(len(u), self.M)
 
     def dictionary(self, q: int = 1) -> np.ndarray:
-        """The q times oversampled DFT beams, of norm 1, as the columns of [M, qM]."""
-        return self.response(grid(q * self.M)).T / math.sqrt(self.M)
+        """The q times oversampled DFT beams, of norm 1, as columns: F for q = 1. Each polarisation has its own."""
+        across, down = (
+            steering(grid(size), count).T for size, count in zip(self.grid_shape(q), self.shape[1:], strict=True)
+        )
+        return np.kron(np.eye(self.polarizations), np.kron(across, down)) / math.sqrt(self.positions)
 
     def from_beams(self, coefficients: np.ndarray) -> np.ndarray:
-        return from_beams(coefficients, self)
+        """F·x along the last axis."""
+        x = coefficients.reshape(*coefficients.shape[:-1], *self.shape)
+        return (np.fft.ifftn(x, axes=self._long_axes, norm="ortho") * self._signs).reshape(coefficients.shape)
 
     def to_beams(self, h: np.ndarray) -> np.ndarray:
-        return to_beams(h, self)
+        """Fᴴ·h along the last axis."""
+        x = h.reshape(*h.shape[:-1], *self.shape) * self._signs
+        return np.fft.fftn(x, axes=self._long_axes, norm="ortho").reshape(h.shape)
+
+    def beams_touched(
+        self, users: np.ndarray, rows: np.ndarray, low: np.ndarray, high: np.ndarray, K: int
+    ) -> np.ndarray:
+        """[K, M] mask of the beams of those `rows` that are within a bin of the users' intervals [low, high] of u."""
+        touched = bins_touched(users * self.rows + rows, low, high, K * self.rows, self.columns)
+        by_position = touched.reshape(K, self.rows, self.columns).transpose(0, 2, 1).reshape(K, self.positions)
+        return np.tile(by_position, self.polarizations)
+
+    @property
+    def _long_axes(self) -> tuple[int, ...]:
+        return (-2, -1) if self.rows > 1 else (-2,)
+
+    @property
+    def _signs(self) -> np.ndarray:
+        """The grids start at −1/2, which alternates the signs of a plain DFT."""
+        return 1.0 - 2.0 * (np.add.outer(np.arange(self.columns), np.arange(self.rows)) % 2)
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    """K covariances as sums over shared directions: R_k = Σ_a power[k, a]·a(u[a])·a(u[a])ᴴ."""
+_IN_USE: ContextVar[AntennaArray | None] = ContextVar("array", default=None)
 
-    M: int
-    u: np.ndarray  # [A]
-    power: np.ndarray  # [K, A], mostly zero; a row sums to that user's mean power per antenna
 
-    @cached_property
-    def atoms(self) -> np.ndarray:
-        """a(u) for every direction, [A, M]."""
-        return steering(self.u, self.M)
+@contextmanager
+def in_use(array: AntennaArray) -> Iterator[None]:
+    """While a user's stage runs, functions that are given M alone mean this array, and not a line of M antennas."""
+    token = _IN_USE.set(array)
+    try:
+        yield
+    finally:
+        _IN_USE.reset(token)
 
-    def covariance(self, user: int) -> np.ndarray:
-        """One user's R_k, [M, M]."""
-        used = np.flatnonzero(self.power[user])
-        return (self.atoms[used].T * self.power[user, used]) @ self.atoms[used].conj()
+
+def array_in_use() -> AntennaArray | None:
+    return _IN_USE.get()
+
+
+def array_of(M: int, array: AntennaArray | None = None) -> AntennaArray:
+    """`array`, or else the one in use if it has M antennas, or else a line."""
+    if array is not None:
+        return array
+    used = array_in_use()
+    return used if used is not None and used.M == M else AntennaArray(M, 0.5, 1.0, math.pi / 2)
+
+
+def from_beams(coefficients: np.ndarray, array: AntennaArray | None = None) -> np.ndarray:
+    """F·x along the last axis, F being the unitary dictionary of DFT beams."""
+    return array_of(coefficients.shape[-1], array).from_beams(coefficients)
+
+
+def to_beams(h: np.ndarray, array: AntennaArray | None = None) -> np.ndarray:
+    """Fᴴ·h along the last axis."""
+    return array_of(h.shape[-1], array).to_beams(h)
 
 
 def grid(N: int) -> np.ndarray:
@@ -76,29 +165,15 @@ def steering_factors(u: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def steering(u: np.ndarray, M: int) -> np.ndarray:
-    """a(u)_i = exp(j2π·i·u) for u [A], as [A, M]."""
+    """A line's response, a(u)_i = exp(j2π·i·u) for u [A], as [A, M]. For a panel, use its `response`."""
     coarse, fine = steering_factors(u, M)
     return (coarse.T[:, :, None] * fine.T[:, None, :]).reshape(len(u), len(coarse) ** 2)[:, :M]
 
 
-def from_beams(coefficients: np.ndarray, array: LinearArray | None = None) -> np.ndarray:
-    """F·x along the last axis, F being the unitary M-point dictionary."""
-    return np.fft.ifft(coefficients, norm="ortho") * _alternating(coefficients.shape[-1])
-
-
-def to_beams(h: np.ndarray, array: LinearArray | None = None) -> np.ndarray:
-    """Fᴴ·h along the last axis."""
-    return np.fft.fft(h * _alternating(h.shape[-1]), norm="ortho")
-
-
-def _alternating(M: int) -> np.ndarray:
-    return 1.0 - 2.0 * (np.arange(M) % 2)
-
-
 def bins_touched(users: np.ndarray, low: np.ndarray, high: np.ndarray, K: int, M: int) -> np.ndarray:
-    """[K, M] mask of the DFT bins within 1/M, modulo 1, of the intervals [low, high] that belong to `users`."""
-    first = np.ceil((low + 0.5) * M - 1 - _TOUCHING).astype(int)
-    count = np.floor((high + 0.5) * M + 1 + _TOUCHING).astype(int) - first + 1
+    """[K, M] mask of a line's bins within 1/M, modulo 1, of the intervals [low, high] that belong to `users`."""
+    first = np.ceil((low + 0.5) * M - 1 - TOUCHING).astype(int)
+    count = np.floor((high + 0.5) * M + 1 + TOUCHING).astype(int) - first + 1
     first %= M
     edges = np.zeros((K, 2 * M), int)
     np.add.at(edges, (users, first), 1)

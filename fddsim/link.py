@@ -15,10 +15,11 @@ from fddsim.channels.rays import Scattering
 from fddsim.config.scenario import Scenario, SolverSettings, SupportSettings
 from fddsim.downlink.interpolation import downlink_support
 from fddsim.downlink.pilots import Pilots
-from fddsim.geometry import LinearArray
+from fddsim.geometry import AntennaArray
 from fddsim.reuse import Memory
 from fddsim.sources.source import Draw
 from fddsim.streams import Streams
+from fddsim.uplink.sketch import as_columns, condensed
 from fddsim.uplink.solver import Solution, solve_l21
 from fddsim.uplink.support import largest_rows, relative_support
 
@@ -35,6 +36,7 @@ class Link:
         self.streams = Streams(scenario.seed, trial)
         self.array = scenario.channel.array(scenario.cell)
         self.M = scenario.M
+        self.frequencies = scenario.cell.frequencies
         self.P = 10 ** (scenario.snr_dl / 10)
         self.snr_ul = scenario.snr_ul
         self.noise = 10 ** (-scenario.snr_ul / 10)
@@ -50,7 +52,7 @@ class Link:
 
     @cached_property
     def true_H(self) -> np.ndarray:
-        """The downlink channels, [K, M]."""
+        """The downlink channels, [subbands, K, M]."""
         return self.kept(type(self.draw).downlink, self.draw)
 
     @cached_property
@@ -65,13 +67,13 @@ class Link:
 
     @cached_property
     def antennas(self) -> np.ndarray:
-        """Those sampled in the uplink, [m]."""
-        return self.kept(_antennas, self.streams, self.M, self.scenario.m)
+        """The positions sampled in the uplink, on each polarisation."""
+        return self.kept(_positions, self.streams, self.array.positions, self.scenario.m // self.array.polarizations)
 
     @cached_property
     def Y(self) -> np.ndarray:
-        """The noisy uplink sketches, [K, m, L]."""
-        return self.kept(_sketch, self.draw, self.streams, self.antennas, self.M, self.noise)
+        """The noisy uplink sketches, [K, positions, L·subbands·polarizations]."""
+        return self.kept(_sketch, self.draw, self.streams, self.antennas, self.array, self.noise)
 
     @cached_property
     def solution(self) -> Solution:
@@ -84,7 +86,7 @@ class Link:
 
     @cached_property
     def active_rows(self) -> np.ndarray:
-        """The uplink support, [K, qM]."""
+        """The uplink support, over the dictionary's rows."""
         return self.kept(_active_rows, self.row_norms, self.scenario.support, self.draw.scattering, self.array)
 
     @cached_property
@@ -101,9 +103,9 @@ class Link:
         return self.scenario.T
 
     def measure(self, pilots: Pilots) -> np.ndarray:
-        """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [K, T]."""
-        noise = self.kept(Streams.per_user, self.streams, "downlink noise", self.scenario.K, pilots.count)
-        return self.kept(_measure, self.kept(type(pilots).sound, pilots, self.true_H), self.P, noise)
+        """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [subbands, K, T]."""
+        sounded = self.kept(type(pilots).sound, pilots, self.true_H)
+        return self.kept(_measure, sounded, self.P, self.kept(_downlink_noise, self.streams, *sounded.shape))
 
 
 def _shared(function: Callable[..., Value], *arguments: Any) -> Value:
@@ -121,31 +123,35 @@ def _freeze(value: Any) -> None:
             _freeze(part)
 
 
-def _antennas(streams: Streams, M: int, m: int) -> np.ndarray:
-    return streams("antennas").permutation(M)[:m]
+def _positions(streams: Streams, count: int, sampled: int) -> np.ndarray:
+    return streams("antennas").permutation(count)[:sampled]
 
 
-def _sketch(draw: Draw, streams: Streams, antennas: np.ndarray, M: int, variance: float) -> np.ndarray:
+def _sketch(draw: Draw, streams: Streams, positions: np.ndarray, array: AntennaArray, variance: float) -> np.ndarray:
+    antennas = np.add.outer(array.positions * np.arange(array.polarizations), positions).ravel()
     clean = draw.uplink(antennas)
-    K, L, _ = clean.shape
-    noise = streams.per_user("uplink noise", K, L, M)[..., antennas]
-    return (clean + np.sqrt(variance) * noise).transpose(0, 2, 1)
+    noise = streams.per_user("uplink noise", *clean.shape[:-1], array.M)[..., antennas]
+    return as_columns(clean + np.sqrt(variance) * noise, array.polarizations)
 
 
 def _solve(
-    Y: np.ndarray, antennas: np.ndarray, array: LinearArray, q: int, variance: float, settings: SolverSettings
+    Y: np.ndarray, antennas: np.ndarray, array: AntennaArray, q: int, variance: float, settings: SolverSettings
 ) -> Solution:
     bound = math.sqrt(Y[0].size * variance)
-    return solve_l21(Y, antennas, array.M, q, bound, **dict(settings))
+    return solve_l21(condensed(Y), antennas, array.M, q, bound, array=array, **dict(settings))
 
 
 def _active_rows(
-    row_norms: np.ndarray, settings: SupportSettings, truth: Scattering | None, array: LinearArray
+    row_norms: np.ndarray, settings: SupportSettings, truth: Scattering | None, array: AntennaArray
 ) -> np.ndarray:
     if settings.rule == "count":  # it is told how many there truly are
         assert truth is not None
-        return largest_rows(row_norms, truth.support(array).sum(axis=1))
+        return largest_rows(row_norms, truth.support(array).sum(axis=1) // array.polarizations)
     return relative_support(row_norms, settings.threshold)
+
+
+def _downlink_noise(streams: Streams, subbands: int, K: int, T: int) -> np.ndarray:
+    return np.ascontiguousarray(streams.per_user("downlink noise", K, T, subbands).transpose(2, 0, 1))
 
 
 def _measure(sounded: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Each step of the method as a function of your own arrays, and the types that custom stages use."""
 
+from fddsim.covariance import Spectrum
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
 from fddsim.downlink.lmmse import lmmse
@@ -13,8 +14,8 @@ from fddsim.downlink.precoding import (
 )
 from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pilots, hybrid_pilots
 from fddsim.downlink.pursuit import joint_omp
-from fddsim.downlink.rates import nmse, sinr, user_rates
-from fddsim.geometry import LinearArray, Spectrum, from_beams, steering, to_beams
+from fddsim.downlink.rates import nmse, sgcs, sinr, user_rates
+from fddsim.geometry import AntennaArray, from_beams, steering, to_beams
 from fddsim.stages.inputs import (
     Estimate,
     EstimatorInputs,
@@ -25,12 +26,16 @@ from fddsim.stages.inputs import (
     Prior,
     PriorInputs,
     ProbingInputs,
+    wideband,
 )
 from fddsim.uplink.solver import Solution, solve_l21
 from fddsim.uplink.spectrum import estimate_spectrum
 from fddsim.uplink.support import largest_rows, relative_support
 
+LinearArray = AntennaArray  # with its defaults, one row and one polarisation
+
 __all__ = [
+    "AntennaArray",
     "Estimate",
     "EstimatorInputs",
     "Feedback",
@@ -63,10 +68,12 @@ __all__ = [
     "quantized_feedback",
     "regularized_zero_forcing",
     "relative_support",
+    "sgcs",
     "sinr",
     "solve_l21",
     "steering",
     "to_beams",
     "user_rates",
+    "wideband",
     "zero_forcing",
 ]

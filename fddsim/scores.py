@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fddsim.downlink.precoding import is_rank_deficient
-from fddsim.downlink.rates import nmse, user_rates
+from fddsim.downlink.rates import nmse, sgcs, user_rates
 from fddsim.errors import FddsimError
 from fddsim.link import Link
 from fddsim.stages.schemes import Scheme
@@ -15,7 +15,7 @@ from fddsim.trial import outcome
 def scheme_scores(link: Link, scheme: Scheme) -> dict[str, Any]:
     """A scheme's metrics and diagnostics."""
     _, pilots, report, estimate, beams = outcome(link, scheme)
-    rates = link.kept(user_rates, link.true_H, beams)
+    rates = link.kept(user_rates, link.true_H, beams).mean(axis=0)
     if not np.isfinite(rates).all():
         raise FddsimError(f"scheme {scheme.name} gave a rate that is not finite in trial {link.streams.trial}")
     spent = pilots.count / (link.scenario.coherence or np.inf)
@@ -24,13 +24,18 @@ def scheme_scores(link: Link, scheme: Scheme) -> dict[str, Any]:
         "net_rate": rates.sum() * max(0.0, 1 - spent),
         "user_rate": rates,
         "nmse": link.kept(nmse, link.true_H, estimate.H),
+        "sgcs": link.kept(sgcs, link.true_H, estimate.H),
         "pilots": pilots.count,
-        "feedback": report.y.shape[1],
+        "feedback": report.y[:, 0].size,
         "feedback_bits": report.bits,
         "ls_fallbacks": estimate.fallbacks,
-        "zero_estimates": np.sum(~estimate.H.any(axis=1)),
-        "rank_deficient": link.kept(is_rank_deficient, estimate.H),
+        "zero_estimates": np.sum(~estimate.H.any(axis=2).all(axis=0)),
+        "rank_deficient": link.kept(_ever_rank_deficient, estimate.H),
     }
+
+
+def _ever_rank_deficient(H: np.ndarray) -> bool:
+    return any(map(is_rank_deficient, H))
 
 
 def link_scores(link: Link, solver: bool) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from fddsim.link import Link
 from fddsim.stages.custom import StageFailure
 from fddsim.stages.kind import NEEDS, Stage
 from fddsim.stages.schemes import Scheme
+from fddsim.stages.subbands import by_subband
 from fddsim.streams import Streams
 
 
@@ -43,7 +44,10 @@ class Steps:
 
 
 def _call(stage: Stage, streams: Streams, *values: Any) -> Any:
+    def call(inputs: dict[str, Any], subband: int | None) -> Any:
+        name = f"{stage.stream} in subband {subband}" if subband else stage.stream
+        return stage(stage.inputs(**inputs | {"stream": partial(streams, name), "subband": subband}))
+
     inputs: dict[str, Any] = dict.fromkeys(field.name for field in fields(stage.inputs))
     inputs |= zip(sorted(stage.reads), values, strict=True)
-    inputs["stream"] = partial(streams, stage.stream)
-    return stage(stage.inputs(**inputs))
+    return call(inputs, None) if stage.wideband else by_subband(call, inputs)

@@ -20,7 +20,10 @@ class Outcome(NamedTuple):
 
 
 def outcome(link: Link, scheme: Scheme) -> Outcome:
-    """From the uplink pilots to the downlink beams. `scores.py` says what they achieve."""
+    """From the uplink pilots to the downlink beams. `scores.py` says what they achieve.
+
+    The prior and the pilots serve the whole band. From the measurements on, arrays have a leading axis of subbands.
+    """
     step = Steps(scheme, link)
     prior = step.prior()
     pilots = step.probing(prior=prior)

@@ -92,7 +92,8 @@ def reordered(variables, axes):
 
 
 def draw(file, K=3, L=2, normalize="per_user", seed=1):
-    return file.draw(np.random.default_rng(seed), K, L, normalize)
+    h_ul, h_dl = file.draw(np.random.default_rng(seed), K, L, normalize)
+    return h_ul[:, :, 0], h_dl[0]
 
 
 def fingerprint(file):
@@ -332,7 +333,7 @@ H_UL, H_DL = channels().values()
         (spoiled("h_dl", complex(0, np.inf)), {}, "h_dl holds NaN or infinity, first for user 5"),
         ({"h_ul": abs(H_UL)}, {}, "h_ul holds only real numbers"),
         ({"h_dl": abs(H_DL) + 0j}, {}, "h_dl holds only real numbers"),
-        ({"h_ul": H_UL[:, None]}, {}, r"h_ul has shape \[7, 1, 5, 4\], but must be \[users, subc"),
+        ({"h_ul": H_UL[:, None, None]}, {}, r"h_ul has shape \[7, 1, 1, 5, 4\], but must be \[users, subc"),
         ({"h_dl": H_DL[:, None]}, {}, r"h_dl has shape \[7, 1, 3, 4\]"),
         ({"h_ul": H_UL[:, 0]}, {}, r"h_ul (has shape \[7, 4\]|.* single antenna)"),
         ({"h_dl": H_DL[:6]}, {}, r"7 users.*6 users.*same users and antennas"),

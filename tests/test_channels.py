@@ -24,8 +24,8 @@ def covariance(u, weights):
 @pytest.mark.parametrize("ratio", [1, 1.1])
 def test_sample_covariance_matches_the_integral(ratio):
     rng = np.random.default_rng(0)
-    rays = random_boxes(ARRAY, 1, 2, 0.25, False, rng)
-    ends = np.arcsin(rays.extent[0] / ARRAY.spacing)
+    rays = random_boxes(ARRAY, *np.zeros((2, 1, 2)), 0.25, False, rng)
+    ends = np.arcsin(np.vstack(rays.extent[:2]).T / ARRAY.spacing)
     assert np.diff(ends) == pytest.approx(np.full((2, 1), np.pi / 12))
     theta = (ends[:, :1] + np.diff(ends) * (np.arange(5000) + 0.5) / 5000).ravel()
     expected, rays = (
@@ -33,10 +33,10 @@ def test_sample_covariance_matches_the_integral(ratio):
         rays.at_carrier(ratio),
     )
     gains = plain.normal(rng, 1, 20_000, rays.u.shape[1])
-    h = rays.channels(gains, 33)[0]
+    h = rays.channels(gains, ARRAY, np.zeros(1))[0, :, 0]
     assert np.abs(h.T @ h.conj() / len(h) - expected).max() < 0.03
     assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-6
-    assert np.allclose(rays.channels(gains, 33, np.array([32, 4]))[0], h[:, [32, 4]])
+    assert np.allclose(rays.channels(gains, ARRAY, np.zeros(1), np.array([32, 4]))[0, :, 0], h[:, [32, 4]])
     assert (
         rays.support(ARRAY)[0] == plain.near(ratio * ARRAY.spacing * np.sin(theta), np.arange(33) / 33 - 0.5, 1 / 33)
     ).all()
@@ -75,14 +75,14 @@ def test_cdl_covariance_matches_a_direct_sum(profile):
     ]
     rng = np.random.default_rng(3)
     bearing, u, weights = 60 * (2 * rng.random() - 1), [], []
-    for specular, power, aod, zod, asd, zsd in rows:
+    for specular, _, power, aod, zod, asd, zsd, _ in rows:
         pairs = list(zip(alpha, np.take(alpha, rng.random(20).argsort()), strict=True))
         for a, z in [(0, 0)] if specular else pairs:
             phi, theta = (aod + asd * a + bearing + 180) % 360 - 180, zod + zsd * z
             loss = min(min(12 * (phi / 65) ** 2, 30) + min(12 * ((theta - 90) / 65) ** 2, 30), 30)
             weights.append(10 ** ((power - loss) / 10) / (1 if specular else 20))
             u.append(ARRAY.spacing * np.sin(np.radians(theta)) * np.sin(np.radians(phi)))
-    rays = cdl.cdl_scattering(ARRAY, profile, 1, np.pi / 3, np.random.default_rng(3))
+    rays = cdl.cdl_scattering(ARRAY, profile, 1, np.pi / 3, np.random.default_rng(3), 0)
     assert np.allclose(rays.spectrum(ARRAY).covariance(0), covariance(u, np.array(weights)))
     assert rays.specular.sum() == (profile in "DE")
 

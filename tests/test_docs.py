@@ -171,4 +171,4 @@ def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
 def test_the_stage_table_has_every_input(role):
     (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
     fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))
-    assert [field.name for field in fields if f"`{field.name}`" not in row] == ["stream"]
+    assert [field.name for field in fields if f"`{field.name}`" not in row] == ["stream", "frequencies", "subband"]

@@ -36,7 +36,7 @@ def test_truncated_foreign_and_newer_files_are_refused(tmp_path):
     (tmp_path / "not an HDF5 file").write_text("M: 256")
     h5py.File(tmp_path / "not an fddsim result", "w").close()
     with h5py.File(tmp_path / "newer than", "w") as file:
-        file.attrs.update(format_version=2, fddsim_version="9")
+        file.attrs.update(format_version=99, fddsim_version="9")
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match=f": .*{path.name}"):
             open_results(path)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks import peers, plain
 from fddsim import InputError
+from fddsim.geometry import array_of
 from fddsim.methods import largest_rows, relative_support, solve_l21
 from fddsim.uplink.dictionary import adjoint, dictionary, forward, packets, unpack
 
@@ -52,7 +53,7 @@ def test_solution_matches_plain_fista():
 def test_fft_products_match_the_dense_matrix(M, q, L, fraction):
     rng = np.random.default_rng(M)
     antennas = rng.permutation(M)[: max(1, int(fraction * M))]
-    G, dense = dictionary(antennas, M, q, np.float64), plain.dictionary(M, q * M)[antennas]
+    G, dense = dictionary(antennas, array_of(M), q, np.float64), plain.dictionary(M, q * M)[antennas]
     work = packets(3 * len(G.roots) * L * G.groups, np.float64).reshape(3, -1, 2, 8)
     R = plain.normal(rng, len(antennas), L)
     X, back = adjoint(G, R, work).copy(), np.empty_like(R)

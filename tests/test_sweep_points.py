@@ -38,6 +38,11 @@ VALUES = {
     "T": [5, "auto"],
     "snr_ul": [5, 25],
     "snr_dl": [0, 30],
+    "subbands": [2, 3],
+    "subband_khz": [300, 900],
+    "array.rows": [2, 1],
+    "array.polarizations": [2, 1],
+    "array.row_spacing": [0.7, 0.9],
     "common_mpc": [False, True],
     "coherence": [20, 50],
     "seed": [3, 4],
@@ -50,11 +55,13 @@ VALUES = {
     "solver.max_iterations": [3, 9],
     "solver.double": [True, False],
 }
+BOXES = {"elevation_deg": [20, 5], "delay_spread_ns": [100, 500], "xpr_db": [3, 12]}
 CHANNELS = {
-    "clusters": {"clusters": [3, 1], "spread": [0.5, 0.2]},
-    "cdl": {"profile": ["A", "D"]},
+    "clusters": {**BOXES, "clusters": [3, 1], "spread": [0.5, 0.2]},
+    "cdl": {"profile": ["A", "D"], "delay_spread_ns": [100, 500]},
     "file": {"path": ["a.npz", "b.npz"], "normalize": ["none", "per_user"]},
     "visibility": {
+        **BOXES,
         "clusters": [4, 1],
         "radius_m": [40, 60],
         "cell_m": [100, 50],
@@ -77,7 +84,19 @@ STAGES = {
     "power": {},
 }
 # Lists cannot be swept, and these others only name a file's variables.
-NOT_SWEPT = {"trials", "schemes", "sweep", "users", "axes", "h_ul", "h_dl", "f_ul", "f_dl", "spacing_m"}
+NOT_SWEPT = {
+    "trials",
+    "schemes",
+    "sweep",
+    "users",
+    "axes",
+    "h_ul",
+    "h_dl",
+    "f_ul",
+    "f_dl",
+    "spacing_m",
+    "row_spacing_m",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
-"""The clustered delay line profiles CDL-A to CDL-E of 3GPP TR 38.901, as a horizontal array sees them.
+"""The clustered delay line profiles CDL-A to CDL-E of 3GPP TR 38.901, section 7.7.1.
 
-`cdl.csv` holds the standard's cluster powers, departure angles and per-cluster spreads. Delays play no part.
+`cdl.csv` holds the standard's delays, powers, departure angles, per-cluster spreads and cross-polarisation ratios.
+Arrival angles play no part, since a user has one isotropic antenna and stands still.
 """
 
 from functools import cache
@@ -8,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fddsim.channels.rays import Scattering
-from fddsim.geometry import LinearArray
+from fddsim.channels.rays import Extent, Scattering
+from fddsim.geometry import AntennaArray
 
 _OFFSETS = np.outer([0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551], [1, -1]).ravel()
 _SUPPORT_POWER = 0.99  # the true support is that of the strongest rays, which hold this much of the power
 
 
-def cdl_scattering(array: LinearArray, profile: str, K: int, sector: float, rng: np.random.Generator) -> Scattering:
+def cdl_scattering(
+    array: AntennaArray, profile: str, K: int, sector: float, rng: np.random.Generator, delay_spread: float
+) -> Scattering:
     """The profile's rays at the uplink carrier, turned per user to a bearing within ±`sector` radians."""
     rows = _table(profile)
     draws = rng.random((K, 1 + len(rows) * len(_OFFSETS)))
@@ -31,8 +34,11 @@ def cdl_scattering(array: LinearArray, profile: str, K: int, sector: float, rng:
     power /= power.sum(axis=1, keepdims=True)
 
     u = array.spacing * np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
+    v = -array.row_spacing * np.cos(np.radians(zenith))
     specular = np.broadcast_to((exists & ~diffuse)[exists], u.shape)
-    return Scattering(u, power, specular, np.where(_strongest(power), u, np.nan)[..., None].repeat(2, axis=-1))
+    delay = np.broadcast_to((delay_spread * rows["delay_norm"][:, None] * exists)[exists], u.shape)
+    strong = np.where(_strongest(power), u, np.nan)
+    return Scattering(u, v, delay, power, specular, Extent(strong, strong, v)).polarized(array, rows["xpr_db"][0])
 
 
 def _element_gain(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Continuous angular clusters: the paper's randomly placed boxes, or clusters given one by one.
 
-A cluster's rays are Gauss-Legendre nodes, three per 1/M of spatial frequency and eight more. The channel is
-Gaussian, so it is fixed by its covariance, which that rule integrates to about 1e-9.
+A cluster's rays are Gauss-Legendre nodes, three per DFT bin of spatial frequency and eight more. The channel is
+Gaussian, so it is fixed by its covariance, which that rule integrates to about 1e-9. They spread in azimuth alone,
+and share the cluster's elevation and delay.
 """
 
 import math
@@ -12,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
-from fddsim.channels.rays import Scattering
-from fddsim.geometry import LinearArray
+from fddsim.channels.rays import Extent, Scattering
+from fddsim.geometry import AntennaArray
 
 # For each shape, in units of `width` from the centre: the density, where it is cut off, and the
 # half-width of the support (the whole box, or the interval that holds 99% of the power).
@@ -29,19 +30,31 @@ class Cluster(NamedTuple):
     width: float  # radians: the full width of a uniform cluster, else the standard deviation
     power: float
     shape: str  # uniform, gaussian, laplacian or specular
+    elevation: float = 0.0  # radians above the horizon
+    delay: float = 0.0  # seconds
 
 
 def random_boxes(
-    array: LinearArray, K: int, count: int, spread: float, common: bool, rng: np.random.Generator
+    array: AntennaArray, elevation: np.ndarray, delay: np.ndarray, spread: float, common: bool, rng: np.random.Generator
 ) -> Scattering:
-    """`count` equal, disjoint boxes per user that cover `spread` of the sector, at the uplink carrier."""
+    """Equal boxes at elevations and delays [K, count]. A user's are disjoint, and cover `spread` of the sector."""
+    K, count = elevation.shape
     edges = (2 * place_boxes(K, count, spread / count, common, rng) - 1) * array.theta_max
     width = 2 * array.theta_max * spread / count
     nodes, weights = _quadrature(array, width)
-    u = array.spacing * np.sin(edges[..., None] + width * nodes).reshape(K, -1)
+    azimuth = (edges[..., None] + width * nodes).reshape(K, -1)
+    u, v = _spatial(array, azimuth, elevation.repeat(len(nodes), axis=1))
     power = np.broadcast_to(np.tile(weights / count, count), u.shape)
-    extent = array.spacing * np.sin(edges[..., None] + [0, width])
-    return Scattering(u, power, np.zeros(u.shape, bool), extent)
+    extent = _extent(array, edges, edges + width, elevation)
+    return Scattering(u, v, delay.repeat(len(nodes), axis=1), power, np.zeros(u.shape, bool), extent)
+
+
+def _spatial(array: AntennaArray, azimuth: np.ndarray, elevation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return array.spacing * np.cos(elevation) * np.sin(azimuth), -array.row_spacing * np.sin(elevation)
+
+
+def _extent(array: AntennaArray, first: np.ndarray, last: np.ndarray, elevation: np.ndarray) -> Extent:
+    return Extent(_spatial(array, first, elevation)[0], *_spatial(array, last, elevation))
 
 
 def place_boxes(K: int, count: int, width: float, common: bool, rng: np.random.Generator) -> np.ndarray:
@@ -76,44 +89,45 @@ def _points_around(edge: float, others: int, width: float, uniform: np.ndarray) 
     return np.where(is_right, edge + width + points * room[1][on_left], points * room[0][on_left]) + pushed
 
 
-def given_clusters(array: LinearArray, users: Sequence[Sequence[Cluster]]) -> Scattering:
+def given_clusters(array: AntennaArray, users: Sequence[Sequence[Cluster]]) -> Scattering:
     """Each user's own clusters, cut off at the sector's edges, at the uplink carrier."""
     rays = [np.hstack([_rays(array, cluster) for cluster in clusters]) for clusters in users]
-    table = np.zeros((3, len(users), max(columns.shape[1] for columns in rays)))
-    extent = np.full((len(users), max(map(len, users)), 2), np.nan)
+    table = np.zeros((5, len(users), max(columns.shape[1] for columns in rays)))
+    spans = np.full((3, len(users), max(map(len, users))), np.nan)
     for k, clusters in enumerate(users):
         table[:, k, : rays[k].shape[1]] = rays[k]
         for c, cluster in enumerate(clusters):
-            extent[k, c] = _span(array, cluster, 0 if cluster.shape == "specular" else _SHAPES[cluster.shape][2])
-    theta, power, specular = table
+            reach = 0 if cluster.shape == "specular" else _SHAPES[cluster.shape][2]
+            spans[:, k, c] = *_span(array, cluster, reach), cluster.elevation
+    azimuth, power, specular, elevation, delay = table
     power /= power.sum(axis=1, keepdims=True)
-    return Scattering(array.spacing * np.sin(theta), power, specular > 0, array.spacing * np.sin(extent))
+    return Scattering(*_spatial(array, azimuth, elevation), delay, power, specular > 0, _extent(array, *spans))
 
 
-def _rays(array: LinearArray, cluster: Cluster) -> np.ndarray:
-    """Rows of angle, power and specular flag, [3, R]."""
+def _rays(array: AntennaArray, cluster: Cluster) -> np.ndarray:
+    """Rows of azimuth, power, specular flag, elevation and delay, [5, R]."""
     if cluster.shape == "specular":
-        return np.array([[cluster.centre], [cluster.power], [1.0]])
+        return np.array([[cluster.centre], [cluster.power], [1.0], [cluster.elevation], [cluster.delay]])
     density, reach, _ = _SHAPES[cluster.shape]
     halves = []
     for end in _span(array, cluster, reach):  # each side apart, as the Laplacian has a corner at its centre
         nodes, weights = _quadrature(array, abs(end - cluster.centre), at_least=16)
         offset = nodes * (end - cluster.centre)
         mass = weights * abs(end - cluster.centre) * density(offset / cluster.width)
-        halves.append([cluster.centre + offset, mass, np.zeros_like(mass)])
+        halves.append(np.broadcast_arrays(cluster.centre + offset, mass, 0.0, cluster.elevation, cluster.delay))
     rays = np.hstack(halves)
     rays[1] *= cluster.power / rays[1].sum()
     return rays
 
 
-def _span(array: LinearArray, cluster: Cluster, widths: float) -> np.ndarray:
+def _span(array: AntennaArray, cluster: Cluster, widths: float) -> np.ndarray:
     ends = cluster.centre + widths * cluster.width * np.array([-1, 1])
     return np.clip(ends, -array.theta_max, array.theta_max)
 
 
-def _quadrature(array: LinearArray, width: float, at_least: int = 8) -> tuple[np.ndarray, np.ndarray]:
+def _quadrature(array: AntennaArray, width: float, at_least: int = 8) -> tuple[np.ndarray, np.ndarray]:
     """Nodes in [0, 1] and weights summing to 1, enough for `width` radians at either carrier."""
-    bins = array.M * array.spacing * max(1.0, array.carrier_ratio) * width
+    bins = array.columns * array.spacing * max(1.0, array.carrier_ratio) * width
     return _gauss_legendre(math.ceil(3 * bins) + at_least)
 
 

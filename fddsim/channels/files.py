@@ -14,6 +14,7 @@ from fddsim.channels.file_formats import Variables, open_variables
 from fddsim.errors import InputError
 
 AXES = ("users", "subcarriers", "antennas")
+WITH_SNAPSHOTS = ("users", "snapshots", "subcarriers", "antennas")
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _RECORD_FIELDS = ({"r", "i"}, {"real", "imag"})  # h5py's and MATLAB's complex numbers
@@ -31,6 +32,7 @@ class FileLayout:
     f_dl: str | None = None
     spacing_m: str | None = None
     axes: tuple[str, ...] = AXES  # as the tool that saved the file shows them
+    row_spacing_m: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Recorded:
 
 def open_channels(layout: FileLayout) -> "ChannelFile":
     """The checked channels of a file. A process scans the file once, and again only if it has changed."""
-    if sorted(layout.axes) != sorted(AXES):
+    if sorted(layout.axes) not in (sorted(AXES), sorted(WITH_SNAPSHOTS)):
         raise InputError(f"{layout.path}: axes must name {', '.join(AXES)} once each, not {_bracketed(layout.axes)}")
     try:
         version = stamp(layout.path)
@@ -73,13 +75,15 @@ class ChannelFile:
     def __init__(self, layout: FileLayout, version: tuple[int, ...], variables: Variables) -> None:
         self._layout, self._version, self._format = layout, version, variables.format
         self._uplink, self._downlink = _read_links(variables, layout)
-        self.users, self.ul_subcarriers, self.antennas = self._uplink.values.shape
-        self.dl_subcarriers = self._downlink.values.shape[1]
+        self.users, self.snapshots, self.ul_subcarriers, self.antennas = self._uplink.values.shape
+        self.dl_subcarriers = self._downlink.values.shape[2]
 
         self._scalars = {key: _read_scalar(variables, layout, key) for key in ("f_ul", "f_dl", "spacing_m")}
         f_ul, f_dl, spacing_m = self._scalars.values()
         self.carrier_ratio = f_dl / f_ul if f_ul and f_dl else None
         self.spacing = spacing_m * f_ul / _SPEED_OF_LIGHT if f_ul and spacing_m else None
+        row_spacing_m = _read_scalar(variables, layout, "row_spacing_m")
+        self.row_spacing = row_spacing_m * f_ul / _SPEED_OF_LIGHT if f_ul and row_spacing_m else None
 
         self._ul_rms, ul_digest = self._uplink.scan()
         self._dl_rms, dl_digest = self._downlink.scan()
@@ -90,20 +94,33 @@ class ChannelFile:
         if not self.usable:
             raise InputError(f"all {self.users} users are in outage (all zeros on a link)")
 
-    def draw(self, rng: np.random.Generator, K: int, L: int, normalize: str) -> tuple[np.ndarray, np.ndarray]:
-        """h_ul [K, L, M] and h_dl [K, M] of K distinct users, on subcarriers that are common to them.
+    def draw(
+        self, rng: np.random.Generator, K: int, L: int, normalize: str, subbands: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """h_ul [K, L, subbands, M] and h_dl [subbands, K, M] of K distinct users.
 
         A larger K or L extends the draw of a smaller one. With `normalize` "per_user", each user's link
-        has unit mean power per antenna over all its subcarriers; with "none", the values are the file's.
+        has unit mean power per antenna over all that the file has of it; with "none", the values are the file's.
         """
         self._require_unchanged()
         users = rng.permutation(self._usable_users)[:K]
-        h_ul = _as_complex(self._uplink.values[users[:, None], rng.permutation(self.ul_subcarriers)[:L]])
-        h_dl = _as_complex(self._downlink.values[users, rng.integers(self.dl_subcarriers)])
+        if self.subcarriers_are_snapshots(subbands):
+            snapshots, up = np.zeros(1, int), rng.permutation(self.ul_subcarriers)[:L, None]
+            down = np.array([rng.integers(self.dl_subcarriers)])
+        else:
+            snapshots, up = rng.permutation(self.snapshots)[:L], _middles(self.ul_subcarriers, subbands)
+            down = _middles(self.dl_subcarriers, subbands)
+        moment = rng.integers(self._downlink.values.shape[1])
+        h_ul = _as_complex(self._uplink.values[users[:, None, None], snapshots[:, None], up])
+        h_dl = _as_complex(self._downlink.values[users, moment, down[:, None]])
         if normalize == "per_user":
-            h_ul /= self._ul_rms[users, None, None]
+            h_ul /= self._ul_rms[users, None, None, None]
             h_dl /= self._dl_rms[users, None]
         return h_ul, h_dl
+
+    def subcarriers_are_snapshots(self, subbands: int) -> bool:
+        """As in the paper, where the L uplink subcarriers fade independently."""
+        return subbands == self.snapshots == 1
 
     def describe(self) -> list[str]:
         """How the file was understood, line by line."""
@@ -133,14 +150,19 @@ class ChannelFile:
             raise InputError(f"{path}: changed while it was in use")
 
 
+def _middles(subcarriers: int, groups: int) -> np.ndarray:
+    return (2 * np.arange(groups) + 1) * subcarriers // (2 * groups)
+
+
 class _Link:
-    """One direction's variable. `values` views it, unconverted, as [users, subcarriers, antennas]."""
+    """One direction's variable. `values` views it, unconverted, as [users, snapshots, subcarriers, antennas]."""
 
     def __init__(self, name: str, stored: np.ndarray, axes: tuple[str, ...]) -> None:
         self.name, self._axes = name, axes
         self._shape = stored.shape + (1,) * (len(axes) - stored.ndim)
-        present = stored.reshape(self._shape).transpose([axes.index(axis) for axis in AXES if axis in axes])
-        self.values = present if "subcarriers" in axes else present[:, None]
+        order = [axes.index(axis) for axis in WITH_SNAPSHOTS if axis in axes]
+        absent = [n for n, axis in enumerate(WITH_SNAPSHOTS) if axis not in axes]
+        self.values = np.expand_dims(stored.reshape(self._shape).transpose(order), absent)
 
     def __str__(self) -> str:
         sizes = tuple(f"{size} {axis}" for size, axis in zip(self._shape, self._axes, strict=True))
@@ -148,16 +170,16 @@ class _Link:
 
     def matches(self, other: "_Link") -> bool:
         """Whether both have the same users and antennas."""
-        return self.values.shape[::2] == other.values.shape[::2]
+        return self.values.shape[::3] == other.values.shape[::3]
 
     def scan(self) -> tuple[np.ndarray, str]:
         """Check every value, in slices of users. Return each user's RMS amplitude, and a content hash."""
-        users, subcarriers, antennas = self.values.shape
-        step = max(1, file_formats.SLICE_BYTES // (16 * subcarriers * antennas))
+        users, size = len(self.values), self.values[0].size
+        step = max(1, file_formats.SLICE_BYTES // (16 * size))
         content = hashlib.sha256(repr(self.values.shape).encode())
         rms, has_imaginary = np.empty(users), False
         for first in range(0, users, step):
-            h = _as_complex(self.values[first : first + step]).reshape(-1, subcarriers * antennas)
+            h = _as_complex(self.values[first : first + step]).reshape(-1, size)
             finite = np.isfinite(h).all(axis=1)
             if not finite.all():
                 user = first + finite.argmin()
@@ -192,19 +214,20 @@ def _as_complex(values: np.ndarray) -> np.ndarray:
 
 def _read_links(variables: Variables, layout: FileLayout) -> tuple[_Link, _Link]:
     h_ul, h_dl = _read_channels(variables, layout.h_ul), _read_channels(variables, layout.h_dl)
-    if h_ul.ndim != 3 and not (h_ul.ndim == 2 and variables.matlab):
-        raise _wrong_rank(layout.h_ul, h_ul, layout.axes)
-    if h_dl.ndim not in (2, 3):
-        raise _wrong_rank(layout.h_dl, h_dl, layout.axes)
-    uplink = _Link(layout.h_ul, h_ul, layout.axes)
-    if uplink.values.shape[2] < 2:
+    axes = WITH_SNAPSHOTS if layout.axes == AXES and h_ul.ndim == 4 else layout.axes
+    if h_ul.ndim != len(axes) and not (h_ul.ndim == len(axes) - 1 and variables.matlab):
+        raise _wrong_rank(layout.h_ul, h_ul, axes)
+    if not 2 <= h_dl.ndim <= len(axes):
+        raise _wrong_rank(layout.h_dl, h_dl, axes)
+    uplink = _Link(layout.h_ul, h_ul, axes)
+    if uplink.values.shape[3] < 2:
         raise InputError(f"{uplink} has a single antenna; check its shape and `axes`")
 
-    readings = []
-    if h_dl.ndim == 2:
-        readings.append(_Link(layout.h_dl, h_dl, tuple(axis for axis in layout.axes if axis != "subcarriers")))
-    if h_dl.ndim == 3 or variables.matlab:
-        readings.append(_Link(layout.h_dl, h_dl, layout.axes))
+    forms = [
+        tuple(axis for axis in axes if axis not in left_out) for left_out in (WITH_SNAPSHOTS[1:3], ("snapshots",), ())
+    ]
+    ranks = (h_dl.ndim, h_dl.ndim + variables.matlab)
+    readings = [_Link(layout.h_dl, h_dl, form) for form in forms if len(form) in ranks]
     for downlink in readings:
         if downlink.matches(uplink):
             return uplink, downlink

@@ -1,66 +1,113 @@
 """Scattering as weighted rays, and the channels, covariances and supports that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.geometry import LinearArray, Spectrum, bins_touched, steering_factors
+from fddsim.covariance import Spectrum
+from fddsim.geometry import AntennaArray, bins_touched
 from fddsim.streams import Streams, complex_normal
+
+
+class Extent(NamedTuple):
+    """The true support, as intervals of u at given v. Each is [K, C], and NaN is padding."""
+
+    low: np.ndarray
+    high: np.ndarray
+    v: np.ndarray
 
 
 @dataclass(frozen=True)
 class Scattering:
-    """Each user's rays at one carrier: h = Σ_r √power_r·g_r·a(u_r), so that E‖h‖² = M."""
+    """Each user's rays at one carrier: h(f) = Σ_r √power_r·g_r·exp(−j2π·delay_r·f)·a_r, so that E‖h‖² = M.
 
-    u: np.ndarray  # [K, R] spatial frequencies
-    power: np.ndarray  # [K, R], each row summing to 1
-    specular: np.ndarray  # [K, R], true where |g| = 1 instead of g ~ CN(0, 1)
-    extent: np.ndarray  # [K, C, 2] the intervals of u that make up the support; NaN rows are padding
+    All but the extent are [K, R].
+    """
+
+    u: np.ndarray
+    v: np.ndarray
+    delay: np.ndarray  # seconds
+    power: np.ndarray  # each row sums to 1
+    specular: np.ndarray  # true where |g| = 1 instead of g ~ CN(0, 1)
+    extent: Extent
+    polarity: np.ndarray | float = 1.0  # as in `AntennaArray.response`
+
+    def polarized(self, array: AntennaArray, xpr_db: float) -> "Scattering":
+        """As the array hears a user's vertical antenna.
+
+        Slanted antennas also hear each scattered ray's horizontal part, `xpr_db` weaker and with a gain of its own.
+        """
+        if array.polarizations == 1:
+            return self
+        power = np.hstack([self.power, self.power * ~self.specular * 10 ** (-xpr_db / 10)])
+        u, v, delay, specular = (np.tile(values, 2) for values in (self.u, self.v, self.delay, self.specular))
+        polarity = np.hstack([np.ones_like(self.u), -np.ones_like(self.u)])
+        return Scattering(u, v, delay, power / power.sum(axis=1, keepdims=True), specular, self.extent, polarity)
 
     def at_carrier(self, ratio: float) -> "Scattering":
         """The same scatterers, seen at `ratio` times the frequency."""
-        return Scattering(ratio * self.u, self.power, self.specular, ratio * self.extent)
+        return replace(self, u=ratio * self.u, v=ratio * self.v, extent=Extent(*(ratio * x for x in self.extent)))
 
-    def channels(self, gains: np.ndarray, M: int, antennas: np.ndarray | None = None) -> np.ndarray:
-        """Channels [K, L, M] from CN(0, 1) `gains` [K, L, R], or [K, L, m] at the given antennas alone."""
+    def channels(
+        self, gains: np.ndarray, array: AntennaArray, frequencies: np.ndarray, antennas: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Channels [K, L, N, M] from CN(0, 1) `gains` [K, L, R] at N frequencies, or at the given antennas alone."""
         if self.specular.any():
             gains = np.where(self.specular[:, None], gains / np.abs(gains), gains)
         gains = gains * np.sqrt(self.power)[:, None]
-        coarse, fine = steering_factors(self.u, M)
-        K, L, _ = gains.shape
-        if antennas is None:
-            weighted = gains[:, :, None] * coarse.transpose(1, 0, 2)[:, None]
-            return (weighted @ fine.transpose(1, 2, 0)[:, None]).reshape(K, L, -1)[..., :M]
-        high, low = np.divmod(antennas, len(fine))
-        return np.stack([gains[k] @ (coarse[high, k] * fine[low, k]).T for k in range(K)])
+        K, L, R = gains.shape
+        slow, fast = array.factors(self.u, self.v, self.polarity)
+        if antennas is not None:
+            pol, position = np.divmod(antennas, array.positions)
+            high, low = np.divmod(position, len(fast))
+        h = np.empty((K, L * len(frequencies), array.M if antennas is None else len(antennas)), complex)
+        for k in range(K):
+            turned = gains[k]
+            if frequencies.any():
+                turned = (turned[:, None] * np.exp(-2j * np.pi * np.outer(frequencies, self.delay[k]))).reshape(-1, R)
+            if antennas is None:
+                padded = (turned[:, None, None] * slow[:, :, k]).reshape(-1, R) @ fast[:, k].T
+                h[k] = padded.reshape(len(turned), len(slow), -1)[..., : array.positions].reshape(len(turned), -1)
+            else:
+                h[k] = turned @ (slow[pol, high, k] * fast[low, k]).T
+        return h.reshape(K, L, len(frequencies), -1)
 
-    def support(self, array: LinearArray) -> np.ndarray:
-        """The true support on the M-point grid, [K, M]."""
-        users, clusters = np.nonzero(~np.isnan(self.extent[..., 0]))
-        low, high = self.extent[users, clusters].T
-        return bins_touched(users, low, high, len(self.u), array.M)
+    def support(self, array: AntennaArray) -> np.ndarray:
+        """The true support among the DFT beams, [K, M]."""
+        real = ~np.isnan(self.extent.low)
+        users, low, high, v = np.nonzero(real)[0], *(values[real] for values in self.extent)
+        interval, row = np.nonzero(bins_touched(np.arange(len(v)), v, v, len(v), array.rows))
+        return array.beams_touched(users[interval], row, low[interval], high[interval], len(self.u))
 
-    def spectrum(self, array: LinearArray) -> Spectrum:
-        """The true covariances."""
-        u, column = np.unique(self.u, return_inverse=True)
-        power = np.zeros((len(self.u), len(u)))
-        np.add.at(power, (np.arange(len(self.u))[:, None], column.reshape(self.u.shape)), self.power)
-        return Spectrum(array.M, u, power)
+    def spectrum(self, array: AntennaArray) -> Spectrum:
+        """The true covariances, which are the same in every subband."""
+        v = self.v * (array.rows > 1)
+        u, v, polarity = (np.broadcast_to(values, self.u.shape).ravel() for values in (self.u, v, self.polarity))
+        order = np.lexsort((polarity, v, u))
+        is_new = np.append(True, np.diff([u[order], v[order], polarity[order]]).any(axis=0))
+        power = np.zeros((len(self.u), is_new.sum()))
+        np.add.at(power, (order // self.u.shape[1], np.cumsum(is_new) - 1), self.power.ravel()[order])
+        distinct = order[is_new]
+        return Spectrum(array.M, u[distinct], power, array, v[distinct], polarity[distinct])
 
 
 @dataclass(frozen=True, eq=False)
 class Fading:
-    """One trial's channels on given rays. The gains are independent between the links and the L subcarriers."""
+    """One trial's channels on given rays. The gains are independent between the links and the L snapshots."""
 
     scattering: Scattering
-    array: LinearArray
+    array: AntennaArray
     L: int
+    frequencies: np.ndarray
     streams: Streams
 
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         K, R = self.scattering.u.shape
-        return self.scattering.channels(self.streams.per_user("uplink gains", K, self.L, R), self.array.M, antennas)
+        gains = self.streams.per_user("uplink gains", K, self.L, R)
+        return self.scattering.channels(gains, self.array, self.frequencies, antennas)
 
     def downlink(self) -> np.ndarray:
         gains = complex_normal(self.streams("downlink gains"), *self.scattering.u.shape)
-        return self.scattering.at_carrier(self.array.carrier_ratio).channels(gains[:, None], self.array.M)[:, 0]
+        rays = self.scattering.at_carrier(self.array.carrier_ratio)
+        return np.ascontiguousarray(rays.channels(gains[:, None], self.array, self.frequencies)[:, 0].swapaxes(0, 1))

@@ -134,7 +134,7 @@ def inspect(
     Example: fddsim inspect fig7 --trial 3
     """
     scenario = options.scenario_from(config, settings, seed=seed)
-    from fddsim.report.anatomy import draw_trial
+    from fddsim.report.anatomy.figure import draw_trial
 
     output = output or _RESULTS / f"{Path(config).stem}_trial{trial}.png"
     if scenario.sweep:

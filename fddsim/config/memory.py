@@ -3,12 +3,19 @@
 import os
 from collections.abc import Sequence
 
-from fddsim.settings.cell import Sizes
+from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem, parse_number
 from fddsim.stages.schemes import Scheme
 
 _DEFAULT_LIMIT_GB = 16
-_USUAL = {"M": 256, "K": 20, "L": 10, "q": 2, "T": 80}  # the size that is furthest above these is blamed
+_USUAL = {
+    "M": 256,
+    "K": 20,
+    "L": 10,
+    "q": 2,
+    "T": 80,
+    "subbands": 13,
+}  # the size that is furthest above these is blamed
 
 
 def memory_limit() -> float:
@@ -16,12 +23,19 @@ def memory_limit() -> float:
     return 1e9 * (parse_number(os.environ.get("FDDSIM_MAX_MEMORY_GB", "")) or _DEFAULT_LIMIT_GB)
 
 
+def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
+    directions = cell.M * q ** (2 if min(cell.columns, cell.array.rows) > 1 else 1)
+    exact = cell.M, cell.m, cell.K, cell.L, q, T or cell.M, cell.subbands, rays * cell.array.polarizations, directions
+    return Sizes(*(float(min(size, 10**12)) for size in exact))
+
+
 def estimated_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
-    solver = 3 * s.K * s.q * s.M * s.L + s.m * s.q * s.M
-    channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.K**2 * (4 + s.rays)
+    heard = s.L * s.subbands
+    solver = 3 * s.K * s.directions * min(heard, s.m) + s.m * s.directions + s.K * heard * (s.M + 3 * s.m)
+    channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.rays * (heard + s.subbands * s.M**0.5) + s.K**2 * (4 + s.rays)
     # Schemes share a stage's result as far as they agree from the first stage on.
     chains = {tuple(scheme.acting.values())[: n + 1] for scheme in schemes for n in range(len(scheme.acting))}
-    stages = sum(chain[-1].memory(s) + s.K * s.M for chain in chains)
+    stages = sum(chain[-1].memory(s) + s.subbands * s.K * s.M for chain in chains)
     return 2e8 + 16 * (solver + channels + stages)
 
 

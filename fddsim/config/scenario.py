@@ -17,7 +17,7 @@ from pydantic import (
 
 from fddsim.config import document
 from fddsim.config.grid import Grid
-from fddsim.config.memory import check_memory
+from fddsim.config.memory import check_memory, sizes
 from fddsim.settings.base import (
     Count,
     Decibels,
@@ -29,7 +29,7 @@ from fddsim.settings.base import (
     one_of,
     with_known_keys,
 )
-from fddsim.settings.cell import ArraySettings, Cell, Sizes
+from fddsim.settings.cell import ArraySettings, Cell
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.models import validate_channel
 from fddsim.sources.source import Source
@@ -64,15 +64,19 @@ class Scenario(Section):
     M: Count = Field(default=256, description="Base-station antennas.")
     m: Count = Field(default=64, description="Antennas sampled in the uplink.")
     K: Count = Field(default=20, description="Users.")
-    L: Count = Field(default=10, description="Uplink subcarriers.")
+    L: Count = Field(default=10, description="Independent uplink snapshots: the paper's subcarriers.")
     q: Count = Field(default=2, description="Oversampling of the uplink dictionary.")
     T: Annotated[int | Literal["auto"], auto_or(whole, 10**6)] = Field(
-        default=80, description="Downlink pilots; auto is each trial's largest estimated support."
+        default=80, description="Downlink pilots per subband; auto is each trial's largest estimated support."
     )
     snr_ul: Decibels = Field(default=15.0, description="Uplink SNR per antenna in dB, −60 to 100.")
     snr_dl: Decibels = Field(
         default=20.0, description="Downlink power over the noise in dB, for pilots and data, −60 to 100."
     )
+    subbands: Annotated[Count, Field(le=10**4)] = Field(
+        default=1, description="OFDM subbands on each link, each flat and precoded alone."
+    )
+    subband_khz: Annotated[Positive, Field(le=10**6)] = Field(default=720.0, description="Spacing of the subbands.")
     common_mpc: bool = Field(default=True, description="All users share their first random cluster.")
     coherence: Count | None = Field(
         default=None, description="Symbols per coherence block; when set, the net rate is recorded."
@@ -103,7 +107,7 @@ class Scenario(Section):
 
     @property
     def cell(self) -> Cell:
-        return Cell(self.M, self.m, self.K, self.L, self.common_mpc, self.array)
+        return Cell(self.M, self.m, self.K, self.L, self.common_mpc, self.array, self.subbands, self.subband_khz)
 
     @property
     def doubts(self) -> list[str]:
@@ -170,6 +174,7 @@ class Scenario(Section):
 
     def _check(self) -> None:
         cell = self.cell
+        self._check_panel()
         self.channel.check(cell)
         if not self.channel.has_truth:
             self._refuse_oracles()
@@ -184,8 +189,16 @@ class Scenario(Section):
             except Problem as problem:
                 key, *below = problem.keys
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
-        sizes = (self.M, self.m, self.K, self.L, self.q, T or self.M, self.channel.rays(cell))
-        check_memory(Sizes(*(float(min(size, 10**12)) for size in sizes)), self.schemes)
+        check_memory(sizes(cell, self.q, T, self.channel.rays(cell)), self.schemes)
+
+    def _check_panel(self) -> None:
+        rows, pols = self.array.rows, self.array.polarizations
+        if self.M % (rows * pols):
+            key = "polarizations" if self.M % pols else "rows"
+            reason = f"M = {self.M} is not a multiple of rows × polarizations = {rows} × {pols}"
+            raise Problem(f"{reason}; change M or array.{key}", "array", key)
+        if self.m % pols:
+            raise Problem(f"both polarisations of a position are sampled, so m must be even, not {self.m}", "m")
 
     def _blamed(self, key: str | int) -> str | int:
         """A default that does not fit is the fault of the M that the config states."""

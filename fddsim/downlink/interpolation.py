@@ -1,34 +1,68 @@
 """Carrying what the uplink shows about angles to the downlink carrier."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from fddsim.geometry import LinearArray, Spectrum, bins_touched, grid
+from fddsim.covariance import Spectrum
+from fddsim.geometry import TOUCHING, AntennaArray, grid
 
 
-def downlink_support(rows: np.ndarray, array: LinearArray) -> np.ndarray:
-    """The DFT bins [K, M] that the active uplink `rows` [K, qM] reach at the downlink carrier.
+def downlink_support(rows: np.ndarray, array: AntennaArray) -> np.ndarray:
+    """The DFT beams [K, M] that the active `rows` [K, N] of the uplink dictionary reach at the downlink carrier.
 
-    Row ℓ stands for every angle in the sector whose uplink u lies within 1/M of the row's, modulo 1.
+    A row stands for every direction in the sector whose uplink u and v lie within a bin of the row's, modulo 1.
     """
-    row, u = _directions(rows.shape[1], array)
-    users, active = np.nonzero(rows[:, row])
-    low, high = array.carrier_ratio * np.clip(u[active] + [[-1 / array.M], [1 / array.M]], -array.u_max, array.u_max)
-    return bins_touched(users, low, high, len(rows), array.M)
+    active = array.on_grid(rows)
+    column, u = _unwrapped(active.shape[1], array.columns, array.u_max)
+    users, across, down = np.nonzero(active[:, column])
+    limits = _limits(active.shape[2], array)[down]
+    half_width = 1 / array.columns
+    pair, beam_row = np.nonzero(np.abs(u[across, None]) <= limits + half_width + 1e-12)
+    limit = limits[pair, beam_row]
+    low, high = array.carrier_ratio * np.clip(u[across[pair]] + [[-half_width], [half_width]], -limit, limit)
+    return array.beams_touched(users[pair], beam_row, low, high, len(rows))
 
 
-def downlink_spectrum(power: np.ndarray, array: LinearArray) -> Spectrum:
-    """Downlink covariances from `power` [K, qM]. A row that stands for several angles is split among them."""
-    row, u = _directions(power.shape[1], array)
-    shared = power[:, row] / np.bincount(row)[row]
-    used = shared.any(axis=0)
-    return Spectrum(array.M, array.carrier_ratio * u[used], shared[:, used])
+def downlink_spectrum(power: np.ndarray, array: AntennaArray) -> Spectrum:
+    """Downlink covariances from the `power` [K, N] on the uplink dictionary's rows.
+
+    A row that stands for several azimuths is split among them. Of its elevations, that nearest the horizon is taken.
+    """
+    power = array.on_grid(power)
+    column, u = _unwrapped(power.shape[1], array.columns, array.u_max)
+    row, v = _unwrapped(power.shape[2], array.rows, array.row_spacing)
+    row, v = (row[np.abs(v) <= 0.5], v[np.abs(v) <= 0.5]) if array.rows > 1 else (np.zeros(1, int), np.zeros(1))
+    shared = power[:, column][:, :, row] / np.outer(np.bincount(column)[column], np.bincount(row)[row])
+    across, down = np.nonzero(shared.any(axis=0))
+    ratio = array.carrier_ratio
+    return Spectrum.unpolarized(array, ratio * u[across], ratio * v[down], shared[:, across, down])
 
 
-def _directions(N: int, array: LinearArray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of a row and an unwrapped uplink u whose interval meets the sector."""
-    turns = math.ceil(array.u_max + 1)
-    u = grid(N) + np.arange(-turns, turns + 1)[:, None]
-    visible = np.abs(u) <= array.u_max + 1 / array.M + 1e-12
-    return np.nonzero(visible)[1], u[visible]
+def _unwrapped(N: int, antennas: int, largest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Along one axis, every pair of a grid point and an alias of it that is within a bin of ±`largest`."""
+    turns = math.ceil(largest + 1)
+    aliases = grid(N) + np.arange(-turns, turns + 1)[:, None]
+    visible = np.abs(aliases) <= largest + 1 / antennas + 1e-12
+    return np.nonzero(visible)[1], aliases[visible]
+
+
+@lru_cache(maxsize=8)
+def _limits(N: int, array: AntennaArray) -> np.ndarray:
+    """The largest |u| in the sector among the directions that join a grid point of v to a row of beams, [N, rows].
+
+    The sector is the ellipse (u/u_max)² + (v/row_spacing)² ≤ 1, so the v nearest 0 counts. It is −∞ if there is none.
+    """
+    R, ratio = array.rows, array.carrier_ratio
+    point, v = _unwrapped(N, R, array.row_spacing)
+    first = np.ceil((ratio * (v - 1 / R) + 0.5) * R - 1 - TOUCHING)
+    bins = first[:, None] + np.arange(math.ceil(2 * ratio) + 3)  # unwrapped, and more than can be reached
+    low = np.maximum(v[:, None] - 1 / R, ((bins - 1) / R - 0.5) / ratio)
+    high = np.minimum(v[:, None] + 1 / R, ((bins + 1) / R - 0.5) / ratio)
+    nearest = np.abs(np.clip(0, low, high)) / array.row_spacing
+    pair, step = np.nonzero((low <= high + TOUCHING / R) & (nearest <= 1 + TOUCHING))
+    limits = np.full((N, R), -np.inf)
+    widths = array.u_max * np.sqrt(np.maximum(0, 1 - nearest[pair, step] ** 2))
+    np.maximum.at(limits, (point[pair], bins[pair, step].astype(int) % R), widths)
+    return limits

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.geometry import LinearArray, from_beams
+from fddsim.geometry import AntennaArray
 
 _MIN_RCOND = 1e-10  # of a Gram matrix; below it the normal equations would keep under six digits
 
@@ -19,7 +19,7 @@ def cholesky_if_safe(gram: np.ndarray) -> np.ndarray | None:
 class LeastSquares:
     """The factorised problems for supports [K, M]. Beyond T columns the answer is the one of least norm."""
 
-    def __init__(self, beams: np.ndarray, support: np.ndarray, array: LinearArray | None) -> None:
+    def __init__(self, beams: np.ndarray, support: np.ndarray, array: AntennaArray) -> None:
         """`beams` is (ΦF)ᵀ, [M, T]."""
         self._beams, self._array = beams, array
         self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -45,4 +45,4 @@ class LeastSquares:
                 coefficients[user, bins] = self._beams[bins].conj() @ lapack.zpotrs(factor, y[user])[0]
         for user, (bins, inverse) in self._inverses.items():
             coefficients[user, bins] = inverse @ y[user]
-        return from_beams(coefficients, self._array)
+        return self._array.from_beams(coefficients)

@@ -3,16 +3,17 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddsim.downlink.least_squares import LeastSquares
-from fddsim.geometry import LinearArray, to_beams
+from fddsim.geometry import AntennaArray, array_of
 
 
 class Pilots:
     """Unit-norm pilots [T, M] from an `array`."""
 
-    def __init__(self, matrix: np.ndarray, array: LinearArray | None = None) -> None:
-        self.matrix, self.array = matrix, array
+    def __init__(self, matrix: np.ndarray, array: AntennaArray | None = None) -> None:
+        self.matrix, self.array = matrix, array_of(matrix.shape[1], array)
         self._fits: dict[bytes, LeastSquares] = {}
 
     @property
@@ -21,13 +22,13 @@ class Pilots:
         return len(self.matrix)
 
     def sound(self, H: np.ndarray) -> np.ndarray:
-        """What channels [K, M] make of them, [K, T]."""
+        """What channels [..., K, M] make of them, [..., K, T]."""
         return H @ self.matrix.T
 
     @cached_property
     def beams(self) -> np.ndarray:
         """(ΦF)ᵀ, [M, T]: row j is what the pilots measure of beam j."""
-        return np.ascontiguousarray(to_beams(self.matrix.conj(), self.array).conj().T)
+        return np.ascontiguousarray(self.array.to_beams(self.matrix.conj()).conj().T)
 
     @cached_property
     def gram(self) -> np.ndarray:
@@ -44,15 +45,14 @@ class Pilots:
 class EveryAntenna(Pilots):
     """The identity matrix, which is never multiplied by."""
 
-    def __init__(self, array: LinearArray) -> None:
+    def __init__(self, array: AntennaArray) -> None:
         super().__init__(scaled_identity(1 + 0j, array.M), array)
 
     def sound(self, H: np.ndarray) -> np.ndarray:
         return H
 
 
-def scaled_identity(value: complex, M: int) -> np.ndarray:
-    """value·I as a read-only [M, M] view of 2M − 1 numbers."""
-    band = np.zeros(2 * M - 1, type(value))
-    band[M - 1] = value
-    return np.lib.stride_tricks.sliding_window_view(band, M)[::-1]
+def scaled_identity(values: ArrayLike, M: int) -> np.ndarray:
+    """value·I for each of `values`, [..., M, M], as a read-only view of 2M − 1 numbers each."""
+    band = np.multiply.outer(values, np.arange(2 * M - 1) == M - 1)
+    return np.lib.stride_tricks.sliding_window_view(band, M, axis=-1)[..., ::-1, :]

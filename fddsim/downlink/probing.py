@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs, qr
 
-from fddsim.geometry import LinearArray, Spectrum, from_beams
+from fddsim.covariance import Spectrum
+from fddsim.geometry import AntennaArray, array_of
 from fddsim.streams import complex_normal
 
 
@@ -22,17 +23,18 @@ def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def hybrid_pilots(
-    T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator, array: LinearArray | None = None
+    T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator, array: AntennaArray | None = None
 ) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
+    array = array_of(M, array)
     common = np.flatnonzero(support.all(axis=0))
     if len(common) > T and spectrum is not None:
-        bins = np.rint((spectrum.u + 0.5) * M).astype(int) % M
-        strength = np.bincount(bins, spectrum.power.sum(axis=0), M)
+        strength = np.bincount(spectrum.nearest_beams(), spectrum.power.sum(axis=0), array.positions)
+        strength = np.tile(strength, array.polarizations)
         common = np.sort(common[np.argsort(-strength[common], kind="stable")[:T]])
     pilots = gaussian_pilots(T, M, rng)
-    pilots[: len(common)] = from_beams(common[:T, None] == np.arange(M), array).conj()
+    pilots[: len(common)] = array.from_beams(common[:T, None] == np.arange(M)).conj()
     return pilots
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from fddsim.compiled import kernel
 from fddsim.downlink.pilots import Pilots
-from fddsim.geometry import from_beams
 
 _DEPENDENT = 1e-10  # a column with less squared norm than this outside the chosen ones adds nothing
 
@@ -33,7 +32,7 @@ def joint_omp(
     vote_level = eta1 * (T / M) ** 2  # the rule is stated for ΦF and y scaled by √(M/T)
     limits = sparsity.astype(np.int64)
     coefficients = _pursue(pilots.gram, correlations, spare_energy, limits, common, min(T, M), vote_level)
-    return from_beams(coefficients, pilots.array)
+    return pilots.array.from_beams(coefficients)
 
 
 @kernel

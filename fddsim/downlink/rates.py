@@ -1,22 +1,27 @@
-"""What a scheme achieves. Channels and beams are [K, M], and the receivers' noise has variance 1."""
+"""What a scheme achieves. Channels and beams are [K, M] or [subbands, K, M], and the noise has variance 1."""
 
 import numpy as np
 
 
 def sinr(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """|h_iᴴt_i|² / (1 + Σ_{j≠i} |h_iᴴt_j|²) for each user i, the beams t carrying their power."""
-    gains = np.abs(H.conj() @ beams.T) ** 2
-    signal = gains.diagonal().copy()
-    np.fill_diagonal(gains, 0)
-    return signal / (1 + gains.sum(axis=1))
+    gains = np.abs(H.conj() @ beams.swapaxes(-1, -2)) ** 2
+    own = np.eye(H.shape[-2], dtype=bool)
+    return gains[..., own] / (1 + np.where(own, 0, gains).sum(axis=-1))
 
 
 def user_rates(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """log₂(1 + SINR) in bit/s/Hz, [K]."""
+    """log₂(1 + SINR) in bit/s/Hz, for each user and any subband."""
     return np.log1p(sinr(H, beams)) / np.log(2)
 
 
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:
-    """‖Ĥ − H‖²_F / ‖H‖²_F, over all users."""
+    """‖Ĥ − H‖²_F / ‖H‖²_F, over all users and subbands."""
     error = estimate - H
     return float(np.vdot(error, error).real / max(np.vdot(H, H).real, np.finfo(float).tiny))
+
+
+def sgcs(H: np.ndarray, estimate: np.ndarray) -> float:
+    """3GPP's squared generalised cosine similarity, |hᴴĥ|²/(‖h‖²‖ĥ‖²), averaged. A zero estimate counts as 0."""
+    energies = np.vecdot(H, H).real * np.vecdot(estimate, estimate).real
+    return float(np.mean(np.abs(np.vecdot(H, estimate)) ** 2 / np.where(energies > 0, energies, 1)))

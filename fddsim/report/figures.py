@@ -180,7 +180,7 @@ def _label_axes(grid: list[Axes], metric: str, x: str | None, ticks: list[AxisVa
         first.set_ylim(0, 1.02)
     else:
         units = axis_units(x)
-        mean = value if value.startswith("NMSE") else value[0].lower() + value[1:]
+        mean = value if value[:2].isupper() else value[0].lower() + value[1:]
         labels = _AXIS_NAMES.get(x, x) + f" ({units})" * (units != "1"), textwrap.fill(f"Mean {mean}", 42)
     if names:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}

@@ -72,6 +72,8 @@ def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
         yield _Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
     yield column("5th pct", "bit/s/Hz", rates, _percentile)
     yield column("NMSE", "dB", stored("nmse"), _nmse)
+    if similarity := stored("sgcs"):
+        yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
     yield column("Pilots", "", pilots, _count)
     if differs(feedback := stored("feedback"), pilots):
         yield column("Feedback", "values", feedback, _count)

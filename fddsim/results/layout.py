@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has the same layout, with fewer quantities
 
 AxisValue = bool | int | float | str
 
@@ -24,6 +24,7 @@ METRICS = {
     "net_rate": Quantity("Net sum-rate", "bit/s/Hz"),
     "user_rate": Quantity("User rate", "bit/s/Hz"),
     "nmse": Quantity("NMSE", "linear ratio"),
+    "sgcs": Quantity("SGCS", "0 to 1"),
     "pilots": Quantity("Downlink pilots", "symbols", "<i4"),
     "feedback": Quantity("Feedback per user", "complex values", "<i4"),
     "feedback_bits": Quantity("Digital feedback per user", "bits", "<i4"),
@@ -55,11 +56,12 @@ _AXIS_UNITS = {
     "M": "antennas",
     "m": "antennas",
     "K": "users",
-    "L": "subcarriers",
+    "L": "snapshots",
     "bits": "bits",
     "spacing": "wavelengths",
+    "row_spacing": "wavelengths",
 }
-_UNIT_ENDINGS = {"_deg": "degrees", "_db": "dB", "_m": "m"}
+_UNIT_ENDINGS = {"_deg": "degrees", "_db": "dB", "_m": "m", "_ns": "ns", "_khz": "kHz"}
 
 
 def axis_units(key: str) -> str:
@@ -136,6 +138,6 @@ class Header:
     @classmethod
     def from_json(cls, text: str) -> "Header":
         fields = json.loads(text)
-        if fields.pop("format_version") != FORMAT_VERSION:
+        if not 1 <= fields.pop("format_version") <= FORMAT_VERSION:
             raise ValueError("its format is not one that this release knows")
         return cls(**{**fields, "shard": tuple(fields["shard"])})

@@ -6,17 +6,22 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from fddsim.settings.base import Positive, Section, auto_or
+from fddsim.settings.base import Count, Positive, Section, auto_or
 from fddsim.settings.scalars import number
 
 
 class ArraySettings(Section):
     theta_max_deg: Annotated[Positive, Field(le=90)] = Field(default=60.0, description="Half-width of the sector.")
     spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = Field(
-        default="auto", description="Antenna spacing in uplink wavelengths; auto is 1/(2 sin θmax)."
+        default="auto", description="Spacing of the columns in uplink wavelengths; auto is 1/(2 sin θmax)."
     )
     carrier_ratio: Annotated[Positive, Field(le=100)] = Field(
         default=1.1, description="Downlink over uplink carrier frequency."
+    )
+    rows: Count = Field(default=1, description="Rows of the panel. M is rows × columns × polarizations.")
+    polarizations: Annotated[Count, Field(le=2)] = Field(default=1, description="1, vertical; or 2, slanted ±45°.")
+    row_spacing: Annotated[Positive, Field(le=100)] = Field(
+        default=0.5, description="Spacing of the rows in uplink wavelengths."
     )
 
     @property
@@ -38,6 +43,17 @@ class Cell:
     L: int
     common_mpc: bool
     array: ArraySettings
+    subbands: int
+    subband_khz: float
+
+    @property
+    def columns(self) -> int:
+        return self.M // (self.array.rows * self.array.polarizations)
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """Of the subbands, in Hz from the carrier."""
+        return tuple((n - (self.subbands - 1) / 2) * 1e3 * self.subband_khz for n in range(self.subbands))
 
 
 class Sizes(NamedTuple):
@@ -49,4 +65,6 @@ class Sizes(NamedTuple):
     L: float
     q: float
     T: float
+    subbands: float
     rays: float  # per user
+    directions: float  # of the uplink dictionary, over all polarisations

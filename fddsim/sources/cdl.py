@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from fddsim.settings.base import one_of
+from fddsim.settings.base import NonNegative, one_of
 from fddsim.settings.cell import Cell
 from fddsim.sources.source import RaySource
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import LinearArray
+    from fddsim.geometry import AntennaArray
 
 Profile = Literal["A", "B", "C", "D", "E"]
 
@@ -23,6 +23,9 @@ Profile = Literal["A", "B", "C", "D", "E"]
 class Cdl(RaySource, model="cdl"):
     profile: Annotated[Profile, one_of(Profile)] = Field(
         default="C", description="CDL-A to CDL-E of 3GPP TR 38.901, as A to E."
+    )
+    delay_spread_ns: Annotated[NonNegative, Field(le=1e6)] = Field(
+        default=300.0, description="The RMS delay spread, which scales the profile's delays."
     )
 
     @field_validator("profile", mode="before")
@@ -37,7 +40,7 @@ class Cdl(RaySource, model="cdl"):
     def rays(self, cell: Cell) -> float:
         return 500
 
-    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
         from fddsim.channels.cdl import cdl_scattering
 
-        return cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng)
+        return cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng, 1e-9 * self.delay_spread_ns)

@@ -10,20 +10,20 @@ from pydantic import Field, TypeAdapter, field_validator, model_validator
 from fddsim.settings.base import Count, NonNegative, Positive, Real, Section, one_of
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem
-from fddsim.sources.source import RaySource
+from fddsim.sources.boxes import BoxSource
 
 if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.channels.clusters import Cluster
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import LinearArray
+    from fddsim.geometry import AntennaArray
 
 Shape = Literal["uniform", "gaussian", "laplacian", "specular"]
 
 
 class GivenCluster(Section):
-    centre_deg: Real = Field(description="Direction of the centre, inside the sector.")
+    centre_deg: Real = Field(description="Azimuth of the centre, inside the sector.")
     width_deg: NonNegative = Field(
         default=0.0, description="Full width if uniform, standard deviation if gaussian or laplacian, 0 if specular."
     )
@@ -31,6 +31,8 @@ class GivenCluster(Section):
     shape: Annotated[Shape, one_of(Shape)] = Field(
         default="uniform", description="uniform, gaussian, laplacian, or specular for a single ray of fixed magnitude."
     )
+    elevation_deg: Annotated[Real, Field(ge=-90, le=90)] = Field(default=0.0, description="Angle above the horizon.")
+    delay_ns: Annotated[NonNegative, Field(le=1e9)] = Field(default=0.0, description="Delay of all its rays.")
 
     @model_validator(mode="after")
     def _width_fits_shape(self) -> Self:
@@ -38,13 +40,14 @@ class GivenCluster(Section):
             raise Problem("a specular ray has no width_deg, and every other shape needs one above 0", "width_deg")
         return self
 
-    def in_radians(self) -> Cluster:
+    def in_si_units(self) -> Cluster:
         from fddsim.channels.clusters import Cluster
 
-        return Cluster(math.radians(self.centre_deg), math.radians(self.width_deg), self.power, self.shape)
+        centre, width, elevation = map(math.radians, (self.centre_deg, self.width_deg, self.elevation_deg))
+        return Cluster(centre, width, self.power, self.shape, elevation, 1e-9 * self.delay_ns)
 
 
-class Clusters(RaySource, model="clusters"):
+class Clusters(BoxSource, model="clusters"):
     clusters: int | list[GivenCluster] = Field(
         default=2, description="How many random clusters each user has, or a list of clusters that all users share."
     )
@@ -65,8 +68,13 @@ class Clusters(RaySource, model="clusters"):
     def _fits(self) -> Self:
         if self.spread > 1:
             raise Problem(f"clusters covering {self.spread:g} of the sector cannot fit; use at most 1", "spread")
-        if self.explicit and self.spread != 0.125:
-            raise Problem("spread applies to random clusters only; give each cluster a width_deg", "spread")
+        for key, own in {
+            "spread": "width_deg",
+            "elevation_deg": "elevation_deg",
+            "delay_spread_ns": "delay_ns",
+        }.items():
+            if self.explicit and getattr(self, key) != Clusters.model_fields[key].default:
+                raise Problem(f"{key} applies to random clusters only; give each cluster its {own}", key)
         if self.users is not None and isinstance(self.clusters, int) and self.clusters != 2:
             raise Problem("random clusters cannot be mixed with the lists in users", "clusters")
         if self.explicit and not all(self._listed()):
@@ -93,14 +101,24 @@ class Clusters(RaySource, model="clusters"):
                     reason = f"a cluster at {cluster.centre_deg:g}° is outside the sector; raise array.theta_max_deg"
                     raise Problem(reason, "channel")
 
+    def doubts(self, cell: Cell) -> list[str]:
+        delays = {cluster.delay_ns for clusters in self._listed() for cluster in clusters}
+        if cell.subbands > 1 and delays == {0}:
+            return ["no listed cluster has a delay_ns, so all subbands have the same channel"]
+        return []
+
     def rays(self, cell: Cell) -> float:
         return self.rays_over(cell, 2 * cell.array.theta_max * (1 if self.explicit else self.spread))
 
-    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
         from fddsim.channels.clusters import given_clusters, random_boxes
 
         if self.explicit:
-            users = [[cluster.in_radians() for cluster in self.of_user(user)] for user in range(cell.K)]
-            return given_clusters(array, users)
+            users = [[cluster.in_si_units() for cluster in self.of_user(user)] for user in range(cell.K)]
+            return given_clusters(array, users).polarized(array, self.xpr_db)
         assert isinstance(self.clusters, int)
-        return random_boxes(array, cell.K, self.clusters, self.spread, cell.common_mpc, rng)
+        uniform = rng.spawn(1)[0].random((cell.K, self.clusters, 2))
+        if cell.common_mpc:
+            uniform[:, 0] = uniform[0, 0]
+        boxes = random_boxes(array, *self.heights_and_delays(cell, uniform), self.spread, cell.common_mpc, rng)
+        return boxes.polarized(array, self.xpr_db)

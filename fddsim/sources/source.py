@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import LinearArray
+    from fddsim.geometry import AntennaArray
     from fddsim.streams import Streams
 
 SOURCES: dict[str, type[Source]] = {}
@@ -27,10 +27,10 @@ class Draw(Protocol):
         """The truth behind them, at the uplink carrier, where it is known."""
 
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
-        """[K, L, m], at those antennas."""
+        """[K, L, subbands, m], at those antennas."""
 
     def downlink(self) -> np.ndarray:
-        """[K, M]."""
+        """[subbands, K, M]."""
 
 
 class Source(Section):
@@ -48,14 +48,17 @@ class Source(Section):
     def draw(self, cell: Cell, streams: Streams) -> Draw:
         raise NotImplementedError
 
-    def array(self, cell: Cell) -> LinearArray:
+    def array(self, cell: Cell) -> AntennaArray:
         """The array at the uplink carrier, with the directions that the base station allows for."""
-        from fddsim.geometry import LinearArray
+        from fddsim.geometry import AntennaArray
 
-        return LinearArray(cell.M, cell.array.wavelengths, cell.array.carrier_ratio, self.reach(cell))
+        a = cell.array
+        return AntennaArray(
+            cell.M, a.wavelengths, a.carrier_ratio, self.reach(cell), a.rows, a.polarizations, a.row_spacing
+        )
 
     def reach(self, cell: Cell) -> float:
-        """The widest angle from which rays arrive, in radians."""
+        """The widest azimuth from which rays arrive, in radians."""
         return cell.array.theta_max
 
     def rays(self, cell: Cell) -> float:
@@ -87,16 +90,19 @@ class RaySource(Source):
 
     has_truth = True
 
-    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
         """The rays at the uplink carrier. A user's must not depend on K, nor the scatterers on the array."""
         raise NotImplementedError
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
+        import numpy as np
+
         from fddsim.channels.rays import Fading
 
         array = self.array(cell)
-        return Fading(self.scatter(cell, array, streams("geometry")), array, cell.L, streams)
+        rays = self.scatter(cell, array, streams("geometry"))
+        return Fading(rays, array, cell.L, np.array(cell.frequencies), streams)
 
     def rays_over(self, cell: Cell, radians: float) -> float:
         """How many rays a continuum of that width takes."""
-        return 3 * min(cell.M, 10**12) * radians * cell.array.wavelengths * max(1, cell.array.carrier_ratio) + 100
+        return 3 * min(cell.columns, 10**12) * radians * cell.array.wavelengths * max(1, cell.array.carrier_ratio) + 100

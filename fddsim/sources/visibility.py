@@ -13,13 +13,13 @@ from pydantic import Field
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem
-from fddsim.sources.source import RaySource
+from fddsim.sources.boxes import BoxSource
 
 if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import LinearArray
+    from fddsim.geometry import AntennaArray
 
 _MAX_DISCS = 10**6
 
@@ -30,7 +30,7 @@ class Discs(NamedTuple):
     powers: np.ndarray
 
 
-class Visibility(RaySource, model="visibility"):
+class Visibility(BoxSource, model="visibility"):
     clusters: Annotated[Positive, Field(ge=1e-3, le=100)] = Field(
         default=3.0, description="How many discs a point lies in, on average."
     )
@@ -56,17 +56,20 @@ class Visibility(RaySource, model="visibility"):
         most = self.clusters + 4 * math.sqrt(self.clusters) + 1
         return self.rays_over(cell, most * math.radians(self.width_deg)) + 34 * most
 
-    def scatter(self, cell: Cell, array: LinearArray, rng: np.random.Generator) -> Scattering:
+    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
         from fddsim.channels.clusters import Cluster, given_clusters
 
-        for_discs, for_users = rng.spawn(2)
+        for_discs, for_users, for_heights = rng.spawn(3)
         discs = self.discs(cell.array.theta_max, for_discs)
+        elevations, delays = self.heights_and_delays(cell, for_heights.random((len(discs.places), 2)))
         width = math.radians(self.width_deg)
-        users = [
-            [Cluster(discs.directions[n], width, discs.powers[n], "uniform") for n in self.seen_from(place, discs)]
-            for place in self.users(cell.K, cell.array.theta_max, for_users)
-        ]
-        return given_clusters(array, users)
+
+        def cluster(n: int) -> Cluster:
+            return Cluster(discs.directions[n], width, discs.powers[n], "uniform", elevations[n], delays[n])
+
+        places = self.users(cell.K, cell.array.theta_max, for_users)
+        users = [[cluster(n) for n in self.seen_from(place, discs)] for place in places]
+        return given_clusters(array, users).polarized(array, self.xpr_db)
 
     @property
     def _extent(self) -> float:

@@ -37,12 +37,14 @@ class Function(Stage):
     custom = True
 
     def __call__(self, x: Any) -> Any:
+        from fddsim.geometry import in_use
         from fddsim.stages.returns import CHECKS
 
         function = load_function(self.kind)
         copies = {name: getattr(x, name).copy() for name in _WRITABLE if hasattr(getattr(x, name, None), "shape")}
         try:
-            result = function(replace(x, **copies), **self.settings)
+            with in_use(x.array):
+                result = function(replace(x, **copies), **self.settings)
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             frame = frames[min(1, len(frames) - 1)]
@@ -53,6 +55,10 @@ class Function(Stage):
             raise StageFailure(f": {error}") from None
 
     @property
+    def wideband(self) -> bool:
+        return not self.by_subband or getattr(load_function(self.kind), "wideband", False) is True
+
+    @property
     def stream(self) -> str:
         return f"{self.role} {self.kind.rpartition(':')[2]}"
 
@@ -61,7 +67,7 @@ class Function(Stage):
 
 
 def _everything(inputs: type) -> set[str]:
-    return {field.name for field in fields(inputs)} - {"stream"}
+    return {field.name for field in fields(inputs)} - {"stream", "subband"}
 
 
 class PriorFunction(PriorKind, Function):
@@ -83,6 +89,9 @@ class EstimatorFunction(EstimatorKind, Function):
     reads = _everything(EstimatorInputs)
     needs = {"pilots"}
     gives = {"error"}
+
+    def memory(self, s: Sizes) -> float:
+        return s.T * s.M + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances
 
 
 class PrecoderFunction(PrecoderKind, Function):

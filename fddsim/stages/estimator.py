@@ -41,15 +41,23 @@ class Lmmse(EstimatorKind, kind="lmmse"):
     reads = {"y", "noise", "P", "pilots", "prior"}
     needs = {"pilots", "covariance"}
     gives = {"error"}
+    by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        from fddsim.downlink.lmmse import lmmse
+        import numpy as np
 
-        assert x.prior.spectrum is not None
-        return Estimate(*lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
+        from fddsim.downlink.lmmse import lmmse
+        from fddsim.stages.subbands import join
+
+        spectrum, Phi = x.prior.spectrum, x.Phi
+        assert spectrum is not None
+        if (x.noise != x.noise[0]).any():
+            return join([Estimate(*lmmse(Phi, y, noise, spectrum)) for y, noise in zip(x.y, x.noise, strict=True)])
+        H, error = lmmse(Phi, x.y, x.noise[0], spectrum)  # one filter serves all subbands
+        return Estimate(H, np.broadcast_to(error, (len(H), *error.shape)))
 
     def memory(self, s: Sizes) -> float:
-        return s.M**2 + s.T**2
+        return (2 * s.subbands - 1) * s.M**2 + s.T**2
 
 
 class Pursuit(EstimatorKind):
@@ -101,22 +109,25 @@ class FullCsit(EstimatorKind, kind="full_csit"):
     reads = {"y", "noise", "P"}
     needs = {"orthogonal"}
     gives = {"error"}
+    by_subband = False
     ignores = _NO_DESIGN
     brings = {"probing": Orthogonal}
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
         from fddsim.downlink.pilots import scaled_identity
 
-        return Estimate(x.y / math.sqrt(x.P), scaled_identity(x.noise.sum() / x.P, x.y.shape[1]))
+        return Estimate(x.y / math.sqrt(x.P), scaled_identity(x.noise.sum(axis=1) / x.P, x.y.shape[2]))
 
 
 class PerfectCsit(EstimatorKind, kind="perfect_csit"):
     inputs = OracleInputs
     reads = {"true_H"}
     gives = {"error"}
+    by_subband = False
     ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
 
     def __call__(self, x: OracleInputs) -> Estimate:
         from fddsim.downlink.pilots import scaled_identity
 
-        return Estimate(x.true_H, scaled_identity(0.0, x.true_H.shape[1]))
+        subbands, _, M = x.true_H.shape
+        return Estimate(x.true_H, scaled_identity([0.0] * subbands, M))

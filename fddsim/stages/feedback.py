@@ -21,6 +21,7 @@ class FeedbackKind(Stage):
 
 class Ideal(FeedbackKind, kind="ideal"):
     idle = True
+    by_subband = False
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         return Feedback(x.y)

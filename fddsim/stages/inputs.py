@@ -1,22 +1,35 @@
 """What each stage is given and what it returns. A stage is `function(inputs, **settings)`.
 
 A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
+The shapes here are for one subband. For a wideband stage, those of BY_SUBBAND, and its result, have a leading axis
+of subbands.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.channels.rays import Scattering
+    from fddsim.covariance import Spectrum
     from fddsim.downlink.pilots import Pilots
-    from fddsim.geometry import LinearArray, Spectrum
+    from fddsim.geometry import AntennaArray
+
+BY_SUBBAND = ("y", "noise", "H", "error", "beams")  # among the inputs of the stages after probing
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def wideband(function: Function) -> Function:
+    """Mark a stage that is called once with all subbands, and not once for each."""
+    function.wideband = True  # type: ignore[attr-defined]
+    return function
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,7 @@ class Feedback:
         """[K], the variance of the receiver's noise and that error together."""
         import numpy as np
 
-        return np.ones(len(self.y)) + self.variance
+        return np.ones(self.y.shape[:-1]) + self.variance
 
 
 @dataclass(frozen=True)
@@ -55,26 +68,28 @@ class Estimate:
 @dataclass(frozen=True)
 class _Inputs:
     stream: Callable[[], np.random.Generator]
+    frequencies: tuple[float, ...] = field(default=(0.0,), kw_only=True)  # of all subbands, in Hz from the carrier
+    subband: int | None = field(default=None, kw_only=True)  # which of them, in a call for one
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """The stage's own random stream, fixed by the seed and the trial."""
+        """The stage's own random stream, fixed by the seed, the trial and the subband."""
         return self.stream()
 
 
 @dataclass(frozen=True)
 class PriorInputs(_Inputs):
-    array: LinearArray
-    Y: np.ndarray  # [K, m, L] uplink sketches
-    antennas: np.ndarray  # [m]
+    array: AntennaArray
+    Y: np.ndarray  # [K, m, L] uplink sketches; in general [K, m/polarizations, L·subbands·polarizations]
+    antennas: np.ndarray  # of Y's rows, numbered within one polarisation
     noise: float  # variance of the uplink noise
-    row_norms: np.ndarray  # [K, qM] of the ℓ2,1 solution
+    row_norms: np.ndarray  # [K, qM] of the ℓ2,1 solution; `array.on_grid` gives them a panel's two axes
     support: np.ndarray  # [K, M] the downlink support that the config's rule gives
 
 
 @dataclass(frozen=True, kw_only=True)
 class _DownlinkInputs(_Inputs):
-    array: LinearArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
+    array: AntennaArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
 
 
 @dataclass(frozen=True)
@@ -121,6 +136,6 @@ class PowerInputs(PrecoderInputs):
 class OracleInputs(_Inputs):
     """What no base station knows. Only built-in kinds that say so in their names get it."""
 
-    array: LinearArray
-    true_H: np.ndarray  # [K, M]
+    array: AntennaArray
+    true_H: np.ndarray  # [subbands, K, M]
     true_scattering: Scattering  # at the downlink carrier

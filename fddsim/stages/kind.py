@@ -42,6 +42,7 @@ class Stage(Section):
     gives: ClassVar[set[str]] = set()  # names of NEEDS, and "bits" for digital feedback
     ignores: ClassVar[dict[str, str]] = {}  # stages that must be left idle, each with the reason
     brings: ClassVar[dict[str, type["Stage"]]] = {}  # what acts in place of an idle stage
+    by_subband: ClassVar[bool] = True  # it is written for one subband, and is called once for each
     idle: ClassVar[bool] = False  # it does nothing
     custom: ClassVar[bool] = False
 
@@ -64,6 +65,10 @@ class Stage(Section):
     def memory(self, s: Sizes) -> float:
         """A rough upper bound on the complex numbers that it holds."""
         return 0
+
+    @property
+    def wideband(self) -> bool:
+        return not self.by_subband
 
     @property
     def stream(self) -> str:

@@ -14,6 +14,7 @@ from fddsim.stages.kind import Stage
 class PriorKind(Stage):
     role = "prior"
     inputs: ClassVar[type] = PriorInputs
+    by_subband = False
 
 
 class NoPrior(PriorKind, kind="none"):
@@ -56,12 +57,12 @@ class Covariance(PriorKind, kind="covariance"):
         from fddsim.downlink.interpolation import downlink_spectrum
         from fddsim.uplink.spectrum import estimate_spectrum
 
-        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing)
+        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing, x.array)
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
         return Prior(x.support, downlink_spectrum(power, array))
 
     def memory(self, s: Sizes) -> float:
-        return 3 * s.q * s.M**2
+        return 3 * s.directions * s.M
 
 
 class OracleSupport(PriorKind, kind="oracle_support"):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class ProbingKind(Stage):
     role = "probing"
     inputs = ProbingInputs
+    by_subband = False
 
     @property
     def subject(self) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fddsim.covariance import Spectrum
 from fddsim.downlink.pilots import Pilots
-from fddsim.geometry import Spectrum
+from fddsim.geometry import AntennaArray
 from fddsim.stages.inputs import Estimate, Feedback, Prior
 
 
@@ -24,11 +25,21 @@ def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex)
 def _prior(result: Any, x: Any) -> Prior:
     prior = result if isinstance(result, Prior) else Prior(result)
     support = x.support if prior.support is None and prior.spectrum is not None else prior.support
-    spectrum = prior.spectrum
-    if spectrum is not None:
-        u = _array(spectrum.u, (len(spectrum.u),), "the spectrum's u").real
-        spectrum = Spectrum(x.array.M, u, _array(spectrum.power, (len(x.Y), len(u)), "the spectrum's power", float))
+    spectrum = None if prior.spectrum is None else _spectrum(prior.spectrum, x.array, len(x.Y))
     return Prior(_array(support, x.support.shape, "the support") != 0, spectrum)
+
+
+def _spectrum(spectrum: Spectrum, array: AntennaArray, K: int) -> Spectrum:
+    if spectrum.array is None and array.columns != array.M:
+        raise ValueError("this spectrum is a line's; for a panel, return Spectrum.unpolarized(x.array, u, v, power)")
+    rays = (len(spectrum.u),)
+    u, v, polarity = (
+        _array(np.broadcast_to(getattr(spectrum, name), rays), rays, f"the spectrum's {name}").real
+        for name in ("u", "v", "polarity")
+    )
+    if (np.abs(polarity) != 1).any():
+        raise ValueError("the spectrum's polarity must be 1 or −1")
+    return Spectrum(array.M, u, _array(spectrum.power, (K, *rays), "the spectrum's power", float), array, v, polarity)
 
 
 def _probing(result: Any, x: Any) -> Pilots:
@@ -40,21 +51,25 @@ def _probing(result: Any, x: Any) -> Pilots:
 
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
-    variance = _array(np.broadcast_to(feedback.variance, len(x.y)), (len(x.y),), "the variance", float)
+    variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
     return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, int(feedback.bits))
 
 
 def _estimator(result: Any, x: Any) -> Estimate:
     estimate = result if isinstance(result, Estimate) else Estimate(result)
-    M = x.pilots.matrix.shape[1]
-    error = None if estimate.error is None else _array(estimate.error, (M, M), "the error covariance")
-    return Estimate(_array(estimate.H, (len(x.y), M), "the estimate"), error, int(estimate.fallbacks))
+    M, error = x.array.M, estimate.error
+    if error is not None:
+        shape = (*x.y.shape[:-2], M, M)  # a wideband stage may give one for all subbands
+        error = np.broadcast_to(
+            _array(error, shape[-2:] if np.ndim(error) == 2 else shape, "the error covariance"), shape
+        )
+    return Estimate(_array(estimate.H, (*x.y.shape[:-1], M), "the estimate"), error, int(estimate.fallbacks))
 
 
 def _power(result: Any, x: Any) -> np.ndarray:
     beams = _array(result, x.H.shape, "the beams")
-    if (power := np.vdot(beams, beams).real) > x.P * (1 + 1e-6):
-        raise ValueError(f"the beams' total power is {power:.6g}, above P = {x.P:.6g}")
+    if (power := np.sum(np.abs(beams) ** 2, axis=(-2, -1)).max()) > x.P * (1 + 1e-6):
+        raise ValueError(f"the beams' total power in a subband is {power:.6g}, above P = {x.P:.6g}")
     return beams
 
 

@@ -6,6 +6,9 @@ With N = qM = N1·N2 and row ℓ = ℓ1 + N1·ℓ2,
 
 The inner sums are FFTs of length N2. The outer sum is taken at the m sampled antennas alone. X is stored as
 packets [N2, L, groups], where the `groups` packets hold the N1 values of ℓ1, padded with zeros.
+
+A panel's dictionary is the Kronecker product of this one along its rows and another down its columns. That only
+lengthens the tail: ℓ1 then runs over the vertical directions too.
 """
 
 from functools import cache
@@ -14,28 +17,36 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.compiled import kernel
+from fddsim.geometry import AntennaArray
 from fddsim.uplink.packets import LANES, conjugate, load, spread, store, times_j, total
 
 
 class Dictionary(NamedTuple):
     radices: np.ndarray  # whose product is N2
     roots: np.ndarray  # [N2] exp(j2π·n/N2)
-    bins: np.ndarray  # [m] each antenna's index modulo N2
+    bins: np.ndarray  # [m] each antenna's column modulo N2
     tail: np.ndarray  # packets [m, groups]
     groups: int
 
 
-def dictionary(antennas: np.ndarray, M: int, q: int, real: type) -> Dictionary:
+def dictionary(antennas: np.ndarray, array: AntennaArray, q: int, real: type) -> Dictionary:
     """The tables for G, at the precision `real`."""
-    N = q * M
-    N2 = _fft_length(N, len(antennas))
-    groups = -(-N // N2 // LANES)
-    phase = np.outer(antennas, 2 * np.arange(N // N2) - N) % (2 * N)
+    N, vertical = array.grid_shape(q)
+    columns, rows = np.divmod(antennas, array.rows)
+    N2 = _fft_length(N, vertical, len(antennas))
+    width = N // N2 * vertical
+    groups = -(-width // LANES)
+    across, down = _phases(columns, N // N2, N), _phases(rows, vertical, vertical)
     tail = np.zeros((len(antennas), groups * LANES), complex)
-    tail[:, : N // N2] = _unit_roots(2 * N)[phase] / np.sqrt(M)
+    tail[:, :width] = (across[:, :, None] * down[:, None]).reshape(-1, width) / np.sqrt(array.positions)
     packed = packets(len(antennas) * groups, real)
     packed[:, 0], packed[:, 1] = tail.real.reshape(-1, LANES), tail.imag.reshape(-1, LANES)
-    return Dictionary(np.array(_radices(N2), np.int64), _unit_roots(N2), antennas % N2, packed, groups)
+    return Dictionary(np.array(_radices(N2), np.int64), _unit_roots(N2), columns % N2, packed, groups)
+
+
+def _phases(elements: np.ndarray, count: int, N: int) -> np.ndarray:
+    """exp(j2π·i·(ℓ/N − 1/2)) for the first `count` values of ℓ."""
+    return _unit_roots(2 * N)[np.outer(elements, 2 * np.arange(count) - N) % (2 * N)]
 
 
 def packets(count: int, real: type) -> np.ndarray:
@@ -69,12 +80,12 @@ def _radices(n: int) -> list[int]:
 
 
 @cache
-def _fft_length(N: int, m: int) -> int:
+def _fft_length(N: int, vertical: int, m: int) -> int:
     """The divisor N2 of N that needs the fewest packet operations, padding included."""
 
     def cost(N2: int) -> float:
         passes = sum(2 if radix == 4 else radix + 0.5 for radix in _radices(N2))
-        return -(-N // N2 // LANES) * (N2 * (passes + 3) + m) + 2 * m
+        return -(-N // N2 * vertical // LANES) * (N2 * (passes + 3) + m) + 2 * m
 
     return min((n for n in range(1, N + 1) if N % n == 0), key=cost)
 

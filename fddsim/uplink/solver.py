@@ -1,15 +1,17 @@
 """Row-sparse recovery: minimise ‖X‖₂,₁ subject to ‖Y − G·X‖_F ≤ bound, by accelerated proximal gradient.
 
-Each iteration is a FISTA step on weight·‖X‖₂,₁ + ½‖Y − G·X‖², of length 1/q since G·Gᴴ = q·I. The weight is
-steered until the residual meets the bound, and the momentum restarts whenever it points uphill.
+Each iteration is a FISTA step on weight·‖X‖₂,₁ + ½‖Y − G·X‖², of length 1/q since G·Gᴴ = q·I (q² on a panel).
+The weight is steered until the residual meets the bound, and the momentum restarts whenever it points uphill.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fddsim.compiled import kernel
 from fddsim.errors import InputError
+from fddsim.geometry import AntennaArray, array_of
 from fddsim.uplink.dictionary import Dictionary, adjoint, dictionary, forward, packets, unpack
 from fddsim.uplink.packets import (
     load,
@@ -29,8 +31,8 @@ _SINGLE_RESOLUTION = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
-    X: np.ndarray  # [K, qM, L]
-    row_norms: np.ndarray  # [K, qM]
+    X: np.ndarray  # [K, N, L], for the dictionary's N = qM rows
+    row_norms: np.ndarray  # [K, N]
     iterations: np.ndarray  # [K]
     gap: np.ndarray  # [K] the larger of the relative duality gap and the residual's relative excess
     converged: np.ndarray  # [K] gap ≤ tolerance
@@ -46,26 +48,30 @@ def solve_l21(
     tolerance: float = 1e-3,
     max_iterations: int = 20_000,
     double: bool = False,
+    array: AntennaArray | None = None,
 ) -> Solution:
     """Solve for each user's sketch Y [K, m, L], taken at the m distinct `antennas` of M.
 
     G[i, ℓ] = exp(j2π·antennas[i]·(ℓ/qM − 1/2))/√M, and the paper's `bound` is √(mL)·σ. A user whose ‖Y‖ is
     within the bound gets X = 0. Arithmetic is in single precision unless `double` or the tolerance needs more.
+    On a panel, `antennas` are positions within one polarisation, and G is a block of `array.dictionary(q)`.
     """
     Y, antennas = np.asarray(Y, complex), np.asarray(antennas)
+    array = array_of(M, array)
+    M, N = array.positions, math.prod(array.grid_shape(q))
     _check(Y, antennas, M, q, bound)
     K, _, L = Y.shape
     sizes = np.linalg.norm(Y.reshape(K, -1), axis=1)
     real = np.float64 if double or tolerance * bound < _SINGLE_RESOLUTION * sizes.max() else np.float32
-    G = dictionary(antennas.astype(np.int64), M, q, real)
+    G = dictionary(antennas.astype(np.int64), array, q, real)
     count = len(G.roots) * L * G.groups
     X = packets(K * count, real).reshape(K, count, 2, -1)
     work = packets(3 * count, real).reshape(3, count, 2, -1)
     iterations, gap = np.zeros(K, int), np.zeros(K)
     for k in np.flatnonzero(sizes > bound):  # each problem is scaled to ‖Y‖ = 1, whatever the channel's units
         scaled_Y = np.ascontiguousarray(Y[k] / sizes[k])
-        iterations[k], gap[k] = _solve(G, scaled_Y, bound / sizes[k], M, q, tolerance, max_iterations, X[k], work)
-    unit = unpack(X, G, q * M)
+        iterations[k], gap[k] = _solve(G, scaled_Y, bound / sizes[k], M, N // M, tolerance, max_iterations, X[k], work)
+    unit = unpack(X, G, N)
     row_norms = np.sqrt(np.einsum("knl,knl->kn", unit.view(real), unit.view(real))) * sizes[:, None]
     unit *= sizes.astype(real)[:, None, None]
     return Solution(unit, row_norms, iterations, gap, gap <= tolerance)
