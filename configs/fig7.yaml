@@ -17,9 +17,9 @@ array:
   spacing: auto       # in uplink wavelengths; auto is 1/(2 sin theta_max)
   carrier_ratio: 1.1  # downlink over uplink frequency
 channel:
-  model: clusters     # or cdl, or file
-  clusters: 2         # per user
-  spread: 0.125       # the fraction of the sector that they cover together
+  model: clusters     # or cdl, file or visibility
+  # clusters: 2       # per user
+  # spread: 0.125     # the fraction of the sector that they cover together
 support:
   rule: relative      # keep the rows whose norm is at least threshold times the largest
   threshold: 0.2

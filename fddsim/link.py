@@ -55,6 +55,11 @@ class Link:
         """The downlink channels, [subbands, K, M]."""
         return self.kept(type(self.draw).downlink, self.draw)
 
+    @property
+    def gain(self) -> np.ndarray:
+        """The users' path gains, [K], which a base station learns over many uplink frames."""
+        return self.draw.gain
+
     @cached_property
     def true_scattering(self) -> Scattering:
         """At the downlink carrier, for a source that has a truth."""

@@ -14,10 +14,12 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fddsim.channels import file_formats
-from fddsim.channels.files import AXES, FileLayout, open_channels
+from fddsim.channels.files import variables as file_variables
+from fddsim.channels.files.account import description
+from fddsim.channels.files.file import FileLayout, open_channels
 from fddsim.errors import FddsimError, InputError
 
+AXES = ("users", "subcarriers", "antennas")
 SCALARS = {"f_ul": 2e9, "f_dl": 2.2e9, "spacing_m": 0.0599584916}  # 0.4 uplink wavelengths
 
 
@@ -92,12 +94,12 @@ def reordered(variables, axes):
 
 
 def draw(file, K=3, L=2, normalize="per_user", seed=1):
-    h_ul, h_dl = file.draw(np.random.default_rng(seed), K, L, normalize)
-    return h_ul[:, :, 0], h_dl[0]
+    drawn = file.draw(np.random.default_rng(seed), K, L, normalize)
+    return drawn.h_ul[:, :, 0] + 0, drawn.h_dl[0] + 0  # not every format keeps the sign of −0
 
 
 def fingerprint(file):
-    K, L = file.usable, file.ul_subcarriers
+    K, L = len(file.usable), file.uplink.subcarriers
     return file.digest, [h.tobytes() for rule in ("per_user", "none") for h in draw(file, K, L, rule)]
 
 
@@ -119,7 +121,7 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture
 def large(monkeypatch):
     """Make the tests' small variables count as large."""
-    monkeypatch.setattr(file_formats, "SLICE_BYTES", 400)
+    monkeypatch.setattr(file_variables, "SLICE_BYTES", 400)
 
 
 @pytest.fixture
@@ -145,8 +147,8 @@ def test_every_format_and_axis_order_reads_the_same(saved, request, writer, mapp
         request.getfixturevalue("large")
     for axes in itertools.permutations(AXES):
         file = saved(reordered(data, axes) | SCALARS, writer, axes=axes)
-        assert (file.users, file.ul_subcarriers, file.antennas, file.dl_subcarriers) == (7, 5, 4, 3)
-        assert (file.spacing, file.carrier_ratio) == pytest.approx((0.4, 1.1))
+        assert (file.users, file.uplink.subcarriers, file.antennas, file.downlink.subcarriers) == (7, 5, 4, 3)
+        assert (file.array.get("spacing"), file.array.get("carrier_ratio")) == pytest.approx((0.4, 1.1))
         assert fingerprint(file) == expected
 
 
@@ -192,8 +194,8 @@ def test_variables_may_have_other_names_and_lie_in_groups(saved):
 )
 def test_the_array_is_known_only_as_far_as_the_scalars_go(saved, absent, spacing, ratio):
     file = saved(channels() | {key: value for key, value in SCALARS.items() if key != absent})
-    assert (file.spacing, file.carrier_ratio) == pytest.approx((spacing, ratio))
-    assert "not in the file" in "\n".join(file.describe())
+    assert (file.array.get("spacing"), file.array.get("carrier_ratio")) == pytest.approx((spacing, ratio))
+    assert "not in the file" in "\n".join(description(file))
 
 
 def test_a_larger_draw_extends_a_smaller_one(saved):
@@ -207,7 +209,7 @@ def test_draws_reach_every_subcarrier_of_every_user_not_in_outage(saved):
     data = channels()
     data["h_ul"][1] = data["h_dl"][4] = 0
     file = saved(data)
-    assert (file.users, file.usable, file.outage) == (7, 5, 2)
+    assert (file.users, len(file.usable)) == (7, 5)
     draws = [draw(file, 1, 1, "none", seed) for seed in range(200)]
     for link, h in enumerate(data.values()):
         reached = {locate(pair[link].ravel(), h) for pair in draws}
@@ -226,8 +228,8 @@ def test_per_user_gives_each_link_unit_power_over_all_its_subcarriers(saved, dty
 def test_describe_says_how_the_file_was_understood(saved):
     h = np.array([0.1, 0, 0.001]) * np.full((4, 2, 3), 1j)
     file = saved({"h_ul": h, "H": 10 * h[:, 0]} | SCALARS, "v73", h_dl="H", axes=AXES[::-1])
-    assert file.describe()[0].endswith("channels0.dat (MATLAB v7.3)")
-    assert file.describe()[1:] == [
+    assert description(file)[0].endswith("channels0.dat (MATLAB v7.3)")
+    assert description(file)[1:] == [
         "uplink: h_ul [4 antennas, 2 subcarriers, 3 users], mean power -60.0 to -20.0 dB",
         "downlink: H [4 antennas, 3 users], mean power -40.0 to 0.0 dB",
         "carriers: uplink 2 GHz, downlink 2.2 GHz, ratio 1.1",
@@ -259,7 +261,7 @@ def test_a_file_is_scanned_again_only_when_it_changes(tmp_path):
 
 @pytest.mark.parametrize("writer", ["npz", "npz_compressed", "hdf5", "v73", "v73_gzip"])
 def test_a_large_file_is_never_held_in_memory(tmp_path, monkeypatch, cache, writer):
-    monkeypatch.setattr(file_formats, "SLICE_BYTES", 2**15)
+    monkeypatch.setattr(file_variables, "SLICE_BYTES", 2**15)
     h = np.full((500, 16, 32), 1j)
     WRITERS[writer](tmp_path / "large", {"h_ul": h, "h_dl": h})
     tracemalloc.start()
@@ -346,7 +348,6 @@ H_UL, H_DL = channels().values()
         ({"spacing_m": np.ones(3)}, {}, "spacing_m must be one positive number, not an array"),
         ({}, {"h_dl": "H"}, "no variable 'H'; the file holds h_dl, h_ul$"),
         ({}, {"f_ul": "f_ul"}, "no variable 'f_ul'"),
-        ({}, {"axes": ("users", "users", "antennas")}, "axes must name users, subcarriers, antennas"),
     ],
 )
 def test_bad_content_is_explained(saved, writer, change, layout, message):
@@ -385,6 +386,7 @@ def test_data_kept_in_another_file_is_refused(tmp_path):
     save_hdf5(tmp_path / "data.h5", channels())
     with h5py.File(tmp_path / "links.h5", "w") as file:
         file["h_ul"] = h5py.ExternalLink("data.h5", "h_ul")
+        file["h_dl"] = H_DL
     with pytest.raises(InputError, match="h_ul refers to data in another file"):
         open_channels(FileLayout(tmp_path / "links.h5"))
 

@@ -246,8 +246,7 @@ class TestChannelFile:
         ("changes", "reason"),
         [
             ({"M": 64}, "has 32 antennas"),
-            ({"array": "{carrier_ratio: 1.1}"}, "contradicts"),
-            ({"array": "{spacing: 0.5}"}, "contradicts"),
+            ({"m": 33}, "only 32 antennas; lower m, or change channel.axes"),
             ({"K": 7}, "only 6 users"),
             ({"L": 6}, "only 5 subcarriers"),
             ({"schemes": "[lmmse_oracle]"}, "is an oracle"),

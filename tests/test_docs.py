@@ -62,7 +62,7 @@ def load_small(config="fig7", overrides=None):
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs")
-    write_channels(folder / "channels.npz")
+    write_channels(folder / "channels.npz", f_ul=2e9, f_dl=2.2e9)
     for name in ("examples", "configs"):
         shutil.copytree(ROOT / name, folder / name)
     (folder / "results").mkdir()
@@ -170,5 +170,8 @@ def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
 @pytest.mark.parametrize("role", KINDS)
 def test_the_stage_table_has_every_input(role):
     (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
+    shared = "`frequencies`, `subband`, `gain`"
     fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))
-    assert [field.name for field in fields if f"`{field.name}`" not in row] == ["stream", "frequencies", "subband"]
+    assert [field.name for field in fields if f"`{field.name}`" not in row and f"`{field.name}`" not in shared] == [
+        "stream"
+    ]

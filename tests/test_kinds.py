@@ -72,3 +72,9 @@ def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
         else:
             ran += Plan(scenario).compute([0])["schemes/a/sum_rate"][0] >= 0
     assert ran > 100
+
+
+@pytest.mark.parametrize("declared", [{"reads": {"Phi"}}, {"needs": {"errors"}}, {"__annotations__": {"N": int}}])
+def test_a_mistaken_declaration_fails_at_once(declared):
+    with pytest.raises(TypeError, match="Mistaken"):
+        type("Mistaken", (PrecoderKind,), {"__module__": __name__, **declared})

@@ -211,8 +211,8 @@ class TestFile:
     def test_too_few_snapshots_or_subcarriers_are_refused(self):
         h = self.numbered()
         for h_ul, config, message in (
-            (h, {"L": 4}, "the file has 3; lower L"),
-            (h[:, 0], {}, "the file has 1; lower L"),
+            (h, {"L": 4}, "only 3 snapshots; lower L"),
+            (h[:, 0], {}, "only 1 snapshots; lower L"),
             (h, {"subbands": 13}, "lower subbands"),
         ):
             with pytest.raises(InputError, match=message):

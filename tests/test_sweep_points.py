@@ -59,7 +59,7 @@ BOXES = {"elevation_deg": [20, 5], "delay_spread_ns": [100, 500], "xpr_db": [3, 
 CHANNELS = {
     "clusters": {**BOXES, "clusters": [3, 1], "spread": [0.5, 0.2]},
     "cdl": {"profile": ["A", "D"], "delay_spread_ns": [100, 500]},
-    "file": {"path": ["a.npz", "b.npz"], "normalize": ["none", "per_user"]},
+    "file": {"path": ["a.npz", "b.npz"], "normalize": ["none", "per_user"], "conjugate": ["ul", "dl"]},
     "visibility": {
         **BOXES,
         "clusters": [4, 1],
@@ -97,6 +97,7 @@ NOT_SWEPT = {
     "spacing_m",
     "row_spacing_m",
 }
+NOT_SWEPT |= {"dl_path", "layout", "dl_axes", "antenna_order"}
 
 
 @pytest.fixture(autouse=True)
@@ -278,3 +279,33 @@ def test_an_empty_base_gets_one_warning():
     assert command("check", "c.yaml").err == "warning: c.yaml: scheme mine has an empty base, so gaussian is its base\n"
     with pytest.warns(InputWarning, match="empty base"):
         load_scenario("fig7", {"schemes": [{"name": "hybrid", "base": None}]})
+
+
+@pytest.mark.parametrize("sweep_first", [True, False])
+def test_a_setting_reaches_the_kinds_that_a_sweep_tries(sweep_first):
+    overrides = [("sweep.schemes.a.precoder", ["rzf", "mrt"]), ("precoder.loading", 50)]
+    scenario = load_scenario(
+        {"schemes": [{"name": "a", "base": "hybrid"}]}, dict(overrides[:: 1 if sweep_first else -1])
+    )
+    assert [point.schemes[0].precoder.settings for point in scenario.points] == [{"loading": 50}, {}]
+
+
+def test_fixing_a_setting_of_swept_kinds_ends_its_sweep():
+    sweep = {"schemes.a.precoder": ["rzf", "robust"], "precoder.loading": [1, 2]}
+    config = {"schemes": [{"name": "a", "base": "lmmse", "precoder": "zf"}], "sweep": sweep}
+    points = load_scenario(config, {"schemes.a.precoder.loading": 50}).points
+    assert [point.schemes[0].precoder.loading for point in points] == [50, 50]
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"channel": {"profile": "D"}, "sweep": {"channel.model": ["clusters", "visibility"]}}, "model: cdl"),
+        ({"schemes": [{"name": "a", "precoder": {"margin": 3}}], "sweep": {"schemes.a.precoder": "rzf,zf"}}, "margin"),
+        ({"sweep": {"channel.spread": [0.2], "channel": ["cdl"]}}, "repeated"),
+        ({"schemes": [{"name": "a", "feedback": {"kind": "in/mine.py:shift", 1: 2}}]}, "cannot be called"),
+    ],
+)
+def test_a_setting_that_no_point_uses_is_refused(config, message):
+    with pytest.raises(InputError, match=message):
+        load_scenario(config)

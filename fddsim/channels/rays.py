@@ -1,6 +1,7 @@
 """Scattering as weighted rays, and the channels, covariances and supports that follow from it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,6 +102,10 @@ class Fading:
     L: int
     frequencies: np.ndarray
     streams: Streams
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        return np.ones(len(self.scattering.u))
 
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         K, R = self.scattering.u.shape

@@ -13,6 +13,11 @@ from fddsim.runner.run import run_plan
 
 
 def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
+    if not quiet:
+        by_source = {point.channel: point.cell for point in reversed(scenario.points)}
+        for source, cell in reversed(by_source.items()):
+            for line in source.summary(cell):
+                note(line)
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

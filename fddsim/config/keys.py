@@ -1,8 +1,7 @@
 """A config as it was written, and the dotted keys that change it, such as `schemes.mine.feedback.bits`."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,8 @@ from fddsim.config.grid import Place
 from fddsim.config.scenario import Scenario, scheme_list
 from fddsim.settings.base import lookup
 from fddsim.settings.scalars import Problem, match_name
-from fddsim.sources.models import MODELS, as_section, owners
-from fddsim.stages.kind import KINDS, ROLES
+from fddsim.sources.models import DEFAULT_MODEL, MODELS, as_section, owners
+from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import DEFAULT_SCHEMES, as_variation, expand_scheme, takes
 
 
@@ -32,26 +31,27 @@ class Draft:
 
     data: dict[str, Any]
     folder: Path
+    swept: dict[Place, list[Any]] = field(default_factory=dict)  # the kinds and models that a sweep tries
 
     def copy(self) -> "Draft":
-        return Draft(copy.deepcopy(self.data), self.folder)
+        return Draft(copy.deepcopy(self.data), self.folder, self.swept)
 
-    def assign(self, key: str, value: Any, alternatives: Sequence[Any] = ()) -> list[Place]:
+    def assign(self, key: str, value: Any) -> list[Place]:
         """Set a key, and return where.
 
-        A new kind or channel model keeps the settings that it has, and drops those that belong to another: a
-        built-in one, the one written, or one of the `alternatives` that a sweep tries. A typo stays, to be reported.
+        A new kind or channel model keeps the settings that it has, and drops those that belong to the one
+        written or to a swept one. A setting of none of them stays, to be reported.
         """
         places = self.places(key)
         for place in places:
             parent = self._node(place[:-1])
             if place == ("channel", "model"):
-                _drop_other_models(parent, value)
+                _drop_other_models(parent, value, [parent.get("model") or DEFAULT_MODEL, *self.swept.get(place, [])])
             elif len(place) == 4 and place[0] == "schemes" and place[3] == "kind":
                 if isinstance(value, dict):  # a whole stage
                     self._node(place[:2])[place[2]] = value
                     return [place[:3]]
-                self._drop_other_kinds(parent, str(place[2]), value, alternatives)
+                self._drop_other_kinds(place, value)
             parent[place[-1]] = value
         return places
 
@@ -80,21 +80,25 @@ class Draft:
         return self._descend(("schemes", names.index(name), match_name(role, ROLES, "stage")), setting or "kind")
 
     def _in_every_scheme(self, role: str, setting: str) -> list[Place]:
-        stages = [expand_scheme(scheme)[role] for scheme in self._schemes()]
-        having = [n for n, stage in enumerate(stages) if self._has(role, stage, setting)]
+        having = [n for n in range(len(self._schemes())) if self._has(("schemes", n, role, "kind"), setting)]
         if not having:
             key = f"{role}.{setting}".rstrip(".")
             raise Problem(f"no scheme has the setting {key}; for a whole stage write schemes.NAME.{role}")
         return [self._descend(("schemes", n, role), setting) for n in having]
 
-    def _has(self, role: str, stage: dict[str, Any], setting: str) -> bool:
+    def _kinds(self, place: Place) -> list[Any]:
+        """The kind that is written at a place, or its base's, and then those that a sweep tries there."""
+        return [lookup(expand_scheme(self._node(place[:2]))[str(place[2])], "kind"), *self.swept.get(place, [])]
+
+    def _has(self, place: Place, setting: str) -> bool:
         """A user's function has the settings that the config gives it."""
-        kind = str(lookup(stage, "kind"))
         if setting.lower() == "kind":
             return False
-        if ":" in kind:
-            return setting.lower() in map(str.lower, stage)
-        return takes(role, kind, setting, self.folder)
+        role = str(place[2])
+        is_written = setting.lower() in (str(name).lower() for name in self._node(place[:2]).get(role, {}))
+        return any(
+            is_written if ":" in str(kind) else takes(role, kind, setting, self.folder) for kind in self._kinds(place)
+        )
 
     def _node(self, place: Place) -> Any:
         node: Any = self.data
@@ -111,19 +115,19 @@ class Draft:
             place = (*place, _step(parent[place[-1]], part))
         return place
 
-    def _drop_other_kinds(self, stage: dict[str, Any], role: str, kind: Any, alternatives: Sequence[Any]) -> None:
-        others = [*KINDS[role], stage.get("kind"), *alternatives]
+    def _drop_other_kinds(self, place: Place, kind: Any) -> None:
+        stage, role, others = self._node(place[:-1]), str(place[2]), self._kinds(place)
         for setting in [name for name in stage if name != "kind"]:
-            if takes(role, kind, setting, self.folder):
+            if takes(role, kind, str(setting), self.folder):
                 continue
-            if any(takes(role, other, setting, self.folder) for other in others):
+            if any(takes(role, other, str(setting), self.folder) for other in others):
                 del stage[setting]
 
 
-def _drop_other_models(section: dict[str, Any], model: Any) -> None:
-    model = match_name(model, MODELS, "channel model")
+def _drop_other_models(section: dict[str, Any], model: Any, others: list[Any]) -> None:
+    model, others = match_name(model, MODELS, "channel model"), [str(other).strip().lower() for other in others]
     for setting in list(section):
-        if owners(setting) and model not in owners(setting):
+        if model not in owners(setting) and any(other in owners(setting) for other in others):
             del section[setting]
 
 

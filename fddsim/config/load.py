@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from fddsim.config.grid import Place
 from fddsim.config.keys import Draft, same_key
 from fddsim.config.presets import locate
 from fddsim.config.scenario import Scenario, scheme_list
-from fddsim.config.sweep import axis_values, resolve_sweep
+from fddsim.config.sweep import resolve_sweep, swept_kinds
 from fddsim.errors import InputError, InputWarning
 from fddsim.settings.base import with_known_keys
 from fddsim.settings.scalars import Problem
@@ -45,9 +45,7 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         sweep = data.pop("sweep", {})
         draft = Draft(data, folder)
         _doubt_empty_bases(data, source)
-        for key, value in (overrides or {}).items():
-            overridden += _override(draft, sweep, key, _unaliased(value))
-            _doubt_empty_bases(data, source)
+        overridden += _apply(draft, sweep, _unaliased(dict(overrides or {})), source)
         return resolve_sweep(draft, sweep)
     except Problem as problem:
         keys = problem.keys
@@ -67,15 +65,26 @@ def _unaliased(value: Any) -> Any:
     return copy.deepcopy(value)
 
 
-def _override(draft: Draft, sweep: dict[str, Any], key: str, value: Any) -> list[Place]:
-    head, _, rest = key.strip().partition(".")
-    try:
+def _apply(draft: Draft, sweep: dict[str, Any], overrides: dict[str, Any], source: str) -> Iterator[Place]:
+    """Set each key in turn, and yield where."""
+    coming = dict(sweep)  # a setting must also reach the kinds of a sweep that a later override brings
+    for key, value in overrides.items():
+        head, _, rest = key.strip().partition(".")
         if head.lower() == "sweep":
-            return _override_sweep(sweep, rest, value)
-        ended = _end_sweeps(draft, sweep, key)
-        return draft.assign(key, value, ended)
-    except Problem as problem:
-        raise InputError(f"override {key}: {problem}") from None
+            with suppress(Problem):
+                _override_sweep(coming, rest, value)
+    for key, value in overrides.items():
+        head, _, rest = key.strip().partition(".")
+        try:
+            if head.lower() == "sweep":
+                yield from _override_sweep(sweep, rest, value)
+                continue
+            draft.swept = swept_kinds(draft, sweep | coming)
+            _end_sweeps(draft, sweep, key)
+            yield from draft.assign(key, value)
+        except Problem as problem:
+            raise InputError(f"override {key}: {problem}") from None
+        _doubt_empty_bases(draft.data, source)
 
 
 def _override_sweep(sweep: dict[str, Any], key: str, values: Any) -> list[Place]:
@@ -90,9 +99,9 @@ def _override_sweep(sweep: dict[str, Any], key: str, values: Any) -> list[Place]
     return [("sweep",)]
 
 
-def _end_sweeps(draft: Draft, sweep: dict[str, Any], key: str) -> list[Any]:
-    """Fixing a key ends a sweep over it, which would otherwise overrule the new value unseen. Returns its values."""
-    fixed, ended = set(draft.copy().places(key)), []
+def _end_sweeps(draft: Draft, sweep: dict[str, Any], key: str) -> None:
+    """Fixing a key ends a sweep over it, which would otherwise overrule the new value unseen."""
+    fixed = set(draft.copy().places(key))
     for swept in list(sweep):
         places: set[Place] = set()
         with suppress(Problem):  # reported with the sweep
@@ -100,10 +109,7 @@ def _end_sweeps(draft: Draft, sweep: dict[str, Any], key: str) -> list[Any]:
         if places & fixed:
             if places - fixed:
                 raise Problem(f"the sweep over {swept} sets this too; sweep schemes.NAME.{swept} instead")
-            values = sweep.pop(swept)
-            with suppress(Problem):
-                ended += axis_values(swept, values)
-    return ended
+            del sweep[swept]
 
 
 def _doubt_empty_bases(data: dict[str, Any], source: str) -> None:

@@ -1,5 +1,6 @@
 """The scenario: every config key, its default, and the conditions between keys."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -19,11 +20,12 @@ from fddsim.config import document
 from fddsim.config.grid import Grid
 from fddsim.config.memory import check_memory, sizes
 from fddsim.settings.base import (
+    SNR_RANGE,
     Count,
-    Decibels,
     NonNegative,
     Positive,
     Section,
+    TransmitDecibels,
     Whole,
     auto_or,
     one_of,
@@ -36,6 +38,7 @@ from fddsim.sources.source import Source
 from fddsim.stages.schemes import DEFAULT_SCHEMES, Scheme, expand_scheme
 
 Rule = Literal["relative", "count", "oracle"]
+_FAINT_DB = -20  # an SNR that a path gain takes below this, at every sweep point, is likely an oversight
 
 
 class SupportSettings(Section):
@@ -69,9 +72,9 @@ class Scenario(Section):
     T: Annotated[int | Literal["auto"], auto_or(whole, 10**6)] = Field(
         default=80, description="Downlink pilots per subband; auto is each trial's largest estimated support."
     )
-    snr_ul: Decibels = Field(default=15.0, description="Uplink SNR per antenna in dB, −60 to 100.")
-    snr_dl: Decibels = Field(
-        default=20.0, description="Downlink power over the noise in dB, for pilots and data, −60 to 100."
+    snr_ul: TransmitDecibels = Field(default=15.0, description="Uplink SNR per antenna in dB, at unit channel power.")
+    snr_dl: TransmitDecibels = Field(
+        default=20.0, description="Downlink power over the noise in dB, for pilots and data."
     )
     subbands: Annotated[Count, Field(le=10**4)] = Field(
         default=1, description="OFDM subbands on each link, each flat and precoded alone."
@@ -113,7 +116,15 @@ class Scenario(Section):
     def doubts(self) -> list[str]:
         """Warnings about the channels, at any sweep point."""
         cases = dict.fromkeys((point.channel, point.cell) for point in self.points)
-        return list(dict.fromkeys(doubt for source, cell in cases for doubt in source.doubts(cell)))
+        found = [doubt for source, cell in cases for doubt in source.doubts(cell)]
+        for link in zip(*(point._snrs() for point in self.points), strict=True):
+            key, snr, gain = max(link, key=lambda each: each[1] + each[2])
+            if gain and snr + gain < _FAINT_DB:
+                found.append(
+                    f"the channels' gain is {gain:.0f} dB, so {key}: {snr:g} is received at {snr + gain:.0f} dB; "
+                    f"raise it by {-gain:.0f} dB, or use normalize: per_user"
+                )
+        return list(dict.fromkeys(found))
 
     @classmethod
     def _over(cls, grid: Grid) -> "Scenario":
@@ -176,6 +187,7 @@ class Scenario(Section):
         cell = self.cell
         self._check_panel()
         self.channel.check(cell)
+        self._check_snrs()
         if not self.channel.has_truth:
             self._refuse_oracles()
         if self.m > self.M:
@@ -190,6 +202,17 @@ class Scenario(Section):
                 key, *below = problem.keys
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
         check_memory(sizes(cell, self.q, T, self.channel.rays(cell)), self.schemes)
+
+    def _snrs(self) -> Iterator[tuple[str, float, float]]:
+        """Each link's key, its value, and the channels' gain, in dB."""
+        return zip(("snr_ul", "snr_dl"), (self.snr_ul, self.snr_dl), self.channel.gains_db(), strict=True)
+
+    def _check_snrs(self) -> None:
+        for key, snr, gain in self._snrs():
+            low, high = SNR_RANGE[0] - max(gain, 0), SNR_RANGE[1] - min(gain, 0)
+            if not low <= snr <= high:
+                for_gain = f" for channels with a gain of {gain:.0f} dB" * bool(gain)
+                raise Problem(f"must be from {low:.0f} to {high:.0f} dB{for_gain}, not {snr:g}", key)
 
     def _check_panel(self) -> None:
         rows, pols = self.array.rows, self.array.polarizations

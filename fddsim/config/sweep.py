@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -38,7 +39,8 @@ def resolve_sweep(draft: Draft, sweep: dict[str, Any]) -> Scenario:
     axes = {str(key): axis_values(key, values) for key, values in sweep.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise Problem(f"the grid has {size} points, over the limit of {MAX_POINTS}; use fewer values", "sweep")
-    points = [_point(draft, axes, values) for values in itertools.product(*axes.values())]
+    draft.swept = swept_kinds(draft, sweep)
+    points = [_point(draft, dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
     if not axes:
         return points[0].scenario
 
@@ -55,6 +57,15 @@ def resolve_sweep(draft: Draft, sweep: dict[str, Any]) -> Scenario:
         resolved[name] = typed
     swept = {place for point in points for places in point.places.values() for place in places}
     return Scenario._over(Grid(resolved, [point.scenario for point in points], swept))
+
+
+def swept_kinds(draft: Draft, sweep: dict[str, Any]) -> dict[Place, list[Any]]:
+    """The kinds and channel models that a sweep tries, by their place."""
+    found = {}
+    for key in filter(is_switch, map(str, sweep)):
+        with suppress(Problem):  # reported at the sweep's first point
+            found[draft.copy().places(key)[0]] = axis_values(key, sweep[key])
+    return found
 
 
 def axis_values(key: str, given: Any) -> list[Any]:
@@ -99,17 +110,18 @@ class _Point(NamedTuple):
         return value
 
 
-def _point(written: Draft, axes: dict[str, list[Any]], coordinates: tuple[Any, ...]) -> _Point:
-    draft, values = written.copy(), dict(zip(axes, coordinates, strict=True))
+def _point(written: Draft, values: dict[str, Any]) -> _Point:
+    draft = written.copy()
     where = ", ".join(f"{key} = {value}" for key, value in values.items())
     places: dict[str, list[Place]] = {}
-    for key in sorted(axes, key=is_switch, reverse=True):  # a kind is chosen before its settings are set
+    for key in sorted(values, key=is_switch, reverse=True):  # a kind is chosen before its settings are set
         try:
-            own = draft.assign(key, values[key], axes[key])
+            own = draft.assign(key, values[key])
         except Problem as fault:
             raise Problem(f"{fault} (at the sweep point {where})" if places else str(fault), "sweep", key) from None
+        draft.swept = {place: kinds for place, kinds in draft.swept.items() if place not in own}  # now chosen
         for other, taken in places.items():
-            if set(own) & set(taken):
+            if any(a[: len(b)] == b[: len(a)] for a in own for b in taken):
                 raise Problem(f"this setting is repeated in {other}; keep one", "sweep", key)
         places[key] = own
     try:

@@ -7,7 +7,7 @@ from scipy.linalg import solve_banded
 from scipy.special import ndtr, ndtri
 
 
-def analog_feedback(y: np.ndarray, snr: float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def analog_feedback(y: np.ndarray, snr: np.ndarray | float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One uplink channel use per measurement at linear `snr`, given CN(0, 1) `noise` [K, T]."""
     variance = np.mean(np.abs(y) ** 2, axis=1) / snr
     return y + np.sqrt(variance)[:, None] * noise, variance

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fddsim.report.labels import points, value_text
+from fddsim.report.matfile import write_mat
 from fddsim.report.names import identifiers, spreadsheet_text
 from fddsim.report.output import checked_format, writing
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
@@ -138,14 +139,12 @@ def _write_json(results: Results, path: Path, summary: bool) -> None:
 
 
 def _write_mat(results: Results, path: Path, summary: bool) -> None:
-    from scipy.io import savemat  # slow to import, and needed only here
-
     def matlab(value: Any) -> Any:
         """Numbers become doubles, since MATLAB rounds any arithmetic that involves an integer."""
         if isinstance(value, dict):
             return {field: matlab(value[key]) for key, field in identifiers(value).items()}
         if isinstance(value, list) and any(isinstance(entry, str) for entry in value):
-            return np.array([value_text(entry) for entry in value], dtype=object)
+            return [value_text(entry) for entry in value]
         return value if isinstance(value, str) else np.asarray(value, dtype=float)
 
     contents = _contents(results, summary)
@@ -153,4 +152,4 @@ def _write_mat(results: Results, path: Path, summary: bool) -> None:
     if results.axes:  # not called "axes", which would hide MATLAB's function of that name
         contents |= {"sweep": results.axes, "sweep_keys": list(results.axes)}
     with writing(path) as temporary, open(temporary, "wb") as file:
-        savemat(file, matlab(contents), long_field_names=True, do_compression=True, oned_as="column")
+        write_mat(file, matlab(contents))

@@ -20,6 +20,7 @@ from fddsim.report.statistics import (
 from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
 from fddsim.results.reader import Results
 
+_HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 _GAP = 2
 _NAME_WIDTH = 26  # a longer name gets a line to itself
 
@@ -42,12 +43,18 @@ def summary(results: Results, baseline: str | None = None) -> RenderableType:
         notes = ["One trial gives no interval."]
     if baseline is not None:
         notes.append(f"Difference is the sum-rate minus that of {baseline}, paired trial by trial.")
+    if results.population and (uses := results.trials * results.users / results.population) >= _HEAVY_REUSE:
+        notes.append(
+            f"The trials use each of the file's {results.population} users about {uses:.0f} times. The intervals hold "
+            "for those users only; other users of the same scene may give means far outside them."
+        )
     return Group(
         Text(f"{results.path}: {extent(results)}", style="bold"),
         _Table(results.schemes, headings, list(_columns(results, baseline))),
         Text(),
         *(Text(note, style="dim") for note in notes),
         *(Text(line, style="yellow") for line in _troubles(results)),
+        *(Text(f"warning: {line}", style="yellow") for line in results.warnings),
     )
 
 

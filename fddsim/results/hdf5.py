@@ -1,9 +1,9 @@
 """Writing and reading the HDF5 file, a block of trials at a time and without HDF5's file locking."""
 
-import errno
 import io
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from fddsim.errors import InputError
+from fddsim.hdf5_open import other_than_damage, reading_hdf5
 from fddsim.results.layout import (
     FORMAT_VERSION,
     QUANTITIES,
@@ -103,6 +104,10 @@ class _DeferredErrors(io.FileIO):
             return 0
 
 
+class Unreadable(InputError):
+    """A file that may well be whole, so that nobody should be advised to overwrite it."""
+
+
 class ResultFile:
     """An open result file, checked against its header."""
 
@@ -110,8 +115,10 @@ class ResultFile:
         self.path = path
         if stream is None and not path.is_file():
             raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+        self._open = ExitStack()
+        self.close = weakref.finalize(self, self._open.close)
         with self._reading():
-            self._file = h5py.File(stream, "r") if stream else h5py.File(path, "r", locking=False)
+            self._file = self._open.enter_context(h5py.File(stream, "r") if stream else reading_hdf5(path))
             self.header = self._checked_header()
             self.count: int = len(self._file["trials"])
             for name in self.header.datasets:
@@ -132,13 +139,15 @@ class ResultFile:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        if not self.close.alive:
+            raise InputError(f"{self.path}: these results are closed; open them again")
         try:
             yield
         except InputError:
             raise
         except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-            if getattr(error, "errno", None) == errno.EACCES:
-                raise InputError(f"{self.path}: permission denied") from None
+            if cause := other_than_damage(error):
+                raise Unreadable(f"{self.path}: {cause}") from None
             if "signature not found" in str(error):
                 raise InputError(f"{self.path}: not an fddsim result (not an HDF5 file)") from None
             raise InputError(f"{self.path}: the result file is truncated or damaged ({error})") from None
@@ -154,9 +163,6 @@ class ResultFile:
             for path in self.header.datasets:
                 records[path] = np.moveaxis(self._file[path][_trial_slice(grid, start, stop)], len(grid), 0)
         return records
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _trial_slice(grid: tuple[int, ...], start: int, stop: int) -> tuple[slice, ...]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -96,6 +96,8 @@ class Header:
     trials: int  # asked for, over all shards
     shard: tuple[int, int]  # (I, N): this run holds trials I, I + N, I + 2N, ...
     versions: dict[str, str]  # of fddsim and its libraries
+    warnings: list[str] = field(default_factory=list)  # about the channels
+    population: int | None = None  # the users that trials are drawn from, where they are few enough to count
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -25,6 +25,9 @@ class Results:
         self.schemes: list[str] = header.schemes
         self.versions: dict[str, str] = header.versions
         self.shard: tuple[int, int] = header.shard
+        self.warnings: list[str] = header.warnings
+        self.population: int | None = header.population
+        self.users: int = header.users
         self.trials: int = file.count
         self.planned_trials: int = len(header.indices)
         self.trial_indices: range = header.indices[: file.count]

@@ -20,8 +20,7 @@ def identity(scenario: Scenario) -> dict[str, Any]:
     """By dotted key. Files count by their content, not their place."""
     config = scenario.model_dump(exclude={"trials", "sweep"})
     schemes = config.pop("schemes")
-    found = dict(_flatten(config))
-    found.pop("channel.path", None)
+    found = {key: value for key, value in _flatten(config) if not key.endswith("path")}
     found["schemes"] = [scheme["name"] for scheme in schemes]
     for scheme in schemes:
         for role in ROLES:

@@ -78,6 +78,8 @@ def existing(output: Path, header: Header) -> hdf5.ResultFile | None:
         return None
     try:
         file = hdf5.ResultFile(output)
+    except hdf5.Unreadable:
+        raise
     except InputError as error:
         raise InputError(f"{error}; choose another output with -o, or pass --overwrite") from None
     require_same(output, file.header, header)

@@ -41,6 +41,8 @@ class Plan:
             trials=scenario.trials,
             shard=shard,
             versions={"fddsim": __version__, "python": platform.python_version(), **libraries},
+            warnings=scenario.doubts,
+            population=min(filter(None, (point.channel.population() for point in self._points)), default=None),
         )
 
     def compute(self, indices: Sequence[int]) -> np.ndarray:

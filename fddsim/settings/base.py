@@ -12,7 +12,10 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
 Real = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
-Decibels = Annotated[float, Field(ge=-60, le=100), BeforeValidator(decibels, json_schema_input_type=float | str)]
+SNR_RANGE = (-60, 100)  # dB, as received
+_IN_DECIBELS = BeforeValidator(decibels, json_schema_input_type=float | str)
+Decibels = Annotated[float, Field(ge=SNR_RANGE[0], le=SNR_RANGE[1]), _IN_DECIBELS]
+TransmitDecibels = Annotated[float, Field(ge=-400, le=400), _IN_DECIBELS]  # before any path gain
 
 
 def one_of(literal: Any) -> BeforeValidator:
@@ -65,6 +68,11 @@ def config_folder(info: ValidationInfo) -> Path:
 
 def absolute(path: str, folder: Path) -> Path:
     return (folder / Path(path).expanduser()).resolve()
+
+
+def require_lower_case(model: type[BaseModel]) -> None:
+    if capitals := [name for name in model.model_fields if name != name.lower()]:
+        raise TypeError(f"{model.__name__}.{capitals[0]}: dotted keys find a setting only if its name is lower case")
 
 
 class Section(BaseModel):

@@ -54,6 +54,19 @@ def decibels(value: Any) -> int | float:
     return number(re.sub(r"\s*db\s*$", "", value, flags=re.IGNORECASE) if isinstance(value, str) else value)
 
 
+def name_or_quantity(value: Any, units: dict[str, float]) -> str | float | None:
+    """A positive number, in the first of `units` or followed by any of them; or else a name."""
+    scale = 1.0
+    if isinstance(value, str):
+        digits, unit = re.fullmatch(r"(?s)(.*?)\s*([a-zA-Z]*)\s*", value).groups()  # type: ignore[union-attr]
+        if parse_number(digits) is None:
+            return value
+        value, scale = digits, units[match_name(unit, units, "unit")] if unit else 1
+    if value is not None and number(value) <= 0:
+        raise Problem(f"must be above 0, not {value}")
+    return None if value is None else float(number(value) * scale)
+
+
 def expand_range(text: str) -> list[int | float] | None:
     """The values of start:step:stop, stop included; None if `text` is not made of numbers and colons."""
     try:

@@ -3,107 +3,225 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from fddsim.errors import InputError
 from fddsim.settings.base import absolute, config_folder, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.scalars import Problem
-from fddsim.sources.source import Draw, Source
+from fddsim.settings.scalars import Problem, match_name, name_or_quantity, parse_number
+from fddsim.sources.source import Source
 
 if TYPE_CHECKING:
-    from fddsim.channels.files import ChannelFile
+    import numpy as np
+
+    from fddsim.channels.files.file import ChannelFile, Recorded
+    from fddsim.channels.files.fit import Panel
     from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
-Axis = Literal["users", "snapshots", "subcarriers", "antennas"]
-_AGREEMENT = 1e-3  # how closely a config's array must match a file's
+Layout = Literal["sionna", "sionna_rt", "deepmimo", "quadriga"]
+AxisName = Literal["batch", "users", "snapshots", "subcarriers", "antennas", "parts"]
+PanelAxis = Literal["polarizations", "columns", "rows"]
+Direction = Literal["ul", "dl"]
+
+_HERTZ, _METRES = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}, {"m": 1, "cm": 1e-2, "mm": 1e-3}
+Frequency = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _HERTZ))]
+Length = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _METRES))]
+
+_ANTENNA_ORDERS = {"deepmimo": ["rows", "columns"], "quadriga": ["columns", "rows", "polarizations"]}
+_AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
+_USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
 
 
 class File(Source, model="file"):
-    path: str = Field(description="An .npz, HDF5 or .mat file, relative to the config.")
+    path: str = Field(description="An .npz, .npy, HDF5 or .mat file, relative to the config.")
+    dl_path: str | None = Field(default=None, description="The downlink's file, if it is another.")
     normalize: Annotated[Normalize, one_of(Normalize)] = Field(
         default="per_user", description="per_user scales each link to unit power per antenna; none keeps the values."
     )
     h_ul: str = Field(default="h_ul", description="Name of the uplink channels.")
     h_dl: str = Field(default="h_dl", description="Name of the downlink channels.")
-    f_ul: str | None = Field(default=None, description="Name of the uplink carrier in Hz, if not f_ul.")
-    f_dl: str | None = Field(default=None, description="Name of the downlink carrier in Hz, if not f_dl.")
-    spacing_m: str | None = Field(default=None, description="Name of the antenna spacing in metres, if not spacing_m.")
-    row_spacing_m: str | None = Field(default=None, description="Name of the rows' spacing, if not row_spacing_m.")
-    axes: list[Annotated[Axis, one_of(Axis)]] = Field(
-        default=["users", "subcarriers", "antennas"],
-        description="Order of the axes, as the tool that saved them shows it.",
+    f_ul: Frequency = Field(default=None, description="The uplink carrier, or its name if not f_ul.")
+    f_dl: Frequency = Field(default=None, description="The downlink carrier, or its name if not f_dl.")
+    spacing_m: Length = Field(default=None, description="The columns' spacing, or its name if not spacing_m.")
+    row_spacing_m: Length = Field(default=None, description="The rows' spacing, or its name if not row_spacing_m.")
+    layout: Annotated[Layout, one_of(Layout)] | None = Field(
+        default=None, description="The tool whose own array this is: sionna, sionna_rt, deepmimo or quadriga."
+    )
+    axes: list[AxisName | int] | None = Field(
+        default=None, description="The axes as the tool that saved them shows them, if not ours or the layout's."
+    )
+    dl_axes: list[AxisName | int] | None = Field(default=None, description="The downlink's axes, if they differ.")
+    antenna_order: list[Annotated[PanelAxis, one_of(PanelAxis)]] | None = Field(
+        default=None, description="A panel's axes from the slowest to the fastest, if not ours or the layout's."
+    )
+    conjugate: Annotated[Direction, one_of(Direction)] | None = Field(
+        default=None, description="ul or dl: the link to conjugate."
     )
 
-    @field_validator("path")
+    @field_validator("path", "dl_path")
     @classmethod
-    def _absolute(cls, path: str, info: ValidationInfo) -> str:
-        return str(absolute(path, config_folder(info)))
+    def _absolute(cls, path: str | None, info: ValidationInfo) -> str | None:
+        return path if path is None else str(absolute(path, config_folder(info)))
 
-    @field_validator("axes")
+    @field_validator("axes", "dl_axes", mode="before")
     @classmethod
-    def _each_axis_once(cls, axes: list[str]) -> list[str]:
-        if len(axes) != len(set(axes)) or len(set(axes) - {"snapshots"}) != 3:
-            raise Problem("list users, subcarriers and antennas, and any snapshots, once each")
+    def _axes(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple):
+            return given
+        axes = [_axis(axis) for axis in given]
+        names = [axis for axis in axes if isinstance(axis, str)]
+        if len(set(names)) < len(names) or not {"users", "antennas"} <= set(names):
+            raise Problem("list users and antennas, and no name twice")
         return axes
 
+    @field_validator("antenna_order")
+    @classmethod
+    def _each_once(cls, order: list[str] | None) -> list[str] | None:
+        if order and len(set(order)) < len(order):
+            raise Problem("list no name twice")
+        return order
+
     def open(self) -> ChannelFile:
-        from fddsim.channels.files import FileLayout, open_channels
+        from fddsim.channels.files.file import FileLayout, open_channels
 
-        names = self.h_ul, self.h_dl, self.f_ul, self.f_dl, self.spacing_m
-        return open_channels(FileLayout(Path(self.path), *names, tuple(self.axes), self.row_spacing_m))
+        keys = self.model_dump(exclude={"model", "normalize", "antenna_order"}, exclude_none=True)
+        converters = {"path": Path, "dl_path": Path, "axes": tuple, "dl_axes": tuple}
+        keys |= {key: convert(keys[key]) for key, convert in converters.items() if key in keys}
+        return open_channels(FileLayout(**keys))
 
-    def draw(self, cell: Cell, streams: Streams) -> Draw:
-        from fddsim.channels.files import Recorded
+    def panel(self, cell: Cell) -> Panel:
+        from fddsim.channels.files.fit import OUR_ORDER, Panel
 
-        return Recorded(*self.open().draw(streams("file"), cell.K, cell.L, self.normalize, cell.subbands))
+        listed = self.antenna_order or _ANTENNA_ORDERS.get(self.layout or "", [])
+        order = (*(axis for axis in OUR_ORDER if axis not in listed), *listed)
+        return Panel(cell.array.polarizations, cell.columns, cell.array.rows, order)
+
+    def draw(self, cell: Cell, streams: Streams) -> Recorded:
+        antennas = self.panel(cell).antennas.ravel()
+        return self.open().draw(streams("file"), cell.K, cell.L, self.normalize, cell.subbands, antennas)
+
+    def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
+        from fddsim.channels.files.fit import sample_of
+
+        file, users = self.open(), self.draw(cell, streams).users[[user]]
+        links = (file.uplink, file.up), (file.downlink, file.down)
+        antennas = self.panel(cell).antennas.ravel()
+        return [sample_of(link, users, contents.subcarriers, 256)[0][:, antennas] for link, contents in links]
 
     def defaults(self) -> dict[str, Any]:
         try:
             file = self.open()
         except InputError as error:
             raise Problem(str(error), "channel", "path") from None
-        values: dict[str, Any] = {"M": file.antennas}
-        if file.spacing:
-            values |= {"array.spacing": file.spacing, "array.theta_max_deg": 90}
-        if file.row_spacing:
-            values["array.row_spacing"] = file.row_spacing
-        if file.carrier_ratio:
-            values["array.carrier_ratio"] = file.carrier_ratio
-        return values
+        values = {"M": file.antennas, **{f"array.{key}": value for key, value in file.array.items()}}
+        return values | ({"array.theta_max_deg": 90} if "spacing" in file.array else {})
 
     def check(self, cell: Cell) -> None:
         file = self.open()
+        read_as = f", or change channel.axes, as it is read as {file.uplink.reading}"
         if file.antennas != cell.M:
-            raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out", "M")
-        for key in ("spacing", "row_spacing", "carrier_ratio"):
-            stated = getattr(file, key)
-            if stated and not math.isclose(getattr(cell.array, key), stated, rel_tol=_AGREEMENT):
-                raise Problem(f"this contradicts the file's {stated:.6g}; leave it out", "array", key)
-        if file.usable < cell.K:
-            raise Problem(f"K = {cell.K}, but the file has only {file.usable} users not in outage; lower K", "K")
-        if (fewest := min(file.ul_subcarriers, file.dl_subcarriers)) < cell.subbands:
-            raise Problem(f"a link of the file has only {fewest} subcarriers; lower subbands", "subbands")
-        if file.subcarriers_are_snapshots(cell.subbands):
-            if file.ul_subcarriers < cell.L:
-                raise Problem(f"L = {cell.L}, but the file has only {file.ul_subcarriers} subcarriers; lower L", "L")
-        elif file.snapshots < cell.L:
-            raise Problem(f"L = {cell.L} counts snapshots here, and the file has {file.snapshots}; lower L", "L")
+            raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out{read_as}", "M")
+        limits = [("m", cell.m, file.antennas, "antennas"), ("K", cell.K, len(file.usable), "users not in outage")]
+        fewest = min(len(file.up.subcarriers), len(file.down.subcarriers))
+        limits.append(("subbands", cell.subbands, fewest, "subcarriers on a link"))
+        axis = "subcarriers" if file.subcarriers_are_snapshots(cell.subbands) else "snapshots"
+        limits.append(("L", cell.L, len(getattr(file.up, axis)), axis))
+        for key, asked, most, what in limits:
+            if asked > most:
+                raise Problem(f"{key} = {asked}, but the file has only {most} {what}; lower {key}{read_as}", key)
+        sizes = {"columns": cell.columns, "rows": cell.array.rows}
+        if self.antenna_order and (absent := [a for a in sizes if sizes[a] > 1 and a not in self.antenna_order]):
+            raise Problem(f"the panel's {absent[0]} are not listed; add them", "channel", "antenna_order")
+
+    def gains_db(self) -> tuple[float, float]:
+        if self.normalize == "per_user":
+            return 0, 0
+        import numpy as np
+
+        file = self.open()
+        up, down = (20 * float(np.median(np.log10(link.rms[file.usable]))) for link in (file.up, file.down))
+        return up, down
 
     def doubts(self, cell: Cell) -> list[str]:
-        file, found = self.open(), []
-        if file.outage:
-            found.append(f"{file.outage} of {file.users} users in {self.path} are in outage and are left out")
-        if file.row_spacing and cell.array.rows == 1:
-            found.append(f"{self.path} has a row spacing, but is read as one row; set array.rows")
-        return found
+        from fddsim.channels.files.account import omissions
+        from fddsim.channels.files.fit import misfit
+
+        file, array = self.open(), cell.array
+        spacing = array.wavelengths if cell.columns >= array.rows else array.row_spacing
+        found = [*omissions(file), *self._array_doubts(file, cell), *self._link_doubts(file, cell)]
+        fault = misfit(file, self.panel(cell), array.carrier_ratio, spacing)
+        return [f"{Path(self.path).name}: {doubt}" for doubt in (*found, fault) if doubt]
+
+    def _array_doubts(self, file: ChannelFile, cell: Cell) -> Iterator[str]:
+        stated = cell.array.model_fields_set
+        for key, (name, value) in file.overruled.items():
+            given = getattr(self, key)
+            # A file's value in another unit is the very case that the config's is there to mend.
+            if not any(
+                math.isclose(given, value * unit, rel_tol=_AGREEMENT) for unit in (*_HERTZ.values(), 1e-2, 1e-3)
+            ):
+                yield f"channel.{key}: {given:.6g} overrules the file's {name} = {value:.6g}"
+        for key, own in file.array.items():
+            if not math.isclose(used := getattr(cell.array, key), own, rel_tol=_AGREEMENT):
+                yield f"array.{key}: {used:.6g} overrules the file's {own:.6g}; leave it out to use the file's"
+            elif key in _USUAL_SPACINGS and key not in stated:
+                low, high = _USUAL_SPACINGS[key]
+                if not low <= own <= high:
+                    name, value = file.scalars[f"{key}_m"]
+                    yield (
+                        f"{name} = {value:.6g} is {own:.3g} wavelengths, which is unusual; it must be in metres. "
+                        f"Set array.{key}, in wavelengths, to correct or confirm it"
+                    )
+        if "carrier_ratio" not in file.array and "carrier_ratio" not in stated:
+            yield (
+                f"the carrier ratio of {cell.array.carrier_ratio:g} is only a default, as the file does not give "
+                "both carriers; set channel.f_ul and channel.f_dl, or array.carrier_ratio"
+            )
+        for key in _USUAL_SPACINGS:
+            if f"{key}_m" in file.scalars and key not in file.array and key not in stated:
+                yield f"{key}_m is not used, as there is no f_ul to give the wavelength; set channel.f_ul"
+        if cell.array.rows == 1 and ("row_spacing" in file.array or "rows" in (self.antenna_order or ())):
+            yield "it is described as having rows, but is read as one row; set array.rows"
+
+    def _link_doubts(self, file: ChannelFile, cell: Cell) -> Iterator[str]:
+        up, down = self.gains_db()
+        if abs(up - down) > 6:
+            yield (
+                f"the uplink's gain is {up:.0f} dB and the downlink's {down:.0f} dB, which misleads schemes that take "
+                "the downlink's power from the uplink; use one scale for both, or normalize: per_user"
+            )
+        if cell.subbands > 1 and file.uplink.subcarriers != file.downlink.subcarriers:
+            yield "the links' numbers of subcarriers differ, so their subbands match only if their bands are as wide"
+
+    def population(self) -> int:
+        return len(self.open().usable)
+
+    def summary(self, cell: Cell) -> list[str]:
+        file, array = self.open(), cell.array
+        names = " and ".join(path.name for path in file.formats)
+        shape = f"{array.rows} × {cell.columns} × {array.polarizations} (rows, columns, polarisations)"
+        geometry = f"{array.wavelengths:.3g} wavelengths apart, carrier ratio {array.carrier_ratio:.4g}"
+        links = f"{file.uplink.reading} and {file.downlink.reading}"
+        return [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
 
     def describe(self) -> list[str]:
-        return self.open().describe()
+        from fddsim.channels.files.account import description
+
+        return description(self.open())
 
     def fingerprint(self) -> str:
         return self.open().digest[:16]
+
+
+def _axis(given: Any) -> str | int:
+    index = parse_number(str(given))
+    if index is None:
+        return match_name(given, get_args(AxisName), "axis")
+    if not isinstance(index, int) or index < 0:
+        raise Problem(f"an index is a whole number from 0, not {given}")
+    return index

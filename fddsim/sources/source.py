@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from pydantic import Field
 
-from fddsim.settings.base import Section
+from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell
 
 if TYPE_CHECKING:
@@ -26,6 +26,10 @@ class Draw(Protocol):
     def scattering(self) -> Scattering | None:
         """The truth behind them, at the uplink carrier, where it is known."""
 
+    @property
+    def gain(self) -> np.ndarray:
+        """[K], each user's mean uplink power per antenna."""
+
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         """[K, L, subbands, m], at those antennas."""
 
@@ -44,6 +48,10 @@ class Source(Section):
         super().__init_subclass__(**options)
         if model is not None:
             SOURCES[model] = cls
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        require_lower_case(cls)
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
         raise NotImplementedError
@@ -76,8 +84,27 @@ class Source(Section):
         """Warnings about this scenario."""
         return []
 
+    def gains_db(self) -> tuple[float, float]:
+        """A typical user's mean power per antenna on the uplink and the downlink, which the SNRs must make up for."""
+        return 0, 0
+
+    def population(self) -> int | None:
+        """How many users there are to draw from, if they are not new in every trial."""
+        return None
+
+    def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
+        """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
+        import numpy as np
+
+        draw = self.draw(cell, streams)
+        return [draw.uplink(np.arange(cell.M))[user].reshape(-1, cell.M), draw.downlink()[:, user]]
+
+    def summary(self, cell: Cell) -> list[str]:
+        """How any data that it reads was understood, in a line or two."""
+        return []
+
     def describe(self) -> list[str]:
-        """How any data that it reads was understood, line by line."""
+        """How any data that it reads was understood, in full."""
         return []
 
     def fingerprint(self) -> str | None:

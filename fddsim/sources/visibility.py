@@ -73,8 +73,8 @@ class Visibility(BoxSource, model="visibility"):
 
     @property
     def _extent(self) -> float:
-        """Discs fall this far out, so that a user at the edge lies in as many as any other."""
-        return self.cell_m + (self.group_m or 0) + self.radius_m
+        """Discs fall this far out, so that a user at the edge lies in as many as any other, and has its nearest."""
+        return self.cell_m + (self.group_m or 0) + self.radius_m * max(1, 3 / math.sqrt(self.clusters))
 
     def discs(self, sector: float, rng: np.random.Generator) -> Discs:
         """A Poisson process, drawn outward from the base station, so that a wider one extends a narrower one."""

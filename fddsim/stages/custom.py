@@ -25,7 +25,7 @@ from fddsim.stages.precoder import PrecoderKind
 from fddsim.stages.prior import PriorKind
 from fddsim.stages.probing import ProbingKind
 
-_WRITABLE = ("y", "noise", "error", "beams")  # a function gets copies of these, and may change them in place
+_WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
 
 
 class StageFailure(FddsimError):

@@ -66,9 +66,13 @@ class Pursuit(EstimatorKind):
     )
 
     def pursue(self, x: EstimatorInputs, sizes: np.ndarray, common: int, eta1: float) -> Estimate:
+        import numpy as np
+
         from fddsim.downlink.pursuit import joint_omp
 
-        return Estimate(joint_omp(x.pilots, x.y / math.sqrt(x.P), x.noise / x.P, sizes, common, eta1, self.eta2))
+        power = x.P * np.reshape(x.gain, (-1, 1))  # eta1 is stated for channels of unit power
+        H = joint_omp(x.pilots, x.y / np.sqrt(power), x.noise / power[:, 0], sizes, common, eta1, self.eta2)
+        return Estimate(H * np.sqrt(power / x.P))
 
     def memory(self, s: Sizes) -> float:
         return s.M**2 + s.T * s.M
@@ -77,7 +81,7 @@ class Pursuit(EstimatorKind):
 class Jomp(Pursuit, kind="jomp"):
     """Of the prior's support, only the sizes are used."""
 
-    reads = {"y", "noise", "P", "pilots", "prior"}
+    reads = {"y", "noise", "P", "pilots", "prior", "gain"}
     needs = {"pilots", "support"}
 
     eta1: NonNegative = Field(
@@ -91,7 +95,7 @@ class Jomp(Pursuit, kind="jomp"):
 
 
 class Omp(Pursuit, kind="omp"):
-    reads = {"y", "noise", "P", "pilots"}
+    reads = {"y", "noise", "P", "pilots", "gain"}
     needs = {"pilots"}
 
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")

@@ -28,9 +28,11 @@ class Ideal(FeedbackKind, kind="ideal"):
 
 
 class Analog(FeedbackKind, kind="analog"):
-    reads = {"y", "snr_ul"}
+    reads = {"y", "snr_ul", "gain"}
 
-    snr: Decibels | None = Field(default=None, description="SNR of the feedback link in dB; null means snr_ul.")
+    snr: Decibels | None = Field(
+        default=None, description="SNR of the feedback link in dB; null means each user's uplink SNR."
+    )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         import numpy as np
@@ -40,8 +42,8 @@ class Analog(FeedbackKind, kind="analog"):
 
         K, T = x.y.shape
         noise = np.stack([complex_normal(rng, T) for rng in x.rng.spawn(K)])
-        snr = x.snr_ul if self.snr is None else self.snr
-        return Feedback(*analog_feedback(x.y, 10 ** (snr / 10), noise))
+        snr = 10 ** (x.snr_ul / 10) * x.gain if self.snr is None else 10 ** (self.snr / 10)
+        return Feedback(*analog_feedback(x.y, snr, noise))
 
 
 class Quantized(FeedbackKind, kind="quantized"):

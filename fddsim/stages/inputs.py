@@ -90,6 +90,7 @@ class PriorInputs(_Inputs):
 @dataclass(frozen=True, kw_only=True)
 class _DownlinkInputs(_Inputs):
     array: AntennaArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
+    gain: np.ndarray | float = 1.0  # [K] each user's mean uplink power per antenna: 1, unless a file keeps its gains
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """What a kind of stage declares. Validation, `list`, the schema, the memory estimate and reuse all follow from it."""
 
+from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from fddsim.settings.base import Section
+from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell, Sizes
 
 ROLES = ("prior", "probing", "feedback", "estimator", "precoder", "power")
@@ -26,6 +27,7 @@ NEEDS = {
     "orthogonal": Need("probing", "one pilot for each antenna"),
     "error": Need("estimator", "an error covariance", "error"),
 }
+_RECORDED = {"bits"}  # what a kind may also give: it changes what the result stores
 
 
 class Stage(Section):
@@ -39,7 +41,7 @@ class Stage(Section):
     # sweep reuses the result for as long as these and the settings stay the same.
     reads: ClassVar[set[str]] = set()
     needs: ClassVar[set[str]] = set()  # of earlier stages, by the names of NEEDS
-    gives: ClassVar[set[str]] = set()  # names of NEEDS, and "bits" for digital feedback
+    gives: ClassVar[set[str]] = set()  # names of NEEDS and _RECORDED
     ignores: ClassVar[dict[str, str]] = {}  # stages that must be left idle, each with the reason
     brings: ClassVar[dict[str, type["Stage"]]] = {}  # what acts in place of an idle stage
     by_subband: ClassVar[bool] = True  # it is written for one subband, and is called once for each
@@ -50,6 +52,14 @@ class Stage(Section):
         super().__init_subclass__(**options)
         if kind is not None:
             KINDS[cls.role][kind] = cls
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if hasattr(cls, "inputs"):
+            inputs = {field.name for field in fields(cls.inputs)}
+            if unknown := (cls.reads - inputs) | (cls.needs - set(NEEDS)) | (cls.gives - set(NEEDS) - _RECORDED):
+                raise TypeError(f"{cls.__name__} declares {sorted(unknown)}, which is no field of its inputs or NEEDS")
+        require_lower_case(cls)
 
     @classmethod
     def default(cls) -> "Stage":

@@ -124,7 +124,7 @@ class Scheme(Section):
             model = KINDS[role][kind]
             return model.model_validate(with_known_keys(value, model.model_fields) | {"kind": kind})
         kind = _located(kind, config_folder(info))
-        settings = {key: item for key, item in value.items() if key.lower() != "kind"}
+        settings = {str(key): item for key, item in value.items() if str(key).lower() != "kind"}
         check_settings(kind, settings)
         return FUNCTIONS[role].model_validate({"kind": kind, **settings})
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from fddsim.geometry import grid
 from fddsim.link import Link
-from fddsim.report.anatomy.parts import COMMON, FOUND, TRUE, dense_rays, label
+from fddsim.report.anatomy.parts import COMMON, FOUND, TRUE, dense_rays, label, spectra
 
 
 def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
-    _scattering(panels[0], link, user)
+    (_scattering if link.scenario.channel.has_truth else spectra)(panels[0], link, user)
     _row_norms(panels[1], link, user)
     _supports(panels[2], panels[3], link, user)
 
@@ -20,10 +20,10 @@ def _scattering(axes: Axes, link: Link, user: int) -> None:
     array = link.array
     limit = np.degrees(array.theta_max)
     axes.set_xlim(-limit, limit)
-    if (rays := dense_rays(axes, link, user)) is not None:
-        angles = np.degrees(np.arcsin(np.clip(rays.u[user] / array.spacing, -1, 1)))
-        power, edges = np.histogram(angles, 120, (-limit, limit), weights=rays.power[user])
-        axes.stairs(power / np.diff(edges), edges, fill=True, color=TRUE)
+    rays = dense_rays(link, user)
+    angles = np.degrees(np.arcsin(np.clip(rays.u[user] / array.spacing, -1, 1)))
+    power, edges = np.histogram(angles, 120, (-limit, limit), weights=rays.power[user])
+    axes.stairs(power / np.diff(edges), edges, fill=True, color=TRUE)
     label(axes, "(a) True scattering function", "Angle (degrees)", "Share of power per degree")
 
 

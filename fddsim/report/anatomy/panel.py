@@ -12,12 +12,12 @@ from matplotlib.patches import Patch
 
 from fddsim.geometry import grid
 from fddsim.link import Link
-from fddsim.report.anatomy.parts import COMMON, dense_rays, label
+from fddsim.report.anatomy.parts import COMMON, dense_rays, label, spectra
 
 
 def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
     array = link.array
-    _scattering(panels[0], link, user)
+    (_scattering if link.scenario.channel.has_truth else spectra)(panels[0], link, user)
     image = _image(panels[1], array.on_grid(link.row_norms[user]), cmap="Blues", vmin=0)
     panels[1].figure.colorbar(image, ax=panels[1], label="Norm")
     _label_frequencies(panels[1], r"(b) Row norms of the $\ell_{2,1}$ solution", "Uplink")
@@ -35,16 +35,14 @@ def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
 def _scattering(axes: Axes, link: Link, user: int) -> None:
     array = link.array
     limit = np.degrees(array.theta_max)
-    if (rays := dense_rays(axes, link, user)) is not None:
-        elevation = np.arcsin(-rays.v[user] / array.row_spacing)
-        azimuth = np.arcsin(np.clip(rays.u[user] / array.spacing / np.cos(elevation), -1, 1))
-        ranges = [(-limit, limit), (-90, 90)]
-        power = np.histogram2d(np.degrees(azimuth), np.degrees(elevation), (60, 45), ranges, weights=rays.power[user])[
-            0
-        ]
-        scale = LogNorm(1e-3 * power.max(), power.max())
-        image = axes.imshow(power.T, "Greys", scale, aspect="auto", origin="lower", extent=(-limit, limit, -90, 90))
-        axes.figure.colorbar(image, ax=axes, label="Share of power")
+    rays = dense_rays(link, user)
+    elevation = np.arcsin(-rays.v[user] / array.row_spacing)
+    azimuth = np.arcsin(np.clip(rays.u[user] / array.spacing / np.cos(elevation), -1, 1))
+    ranges = [(-limit, limit), (-90, 90)]
+    power = np.histogram2d(np.degrees(azimuth), np.degrees(elevation), (60, 45), ranges, weights=rays.power[user])[0]
+    scale = LogNorm(1e-3 * power.max(), power.max())
+    image = axes.imshow(power.T, "Greys", scale, aspect="auto", origin="lower", extent=(-limit, limit, -90, 90))
+    axes.figure.colorbar(image, ax=axes, label="Share of power")
     axes.set(xlim=(-limit, limit), ylim=(-90, 90))
     axes.grid(False)
     label(axes, "(a) True scattering function", "Azimuth (degrees)", "Elevation (degrees)")

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from fddsim.channels.angular import correlations, periodograms
 from fddsim.channels.rays import Scattering
+from fddsim.geometry import grid
 from fddsim.link import Link
 
 TRUE, FOUND, COMMON = "0.7", "#0072B2", "#D55E00"
@@ -22,20 +24,39 @@ def label(axes: Axes, title: str, x: str, y: str = "", handles: Sequence[Artist]
         axes.legend(handles=shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1.8)
 
 
-def dense_rays(axes: Axes, link: Link, user: int) -> Scattering | None:
-    """The true scatterers as a far wider array has them, on rays enough for a smooth histogram. Else says why not."""
+def dense_rays(link: Link, user: int) -> Scattering:
+    """The true scatterers as a far wider array has them, on rays enough for a smooth histogram."""
     cell = link.scenario.cell
     wider = replace(cell, M=cell.M * max(1, 8192 // cell.columns), K=user + 1)
-    if link.draw.scattering is None:
-        axes.text(0.5, 0.5, "These channels have no true scattering function", ha="center", transform=axes.transAxes)
-        return None
-    return link.scenario.channel.draw(wider, link.streams).scattering
+    rays = link.scenario.channel.draw(wider, link.streams).scattering
+    assert rays is not None
+    return rays
+
+
+def spectra(axes: Axes, link: Link, user: int) -> None:
+    """In place of a truth: both links' angular spectra along the longer axis. They overlap if the array is right."""
+    array = link.array
+    is_wide, size = array.columns >= array.rows, max(1024, 8 * array.columns, 8 * array.rows)
+    links = link.scenario.channel.survey(link.scenario.cell, link.streams, user)
+    styles = (
+        ("uplink", 1, FOUND),
+        (f"downlink, at {array.carrier_ratio:.3g} times the frequency", array.carrier_ratio, COMMON),
+    )
+    for h, (name, ratio, color) in zip(links, styles, strict=True):
+        lines = (h / np.abs(h).max()).reshape(1, -1, array.columns, array.rows)
+        lags = correlations(lines.swapaxes(-1, -2) if is_wide else lines)
+        power = periodograms(lags, ratio * grid(size), lags.shape[1])[0]
+        seen = power / power.max()
+        axes.plot(grid(size), 10 * np.log10(np.maximum(seen, 1e-4)), color=color, linewidth=0.7, label=name)
+    axes.set(xlim=(-0.5, 0.5), ylim=(-35, 1))
+    along = "column" if is_wide else "row"
+    label(axes, "(a) Angular spectra of both links", f"Uplink spatial frequency (cycles per {along})", "Power (dB)")
 
 
 def beam_axis(link: Link) -> tuple[np.ndarray, str]:
     """Where each DFT beam stands on a horizontal axis, and that axis's name."""
     if link.array.columns == link.M:
-        return np.arange(link.M) / link.M - 0.5, "Downlink spatial frequency (cycles per antenna)"
+        return grid(link.M), "Downlink spatial frequency (cycles per antenna)"
     return np.arange(link.M), "Downlink beam (by polarisation, column and row)"
 
 
