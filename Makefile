@@ -9,6 +9,10 @@ run: .venv/.installed
 
 figures: .venv/.installed
 	$(BIN)/fddsim reproduce
+	$(BIN)/fddsim run nr -o results/nr/nr.h5
+	$(BIN)/fddsim plot results/nr/nr.h5 --x feedback_bits --metric sgcs -o results/nr/sgcs.png
+	$(BIN)/fddsim plot results/nr/nr.h5 --x feedback_bits -o results/nr/sum_rate.png
+	$(BIN)/fddsim export results/nr/nr.h5 --summary -o results/nr/summary.csv
 
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile

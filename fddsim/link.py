@@ -15,6 +15,7 @@ from fddsim.channels.rays import Scattering
 from fddsim.config.scenario import Scenario, SolverSettings, SupportSettings
 from fddsim.downlink.interpolation import downlink_support
 from fddsim.downlink.pilots import Pilots
+from fddsim.downlink.ports import Ports
 from fddsim.geometry import AntennaArray
 from fddsim.reuse import Memory
 from fddsim.sources.source import Draw
@@ -107,8 +108,8 @@ class Link:
             return max(1, int(self.support.sum(axis=1).max()))
         return self.scenario.T
 
-    def measure(self, pilots: Pilots) -> np.ndarray:
-        """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [subbands, K, T]."""
+    def measure(self, pilots: Pilots | Ports) -> np.ndarray:
+        """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [subbands, K, T]; of ports, as [1, K, P]."""
         sounded = self.kept(type(pilots).sound, pilots, self.true_H)
         return self.kept(_measure, sounded, self.P, self.kept(_downlink_noise, self.streams, *sounded.shape))
 

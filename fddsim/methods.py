@@ -1,5 +1,10 @@
 """Each step of the method as a function of your own arrays, and the types that custom stages use."""
 
+from fddsim.angle_delay import AngleDelay
+from fddsim.codebooks.etype2 import EType2
+from fddsim.codebooks.fetype2 import FeType2
+from fddsim.codebooks.port_code import PortCode
+from fddsim.codebooks.type1 import Type1
 from fddsim.covariance import Spectrum
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
@@ -28,6 +33,7 @@ from fddsim.stages.inputs import (
     ProbingInputs,
     wideband,
 )
+from fddsim.uplink.angle_delay import estimate_angle_delay
 from fddsim.uplink.solver import Solution, solve_l21
 from fddsim.uplink.spectrum import estimate_spectrum
 from fddsim.uplink.support import largest_rows, relative_support
@@ -35,13 +41,17 @@ from fddsim.uplink.support import largest_rows, relative_support
 LinearArray = AntennaArray  # with its defaults, one row and one polarisation
 
 __all__ = [
+    "AngleDelay",
     "AntennaArray",
+    "EType2",
     "Estimate",
     "EstimatorInputs",
+    "FeType2",
     "Feedback",
     "FeedbackInputs",
     "LinearArray",
     "Pilots",
+    "PortCode",
     "PowerInputs",
     "PrecoderInputs",
     "Prior",
@@ -49,6 +59,7 @@ __all__ = [
     "ProbingInputs",
     "Solution",
     "Spectrum",
+    "Type1",
     "analog_feedback",
     "antenna_pilots",
     "designed_pilots",
@@ -56,6 +67,7 @@ __all__ = [
     "downlink_support",
     "equal_power",
     "error_aware",
+    "estimate_angle_delay",
     "estimate_spectrum",
     "from_beams",
     "gaussian_pilots",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.downlink.pilots import Pilots
+from fddsim.downlink.ports import Ports
 from fddsim.link import Link
 from fddsim.stages.inputs import Estimate, Feedback, Prior
 from fddsim.stages.schemes import Scheme
@@ -13,7 +14,7 @@ from fddsim.steps import Steps
 
 class Outcome(NamedTuple):
     prior: Prior
-    pilots: Pilots
+    pilots: Pilots | Ports
     report: Feedback
     estimate: Estimate
     beams: np.ndarray
@@ -26,8 +27,8 @@ def outcome(link: Link, scheme: Scheme) -> Outcome:
     """
     step = Steps(scheme, link)
     prior = step.prior()
-    pilots = step.probing(prior=prior)
-    report = step.feedback(y=link.measure(pilots))
+    pilots = step.probing(prior=prior, payload=scheme.feedback.budget)
+    report = step.feedback(y=link.measure(pilots), pilots=pilots)
     estimate = step.estimator(y=report.y, noise=report.noise, pilots=pilots, prior=prior)
     directions = step.precoder(H=estimate.H, error=estimate.error)
     beams = step.power(H=estimate.H, error=estimate.error, beams=directions)

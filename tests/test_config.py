@@ -200,7 +200,7 @@ def test_the_schema_refuses_mistakes(config):
 )
 def test_to_yaml_round_trips(name, base, snr):
     name = name if name.isprintable() and name.strip() and "\ufffd" not in name else "plain"
-    scenario = load_scenario({"snr_dl": snr, "schemes": [{"name": name, "base": base}]})
+    scenario = load_scenario({"snr_dl": snr, "array": {"polarizations": 2}, "schemes": [{"name": name, "base": base}]})
     assert load_scenario(document.parse(scenario.to_yaml(), "text")[0]) == scenario
 
 

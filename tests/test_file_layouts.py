@@ -195,12 +195,18 @@ def test_empty_subcarriers_are_left_out_with_a_warning(level):
 @pytest.mark.parametrize("gain_db", [-100, -170, 90])
 def test_scaling_the_channels_and_both_snrs_changes_no_rate(gain_db):
     def rates(path, shift):
-        schemes = [name for name in SCHEMES if "oracle" not in name and "type" not in name]
+        schemes = [name for name in SCHEMES if "oracle" not in name]
         for n, variation in enumerate(({"feedback": "analog"}, {"feedback": "quantized"}, {"estimator": "omp"})):
             schemes += [
                 {"name": f"{base}{n}", "base": base, "precoder": "rzf", **variation} for base in ("jomp", "lmmse")
             ]
-        config = {"snr_ul": 15 - shift, "snr_dl": 10 - shift, "schemes": schemes, "solver": {"double": True}}
+        config = {
+            "snr_ul": 15 - shift,
+            "snr_dl": 10 - shift,
+            "schemes": schemes,
+            "array": {"polarizations": 2},
+            "solver": {"double": True},
+        }
         records = Plan(scenario(path, config, normalize="none")).compute(range(2))
         return np.array([records[name] for name in records.dtype.names if name.endswith("sum_rate")])
 

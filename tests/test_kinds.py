@@ -66,7 +66,9 @@ def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
         later = [list(KINDS[role])[n % len(KINDS[role])] for role in ROLES[4:]]
         scheme = {"name": "a", **dict(zip(ROLES, [*kinds, *later], strict=True))}
         try:
-            scenario = load_scenario(TINY | {"M": 16, "m": 8, "T": 6, "schemes": [scheme]})
+            scenario = load_scenario(
+                TINY | {"M": 16, "m": 8, "T": 6, "subbands": 2, "array": {"polarizations": 2}, "schemes": [scheme]}
+            )
         except InputError as error:
             assert "; use " in str(error)
         else:

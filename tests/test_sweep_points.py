@@ -71,9 +71,15 @@ CHANNELS = {
     },
 }
 STAGES = {
-    "prior": {"covariance": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]}},
-    "probing": {"designed": {"iterations": [1, 2]}},
+    "prior": {
+        "angle_delay": {"iterations": [1, 2]},
+        "covariance": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
+    },
+    "probing": {"eigenports": {"ports": [3, 5]}, "designed": {"iterations": [1, 2]}},
     "feedback": {
+        "etype2": {"combination": [1, 2]},
+        "fetype2": {"combination": [2, 3]},
+        "coded": {"payload": [20, 40]},
         "analog": {"snr": [3, 9]},
         "quantized": {"bits": [1, 2]},
         "mine.py:scale": {"gain": [2, 3], "bits": [1, 2]},
@@ -150,7 +156,7 @@ def alone(flat, tables):
 @st.composite
 def sweeps(draw):
     """Dotted keys as written, a sweep, and the sections in which that sweep changes the kind or model."""
-    written = SMALL | {"base": draw(st.sampled_from(["lmmse", "lmmse_oracle", "hybrid"]))}
+    written = SMALL | {"base": draw(st.sampled_from(["lmmse", "lmmse_oracle", "hybrid", "eigenports"]))}
     candidates, tables = dict(VALUES), {}
     role = draw(st.sampled_from(list(STAGES)))
     for section, prefix, switch, table, choices in (

@@ -11,9 +11,10 @@ from benchmarks import plain
 from fddsim import link, load_scenario
 from fddsim.downlink.precoding import equal_power, is_rank_deficient, zero_forcing
 from fddsim.runner.plan import Plan
-from fddsim.stages.schemes import SCHEMES
+from fddsim.stages import schemes
 from fddsim.streams import Streams
 
+SCHEMES = [name for name in schemes.SCHEMES if "type" not in name]  # those that a line can serve
 SMALL = {"M": 32, "m": 16, "K": 3, "L": 4, "T": 12}
 MUNICH = next(Path(__file__).parents[2].glob("*/data/munich.npz"), None)
 
@@ -63,7 +64,7 @@ def test_an_empty_support_is_counted_and_has_rate_zero():
 
 
 def test_a_trial_does_not_depend_on_its_batch_or_on_other_schemes():
-    together = compute(4, schemes=list(SCHEMES))
+    together = compute(4, schemes=SCHEMES)
     for scheme in SCHEMES:
         alone = Plan(load_scenario(SMALL | {"schemes": [scheme], "trials": 7})).compute([3])
         assert (alone[f"schemes/{scheme}/user_rate"] == together[f"schemes/{scheme}/user_rate"][3]).all()

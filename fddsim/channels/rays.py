@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.angle_delay import AngleDelay
 from fddsim.covariance import Spectrum
 from fddsim.geometry import AntennaArray, bins_touched
 from fddsim.streams import Streams, complex_normal
@@ -91,6 +92,24 @@ class Scattering:
         np.add.at(power, (order // self.u.shape[1], np.cumsum(is_new) - 1), self.power.ravel()[order])
         distinct = order[is_new]
         return Spectrum(array.M, u[distinct], power, array, v[distinct], polarity[distinct])
+
+    def angle_delay(self, array: AntennaArray, frequencies: np.ndarray) -> AngleDelay:
+        """The true covariances over the whole band. The polarisations' modes are the vertical and the horizontal."""
+        K, pols = len(self.u), array.polarizations
+        signs, ahead = np.array([1.0, -1.0])[:pols], frequencies - frequencies[0]
+        steps = (
+            np.r_[-ahead[:0:-1], ahead],
+            np.arange(1 - array.columns, array.columns),
+            np.arange(1 - array.rows, array.rows),
+        )
+        lags = []
+        for k, polarity in enumerate(np.broadcast_to(self.polarity, self.u.shape)):
+            rates = -self.delay[k], self.u[k], self.v[k]
+            band, across, down = (np.exp(2j * np.pi * np.outer(*pair)) for pair in zip(steps, rates, strict=True))
+            weighted = (self.power[k] * (polarity == signs[:, None]))[:, None] * band
+            lags.append(weighted @ (across[:, None] * down).reshape(-1, len(polarity)).T)
+        modes = np.broadcast_to(np.array([np.ones(pols), signs])[:pols] / np.sqrt(pols), (K, pols, pols))
+        return AngleDelay(modes, np.full((K, pols), pols), np.reshape(lags, (K, pols, *map(len, steps))))
 
 
 @dataclass(frozen=True, eq=False)

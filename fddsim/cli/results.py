@@ -47,7 +47,8 @@ def plot(
     ] = None,
     size: Annotated[str, Option(metavar="column|slide", help="An IEEE column, or a 16:9 slide.")] = "column",
     x: Annotated[
-        str | None, Option("--x", metavar="KEY", help="The swept key on the x axis; the others make panels.")
+        str | None,
+        Option("--x", metavar="KEY", help="The swept key on the x axis, or feedback_bits; other keys make panels."),
     ] = None,
 ) -> None:
     """Draw CCDFs for a single point, or mean curves with 95% bands for a sweep.

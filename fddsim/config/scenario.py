@@ -114,9 +114,11 @@ class Scenario(Section):
 
     @property
     def doubts(self) -> list[str]:
-        """Warnings about the channels, at any sweep point."""
+        """Warnings about the channels and the stages, at any sweep point."""
         cases = dict.fromkeys((point.channel, point.cell) for point in self.points)
         found = [doubt for source, cell in cases for doubt in source.doubts(cell)]
+        for cell, schemes in ((point.cell, point.schemes) for point in self.points):
+            found += [doubt for scheme in schemes for stage in scheme.acting.values() for doubt in stage.doubts(cell)]
         for link in zip(*(point._snrs() for point in self.points), strict=True):
             key, snr, gain = max(link, key=lambda each: each[1] + each[2])
             if gain and snr + gain < _FAINT_DB:
@@ -194,12 +196,12 @@ class Scenario(Section):
             reason = f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M"
             raise Problem(reason, self._blamed("m"))
         T = None if self.T == "auto" else self.T
-        for scheme in self.schemes:
+        for n, scheme in enumerate(self.schemes):
             try:
                 for stage in scheme.acting.values():
                     stage.check(cell, T)
             except Problem as problem:
-                key, *below = problem.keys
+                key, *below = problem.keys or ("schemes", n)
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
         check_memory(sizes(cell, self.q, T, self.channel.rays(cell)), self.schemes)
 

@@ -51,6 +51,9 @@ class EveryAntenna(Pilots):
     def sound(self, H: np.ndarray) -> np.ndarray:
         return H
 
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        return weights
+
 
 def scaled_identity(values: ArrayLike, M: int) -> np.ndarray:
     """value·I for each of `values`, [..., M, M], as a read-only view of 2M − 1 numbers each."""

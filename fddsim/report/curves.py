@@ -1,6 +1,6 @@
 """What a figure shows: which values of which files, against which axis, in which panels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +11,19 @@ from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
 from fddsim.results.reader import Results
 
 
+class Slice(NamedTuple):
+    """The points of a curve that fall in one panel."""
+
+    x: list[AxisValue]
+    indices: list[tuple[int, ...]]
+
+
 class Curve(NamedTuple):
     name: str  # the scheme's; for a diagnostic that all schemes share, the file's
     label: str
     file: int  # position among the overlaid files
     values: np.ndarray  # as stored, [axes..., trials] or [axes..., trials, K]
-
-
-class Slice(NamedTuple):
-    """The sweep points of one file that fall in one panel."""
-
-    x: list[AxisValue]
-    indices: list[tuple[int, ...]]
+    slices: Mapping[str, Slice] = {}  # by the title of their panel
 
 
 def file_names(files: Sequence[Results]) -> list[str]:
@@ -70,20 +71,19 @@ def horizontal_key(files: Sequence[Results], x: str | None) -> str | None:
     return x
 
 
-def panels(files: Sequence[Results], x: str | None) -> dict[str, dict[int, Slice]]:
-    """By title, a panel for each combination of the keys other than `x`, with each file's part in it."""
+def against_key(files: Sequence[Results], curves: list[Curve], x: str | None) -> list[Curve]:
+    """The curves with a slice for each combination of the keys other than `x`."""
     shared = [key for key in files[0].axes if key != x and all(key in file.axes for file in files)]
     # Files that differ in a key with one value belong in the same panel: comparing them is the purpose.
     keys = [key for key in shared if any(len(file.axes[key]) > 1 or len(files) == 1 for file in files)]
-    found: dict[str, dict[int, Slice]] = {}
+    found: list[dict[str, Slice]] = [{} for _ in files]
     for position, file in enumerate(files):
         for key, values in file.axes.items():
             if len(values) > 1 and key != x and key not in keys:
                 raise InputError(f"{file.path} sweeps {key} and another file does not; plot them separately")
         for index, point in points(file):
-            panel = found.setdefault(point_text({key: point[key] for key in keys}), {})
-            part = panel.setdefault(position, Slice([], []))
+            part = found[position].setdefault(point_text({key: point[key] for key in keys}), Slice([], []))
             part.indices.append(index)
             if x is not None:
                 part.x.append(point[x])
-    return found
+    return [curve._replace(slices=found[curve.file]) for curve in curves]

@@ -15,7 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fddsim.errors import InputError
-from fddsim.report.curves import Curve, Slice, file_names, horizontal_key, panels, select
+from fddsim.report.curves import Curve, Slice, against_key, file_names, horizontal_key, select
+from fddsim.report.families import BITS, against_bits
 from fddsim.report.labels import extent, is_numeric, is_partial, value_text
 from fddsim.report.output import checked_format
 from fddsim.report.statistics import ccdf, decibels, mean_interval, per_trial, pooled
@@ -34,6 +35,7 @@ _AXIS_NAMES = {
     "K": "Cell load K",
     "L": "Uplink pilots L",
     "q": "Oversampling q",
+    BITS: "Feedback per user",
 }
 
 Pen = dict[str, Any]  # the arguments of Line2D that style a curve
@@ -51,7 +53,8 @@ def plot(
     """Draw one result, or several overlaid, and save the figure if `output` (.png, .pdf or .svg) is given.
 
     `metric` is any stored metric or diagnostic, and `size` is "column" or "slide". A sweep is drawn against
-    the key `x`, by default the one with the most values, with a panel for each value of the other keys.
+    the key `x`, by default the one with the most values, with a panel for each value of the other keys. With
+    `x="feedback_bits"`, schemes that differ only in their feedback's settings make one curve.
     """
     files = [results] if isinstance(results, Results) else list(results)
     if not all(isinstance(file, Results) for file in files):
@@ -61,7 +64,11 @@ def plot(
     if output is not None:
         checked_format(Path(output), FORMATS, [file.path for file in files])
     curves = select(files, metric, [schemes] if isinstance(schemes, str) else schemes)
-    x = horizontal_key(files, x)
+    if x == BITS:
+        curves = against_bits(files, curves)
+    else:
+        x = horizontal_key(files, x)
+        curves = against_key(files, curves, x)
     with figure_style(size) as dimensions:
         figure = _draw(files, curves, metric, x, dimensions)
     if output is not None:
@@ -70,7 +77,7 @@ def plot(
 
 
 def _draw(files: list[Results], curves: list[Curve], metric: str, x: str | None, size: Size) -> Figure:
-    parts = panels(files, x)
+    parts = list(dict.fromkeys(title for curve in curves for title in curve.slices))
     if len(parts) > MAX_PANELS:
         raise InputError(
             f"against {x}, this sweep needs {len(parts)} panels and a figure holds {MAX_PANELS}; "
@@ -79,12 +86,12 @@ def _draw(files: list[Results], curves: list[Curve], metric: str, x: str | None,
     figure, grid = _grid(len(parts), size)
     look = looks(curve.name for curve in curves)
     pens = [_pen(look[curve.name], curve.file, size) for curve in curves]
-    ticks = [value for file in files for value in file.axes[x]] if x else []
+    ticks = [value for curve in curves for part in curve.slices.values() for value in part.x]
     names = [] if is_numeric(ticks) else list(dict.fromkeys(map(value_text, ticks)))
-    for axes, (title, slices) in zip(grid, parts.items(), strict=True):
+    for axes, title in zip(grid, parts, strict=True):
         axes.set_title(title if len(grid) == 1 else title.replace(", ", "\n"), parse_math=False)
         for number, (curve, pen) in enumerate(zip(curves, pens, strict=True)):
-            part, phase = slices.get(curve.file), (number + 0.5) / len(curves)
+            part, phase = curve.slices.get(title), (number + 0.5) / len(curves)
             if part and x:
                 _draw_means(axes, curve, part, metric, pen, names, phase)
             elif part:
@@ -92,6 +99,9 @@ def _draw(files: list[Results], curves: list[Curve], metric: str, x: str | None,
     _label_axes(grid, metric, x, ticks, names)
 
     handles = [Line2D([], [], **(pen | {"linestyle": "none"} if names else pen)) for pen in pens]
+    for handle, curve in zip(handles, curves, strict=True):
+        if x and not any(part.x for part in curve.slices.values()):  # a level
+            handle.set_marker("none")
     margin = _add_legend(figure, handles, [curve.label + _omitted(curve, metric, x) for curve in curves])
     margin += _mark_partial(figure, files)
     room = 0 if size.is_column else size.height / 3  # a slide keeps its shape unless the legend is huge
@@ -148,6 +158,9 @@ def _draw_means(axes: Axes, curve: Curve, part: Slice, metric: str, pen: Pen, na
     """A line and its band against numbers; markers and error bars, side by side, against `names`."""
     estimate = mean_interval(per_trial(np.stack([curve.values[index] for index in part.indices]), metric))
     mean, low, high = (_shown(values, metric) for values in (estimate.mean, estimate.low, estimate.high))
+    if not part.x:
+        axes.axhline(mean[0], **pen | {"marker": "none"})
+        return
     if names:
         x = np.array([names.index(value_text(value)) for value in part.x]) + 0.6 * (phase - 0.5)
         pen = pen | {"linestyle": "none"}

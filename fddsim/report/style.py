@@ -43,7 +43,7 @@ class Look(NamedTuple):
     dashes: tuple[float, ...]  # on and off lengths, in line widths; empty for a solid line
 
 
-# The colours are Okabe and Ito's, with two of Paul Tol's. Marker and dash each work in greyscale.
+# The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash each work in greyscale.
 BUILT_IN = {
     "gaussian": Look("#0072B2", "o", (5, 1.5)),
     "antenna": Look("#E69F00", "^", (5, 1.5, 1, 1.5)),
@@ -53,17 +53,13 @@ BUILT_IN = {
     "perfect_csit": Look("#000000", "*", (1, 1.5)),
     "lmmse": Look("#332288", "P", (10, 1.5)),
     "lmmse_oracle": Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)),
+    "type1": Look("#777777", "<", (3.5, 3.5)),
+    "etype2": Look("#882255", ">", (8, 4)),
+    "fetype2": Look("#999933", "p", (3, 1, 3, 1, 1, 1)),
+    "eigenports": Look("#663300", "d", (14, 1)),
+    "eigenports_oracle": Look("#44AA99", "h", (1, 1, 1, 4)),
 }
-_COLORS = [*(look.color for look in BUILT_IN.values()), "#882255", "#999933", "#777777", "#44AA99", "#663300"]
-_MARKERS = [*(look.marker for look in BUILT_IN.values()), "<", ">", "p", "d", "h"]
-_DASHES = [
-    *(look.dashes for look in BUILT_IN.values()),
-    (3.5, 3.5),
-    (1, 3.5),
-    (1, 1, 1, 4),
-    (8, 4),
-    (3, 1, 3, 1, 1, 1),
-]
+_COLORS, _MARKERS, _DASHES = (list(features) for features in zip(*BUILT_IN.values(), strict=True))
 
 
 def looks(names: Iterable[str]) -> dict[str, Look]:

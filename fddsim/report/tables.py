@@ -83,9 +83,9 @@ def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
         yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
     yield column("Pilots", "", pilots, _count)
     if differs(feedback := stored("feedback"), pilots):
-        yield column("Feedback", "values", feedback, _count)
+        yield column("Feedback", "values", feedback, _count_or_dash)
     if bits := {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}:
-        yield column("Feedback", "bits", bits, lambda values: _count(values) if values.any() else "-")
+        yield column("Feedback", "bits", bits, _count_or_dash)
     if differs(net := stored("net_rate"), rates):
         yield column("Net rate", "bit/s/Hz", net, _interval)
 
@@ -100,12 +100,18 @@ def _percentile(values: np.ndarray) -> str:
 
 
 def _nmse(values: np.ndarray) -> str:
+    if np.isnan(values).any():
+        return "-"
     return f"{decibels(values.mean()):.1f}" if values.any() else "exact"
 
 
 def _count(values: np.ndarray) -> str:
     """A count, or its mean with a decimal where it varies between trials."""
     return f"{values.mean():.{int(values.min() != values.max())}f}"
+
+
+def _count_or_dash(values: np.ndarray) -> str:
+    return _count(values) if values.any() else "-"
 
 
 def _troubles(results: Results) -> Iterator[str]:

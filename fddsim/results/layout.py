@@ -58,6 +58,8 @@ _AXIS_UNITS = {
     "K": "users",
     "L": "snapshots",
     "bits": "bits",
+    "feedback_bits": "bits",
+    "payload": "bits",
     "spacing": "wavelengths",
     "row_spacing": "wavelengths",
 }
@@ -96,7 +98,7 @@ class Header:
     trials: int  # asked for, over all shards
     shard: tuple[int, int]  # (I, N): this run holds trials I, I + N, I + 2N, ...
     versions: dict[str, str]  # of fddsim and its libraries
-    warnings: list[str] = field(default_factory=list)  # about the channels
+    warnings: list[str] = field(default_factory=list)  # about the scenario
     population: int | None = None  # the users that trials are drawn from, where they are few enough to count
 
     @property

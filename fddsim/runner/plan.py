@@ -80,6 +80,7 @@ class Plan:
         for versions in zip(*(point.schemes for point in self._points), strict=True):
             applies = {
                 "net_rate": any(point.coherence for point in self._points),
+                "nmse": not all(scheme.gives("no magnitude") for scheme in versions),
                 "feedback_bits": any(scheme.gives("bits") for scheme in versions),
             }
             for name in METRICS | SCHEME_DIAGNOSTICS:

@@ -72,7 +72,7 @@ def _everything(inputs: type) -> set[str]:
 
 class PriorFunction(PriorKind, Function):
     reads = _everything(PriorInputs)
-    gives = {"support", "covariance"}
+    gives = {"support", "covariance", "angle-delay"}
 
 
 class ProbingFunction(ProbingKind, Function):
@@ -88,7 +88,7 @@ class FeedbackFunction(FeedbackKind, Function):
 class EstimatorFunction(EstimatorKind, Function):
     reads = _everything(EstimatorInputs)
     needs = {"pilots"}
-    gives = {"error"}
+    gives = {"error", "direction"}
 
     def memory(self, s: Sizes) -> float:
         return s.T * s.M + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances

@@ -107,6 +107,33 @@ class Omp(Pursuit, kind="omp"):
         return self.pursue(x, np.full(K, self.sparsity or (T + 1) // 2), common=0, eta1=0.0)
 
 
+class Direction(EstimatorKind, kind="direction"):
+    """What was fed back, as a direction in each subband, with the length that a channel has on average."""
+
+    reads = {"y", "pilots", "gain"}
+    needs = {"basis"}
+    gives = {"direction"}
+    by_subband = False
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        import numpy as np
+
+        H = x.pilots.combine(x.y)
+        power = np.mean(np.abs(H) ** 2, axis=2, keepdims=True)
+        return Estimate(H * np.sqrt(np.reshape(x.gain, (-1, 1)) / np.where(power > 0, power, 1)))
+
+
+class PortMeans(EstimatorKind, kind="port_means"):
+    """The sum of a user's ports, each with its coefficient's conditional mean."""
+
+    reads = {"y", "noise", "P", "pilots"}
+    needs = {"ports"}
+    by_subband = False
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        return Estimate(x.pilots.combine(x.pilots.wiener_gains(x.P, x.noise.T) * x.y))
+
+
 class FullCsit(EstimatorKind, kind="full_csit"):
     """Each antenna's measurement, as it is."""
 

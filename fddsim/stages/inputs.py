@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 if TYPE_CHECKING:
     import numpy as np
 
+    from fddsim.angle_delay import AngleDelay
     from fddsim.channels.rays import Scattering
     from fddsim.covariance import Spectrum
-    from fddsim.downlink.pilots import Pilots
     from fddsim.geometry import AntennaArray
 
 BY_SUBBAND = ("y", "noise", "H", "error", "beams")  # among the inputs of the stages after probing
@@ -38,6 +38,7 @@ class Prior:
 
     support: np.ndarray | None = None  # [K, M] boolean, over the DFT beams
     spectrum: Spectrum | None = None  # the covariances
+    angle_delay: AngleDelay | None = None  # the covariances across the band too
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Feedback:
     y: np.ndarray  # [K, T]
     variance: np.ndarray | float = 0.0  # [K] of the error added to each measurement
     bits: int = 0  # sent per user, where the feedback is digital
+    values: int | None = None  # complex values sent per user, if they are not those of y
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -99,12 +101,15 @@ class ProbingInputs(_DownlinkInputs):
     M: int
     P: float
     prior: Prior
+    payload: int | None = None  # the feedback's bits, where they are fixed
 
 
 @dataclass(frozen=True)
 class FeedbackInputs(_DownlinkInputs):
     y: np.ndarray  # [K, T] = Φ·h + CN(0, 1)
     snr_ul: float  # dB
+    P: float = 1.0
+    pilots: Any = None  # Pilots, at unit power, or a user's own Ports
 
 
 @dataclass(frozen=True)
@@ -112,7 +117,7 @@ class EstimatorInputs(_DownlinkInputs):
     y: np.ndarray  # [K, T] = Φ·h + noise
     noise: np.ndarray  # [K] variance of that noise, feedback error included
     P: float
-    pilots: Pilots  # at unit power
+    pilots: Any  # Pilots, at unit power, or each user's Ports
     prior: Prior
 
     @property

@@ -23,11 +23,16 @@ class Need(NamedTuple):
 NEEDS = {
     "support": Need("prior", "a prior's support"),
     "covariance": Need("prior", "a covariance", "spectrum"),
-    "pilots": Need("probing", "pilots"),
+    "angle-delay": Need("prior", "an angle-delay covariance", "angle_delay"),
+    "pilots": Need("probing", "pilots that all users share"),
+    "basis": Need("probing", "pilots that measure the channel in a basis"),
+    "ports": Need("probing", "ports aimed at each user"),
+    "port pairs": Need("probing", "the same ports on both polarisations"),
     "orthogonal": Need("probing", "one pilot for each antenna"),
     "error": Need("estimator", "an error covariance", "error"),
+    "direction": Need("estimator", "an estimate from a direction alone"),
 }
-_RECORDED = {"bits"}  # what a kind may also give: it changes what the result stores
+_RECORDED = {"bits", "no magnitude"}  # what a kind may also give: it changes what the result stores
 
 
 class Stage(Section):
@@ -70,11 +75,20 @@ class Stage(Section):
         raise NotImplementedError
 
     def check(self, cell: Cell, T: int | None) -> None:
-        """Raise a Problem, at the key to change, if this scenario cannot be served. T is None for auto."""
+        """Raise a Problem, with any key to change, if this scenario cannot be served. T is None for auto."""
+
+    def doubts(self, cell: Cell) -> list[str]:
+        """Warnings about this scenario."""
+        return []
 
     def memory(self, s: Sizes) -> float:
         """A rough upper bound on the complex numbers that it holds."""
         return 0
+
+    @property
+    def budget(self) -> int | None:
+        """The bits of a feedback that always sends as many, which the pilots may be fitted to."""
+        return None
 
     @property
     def wideband(self) -> bool:

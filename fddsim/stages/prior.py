@@ -65,6 +65,26 @@ class Covariance(PriorKind, kind="covariance"):
         return 3 * s.directions * s.M
 
 
+class AngleDelayPrior(PriorKind, kind="angle_delay"):
+    """A covariance over angles, delays and polarisations together."""
+
+    reads = {"array", "Y", "antennas", "noise", "frequencies"}
+    gives = {"angle-delay"}
+
+    iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
+        default=4, description="Likelihood refinements of the power over angle and delay."
+    )
+
+    def __call__(self, x: PriorInputs) -> Prior:
+        from fddsim.uplink.angle_delay import estimate_angle_delay
+
+        subbands = len(x.frequencies)
+        return Prior(angle_delay=estimate_angle_delay(x.Y, x.antennas, x.noise, x.array, subbands, self.iterations))
+
+    def memory(self, s: Sizes) -> float:
+        return (500 + 8 * s.K) * s.subbands * s.M + 4 * max(512, s.m) ** 2
+
+
 class OracleSupport(PriorKind, kind="oracle_support"):
     """The true support. The spectrum is there to rank its beams."""
 
@@ -81,3 +101,17 @@ class OracleCovariance(OracleSupport, kind="oracle_covariance"):
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.K * s.rays * s.M
+
+
+class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
+    inputs = OracleInputs
+    reads = {"array", "true_scattering", "frequencies"}
+    gives = {"angle-delay"}
+
+    def __call__(self, x: OracleInputs) -> Prior:
+        import numpy as np
+
+        return Prior(angle_delay=x.true_scattering.angle_delay(x.array, np.array(x.frequencies)))
+
+    def memory(self, s: Sizes) -> float:
+        return (500 + 8 * s.K) * s.subbands * s.M + 4 * s.rays * (s.subbands + s.M)

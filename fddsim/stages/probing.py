@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from fddsim.settings.base import Whole
+from fddsim.settings.base import Count, Whole
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.stages.inputs import ProbingInputs
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from fddsim.downlink.pilots import Pilots
+    from fddsim.downlink.ports import Ports
 
 
 class ProbingKind(Stage):
@@ -114,9 +115,56 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
     """M pilots, one on each antenna, whatever T is."""
 
     reads = {"array"}
-    gives = {"pilots", "orthogonal"}
+    gives = {"pilots", "orthogonal", "basis"}
 
     def __call__(self, x: ProbingInputs) -> Pilots:
         from fddsim.downlink.pilots import EveryAntenna
 
         return EveryAntenna(x.array)
+
+
+class BeamPorts(ProbingKind, kind="beam_ports"):
+    """M ports for each user: its strongest angle-delay beams, the same on each polarisation."""
+
+    reads = {"array", "prior"}
+    needs = {"angle-delay"}
+    gives = {"basis", "ports", "port pairs"}
+
+    def __call__(self, x: ProbingInputs) -> Ports:
+        import numpy as np
+
+        from fddsim.downlink.ports import Ports
+
+        assert x.prior.angle_delay is not None
+        variances, vectors = x.prior.angle_delay.beams(x.array.positions)
+        return Ports(variances, vectors, np.ones(variances.shape, bool))
+
+    def memory(self, s: Sizes) -> float:
+        return (2 * s.K + 16) * s.subbands * s.M**2
+
+
+class EigenPorts(ProbingKind, kind="eigenports"):
+    """Each user's strongest eigenvectors. One that the feedback would spend no bits on is not sent."""
+
+    reads = {"prior", "P", "payload"}
+    needs = {"angle-delay"}
+    gives = {"basis", "ports"}
+
+    ports: Count = Field(default=32, description="The most ports for one user.")
+
+    def __call__(self, x: ProbingInputs) -> Ports:
+        import numpy as np
+
+        from fddsim.codebooks.port_code import PortCode
+        from fddsim.downlink.ports import Ports
+
+        assert x.prior.angle_delay is not None
+        variances, vectors = x.prior.angle_delay.eigenvectors(self.ports)
+        every = Ports(variances, vectors, np.ones(variances.shape, bool))
+        if x.payload is None:
+            return every
+        sent = np.array([PortCode(own, x.payload).in_use for own in every.explained(x.P)])
+        return Ports(variances * sent, vectors, sent)
+
+    def memory(self, s: Sizes) -> float:
+        return (2 * s.K + 16) * min(self.ports, s.subbands * s.M) * s.subbands * s.M

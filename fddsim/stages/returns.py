@@ -24,9 +24,9 @@ def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex)
 
 def _prior(result: Any, x: Any) -> Prior:
     prior = result if isinstance(result, Prior) else Prior(result)
-    support = x.support if prior.support is None and prior.spectrum is not None else prior.support
+    support = x.support if prior.support is None and (prior.spectrum or prior.angle_delay) else prior.support
     spectrum = None if prior.spectrum is None else _spectrum(prior.spectrum, x.array, len(x.Y))
-    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum)
+    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum, prior.angle_delay)
 
 
 def _spectrum(spectrum: Spectrum, array: AntennaArray, K: int) -> Spectrum:
@@ -52,7 +52,9 @@ def _probing(result: Any, x: Any) -> Pilots:
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
     variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
-    return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, int(feedback.bits))
+    bits = int(_array(feedback.bits, np.shape(feedback.bits), "the bits", float).max())  # the longest report counts
+    values = None if feedback.values is None else int(feedback.values)
+    return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, bits, values)
 
 
 def _estimator(result: Any, x: Any) -> Estimate:

@@ -10,6 +10,7 @@ from pydantic import SerializeAsAny, ValidationInfo, field_validator, model_vali
 from fddsim.errors import InputError
 from fddsim.settings.base import Section, absolute, config_folder, lookup, with_known_keys
 from fddsim.settings.scalars import Problem, brief, match_name
+from fddsim.stages import reports  # noqa: F401  (it declares kinds, and `custom` imports the others)
 from fddsim.stages.custom import FUNCTIONS
 from fddsim.stages.functions import check_settings, takes_setting
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
@@ -24,6 +25,11 @@ SCHEMES = {
     "perfect_csit": ("none", "none", "ideal", "perfect_csit", "zf", "equal"),
     "lmmse": ("covariance", "designed", "ideal", "lmmse", "robust", "equal"),
     "lmmse_oracle": ("oracle_covariance", "designed", "ideal", "lmmse", "robust", "equal"),
+    "type1": ("none", "orthogonal", "type1", "direction", "zf", "equal"),
+    "etype2": ("none", "orthogonal", "etype2", "direction", "zf", "equal"),
+    "fetype2": ("angle_delay", "beam_ports", "fetype2", "direction", "zf", "equal"),
+    "eigenports": ("angle_delay", "eigenports", "coded", "port_means", "zf", "equal"),
+    "eigenports_oracle": ("oracle_angle_delay", "eigenports", "coded", "port_means", "zf", "equal"),
 }
 DEFAULT_SCHEMES = list(SCHEMES)[:6]
 _WITHOUT_TRUTH = {"jomp": {"prior": "support"}}  # what changes where the channels have no true scattering

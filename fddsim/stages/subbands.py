@@ -19,7 +19,8 @@ def join(results: list[Any]) -> Any:
     first = results[0]
     if isinstance(first, Feedback):
         variance = _stack([np.broadcast_to(each.variance, len(each.y)) for each in results])
-        return Feedback(_stack([each.y for each in results]), variance, sum(each.bits for each in results))
+        values = sum(each.y.shape[1] if each.values is None else each.values for each in results)
+        return Feedback(_stack([each.y for each in results]), variance, sum(each.bits for each in results), values)
     if isinstance(first, Estimate):
         errors = [each.error for each in results]
         error = None if any(each is None for each in errors) else _stack(errors)

@@ -1,7 +1,7 @@
 """The angular power spectrum, refined by likelihood from the same uplink pilots. Not in the paper."""
 
 import numpy as np
-from scipy.fft import fft2, ifft2
+from scipy.fft import fftn, ifft2
 from scipy.linalg import cholesky, lapack
 
 from fddsim.geometry import AntennaArray, array_in_use
@@ -41,9 +41,9 @@ def estimate_spectrum(
                 covariance = ifft2(g, norm="forward").ravel()[lags] + max(noise, 1e-8 * g.sum()) * np.eye(m)
                 factor = cholesky(covariance, lower=True, check_finite=False)
                 whitened = lapack.zpotrs(factor, y, lower=True)[0]
-                seen = _quadratic_forms(whitened @ whitened.conj().T, lags, shape) / L
+                seen = quadratic_forms(whitened @ whitened.conj().T, lags, shape) / L
                 half = lapack.zpotri(factor, lower=True)[0]  # the lower triangle of Σ⁻¹
-                g *= np.maximum(seen, 0) / (2 * _quadratic_forms(half, lags, shape) - half.trace().real)
+                g *= np.maximum(seen, 0) / (2 * quadratic_forms(half, lags, shape) - half.trace().real)
     for _ in range(smoothing):
         spectrum = _smoothed(spectrum, centre=4)
     spectrum = spectrum.reshape(K, -1)
@@ -58,8 +58,8 @@ def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
     return g
 
 
-def _quadratic_forms(matrix: np.ndarray, lags: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def quadratic_forms(matrix: np.ndarray, lags: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Re G_ℓᴴ·matrix·G_ℓ for every ℓ: the DFT of the matrix's sums over each antenna lag."""
     sums = np.zeros(shape, complex)
     np.add.at(sums.reshape(-1), lags.ravel(), matrix.ravel())
-    return fft2(sums).real
+    return fftn(sums).real

@@ -1,0 +1,45 @@
+"""Pilots that are aimed at one user each, and span the band. Not in the paper."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Ports:
+    """Each user's orthonormal ports. Together they have the energy of M common pilots in every subband."""
+
+    variances: np.ndarray  # [K, P] expected of the channel's coefficient on each port; 0 where it is not sent
+    vectors: np.ndarray  # [K, P, subbands, M]
+    sent: np.ndarray  # [K, P]
+
+    @property
+    def count(self) -> int:
+        """The symbols that they take in each subband."""
+        return int(self.sent.sum())
+
+    @property
+    def amplitude(self) -> float:
+        """A port has M·subbands/count times a pilot's energy, and its sum over the subbands has their noises."""
+        return np.sqrt(self.vectors.shape[3] / self.count)
+
+    def sound(self, H: np.ndarray) -> np.ndarray:
+        """Each port's sum over the band, [1, K, P], scaled so that the noise on it has variance 1."""
+        K, P = self.sent.shape
+        coefficients = np.vecdot(self.vectors.reshape(K, P, -1), H.swapaxes(0, 1).reshape(K, 1, -1))
+        return (self.amplitude * self.sent * coefficients)[None]
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        """The sums of the ports with weights [1, K, P], as channels [subbands, K, M]."""
+        K, P, subbands, M = self.vectors.shape
+        sums = (weights * self.sent).swapaxes(0, 1) @ self.vectors.reshape(K, P, -1)
+        return np.ascontiguousarray(sums.reshape(K, subbands, M).swapaxes(0, 1))
+
+    def wiener_gains(self, P: float, noise: np.ndarray | float = 1.0) -> np.ndarray:
+        """What turns measurements into the coefficients' conditional means, [K, P]."""
+        level = np.sqrt(P) * self.amplitude
+        return self.variances * level / (self.variances * level**2 + noise)
+
+    def explained(self, P: float) -> np.ndarray:
+        """The variances of those means, [K, P]."""
+        return self.wiener_gains(P) * np.sqrt(P) * self.amplitude * self.variances

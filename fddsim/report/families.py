@@ -1,0 +1,61 @@
+"""Curves against the bits of feedback. A family is the schemes that differ only in their feedback's settings."""
+
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import yaml
+
+from fddsim.errors import InputError
+from fddsim.report.curves import Curve, Slice, file_names
+from fddsim.report.labels import point_text, points
+from fddsim.results.reader import Results
+
+BITS = "feedback_bits"
+
+
+def against_bits(files: Sequence[Results], curves: list[Curve]) -> list[Curve]:
+    """A curve for each family of each file. One that sends no bits is a level, with no place on the x axis."""
+    joined = []
+    for position, (file, file_name) in enumerate(zip(files, file_names(files), strict=True)):
+        own = {curve.name: curve.values for curve in curves if curve.file == position and curve.name in file.schemes}
+        for name, members in _families(file, list(own)).items():
+            label = f"{name} ({file_name})" if len(files) > 1 else name
+            joined.append(Curve(name, label, position, np.stack([own[m] for m in members]), _slices(file, members)))
+    if not any(part.x for curve in joined for part in curve.slices.values()):
+        raise InputError(f"none of these schemes has digital feedback, so there is nothing to draw against {BITS}")
+    return joined
+
+
+def _families(file: Results, names: list[str]) -> dict[str, list[str]]:
+    written = {str(scheme["name"]): scheme for scheme in yaml.safe_load(file.config).get("schemes", [])}
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        stages = {key: value for key, value in written.get(name, {}).items() if key not in ("name", "base", "label")}
+        stages["feedback"] = stages["feedback"].get("kind") if stages and BITS in file.metrics(name) else name
+        groups.setdefault(json.dumps(stages, sort_keys=True), []).append(name)
+    families: dict[str, list[str]] = {}
+    for members in groups.values():
+        stems = {re.sub(r"[\W_]+\d+\w*$", "", member) for member in members}  # as in etype2_4 or hybrid_2bit
+        name = members[0]
+        if len(members) > 1:
+            name = stems.pop() if len(stems) == 1 else written[name].get("base", name)
+        families[members[0] if name in families or [name] in groups.values() else name] = members
+    return families
+
+
+def _slices(file: Results, members: list[str]) -> dict[str, Slice]:
+    """By panel. A sweep over a setting of the feedback adds points to a curve, and any other makes panels."""
+    found: dict[str, dict[float, tuple[int, ...]]] = {}
+    for n, member in enumerate(members):
+        bits = file.metric(member, BITS).mean(axis=-1) if BITS in file.metrics(member) else None
+        for index, point in points(file):
+            title = point_text(
+                {key: value for key, value in point.items() if not re.search(r"feedback\.(?!kind)", key)}
+            )
+            found.setdefault(title, {}).setdefault(0 if bits is None else float(bits[index]), (n, *index))
+    return {
+        title: Slice([bits for bits in sorted(at) if bits], [at[bits] for bits in sorted(at) if bits or len(at) == 1])
+        for title, at in found.items()
+    }
