@@ -13,6 +13,9 @@ figures: .venv/.installed
 	$(BIN)/fddsim plot results/nr/nr.h5 --x feedback_bits --metric sgcs -o results/nr/sgcs.png
 	$(BIN)/fddsim plot results/nr/nr.h5 --x feedback_bits -o results/nr/sum_rate.png
 	$(BIN)/fddsim export results/nr/nr.h5 --summary -o results/nr/summary.csv
+	$(BIN)/fddsim run pilots -o results/pilots/pilots.h5
+	$(BIN)/fddsim plot results/pilots/pilots.h5 -o results/pilots/sum_rate.png
+	$(BIN)/fddsim export results/pilots/pilots.h5 --summary -o results/pilots/summary.csv
 
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile

@@ -1,7 +1,7 @@
 """A user's own wideband feedback. A trained autoencoder would stand where this one picks coefficients.
 
 schemes:
-  - {name: mine, base: full_csit, feedback: {kind: "compressor.py:largest", count: 12}}
+  - {name: mine, base: etype2, feedback: {kind: "compressor.py:largest", count: 12}}
 """
 
 import math
@@ -19,7 +19,7 @@ def largest(x: methods.FeedbackInputs, count: int = 12, bits: int = 3) -> method
     places = np.argsort(-np.abs(coefficients))[:, :count]
     values, _ = methods.quantized_feedback(np.take_along_axis(coefficients, places, axis=1), bits)
 
-    # The base station's side, which knows only the places and the values.
+    # The base station's side, which knows the places, and the values up to a scale that a direction does not need.
     received = np.zeros_like(coefficients)
     np.put_along_axis(received, places, values, axis=1)
     y = x.array.from_beams(np.fft.fft(received.reshape(K, subbands, M).swapaxes(0, 1), axis=0))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fddsim.geometry import AntennaArray, array_of, steering
+from fddsim.geometry import AntennaArray, array_of, line_response, require_line
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,15 @@ class Spectrum:
     v: np.ndarray | float = 0.0  # [A]
     polarity: np.ndarray | float = 1.0  # [A], as in `AntennaArray.response`
 
+    def __post_init__(self) -> None:
+        if self.array is None:
+            require_line(self.M, "this spectrum", "Spectrum.unpolarized(x.array, u, v, power)")
+
     @classmethod
-    def unpolarized(cls, array: AntennaArray, u: np.ndarray, v: np.ndarray, power: np.ndarray) -> "Spectrum":
+    def unpolarized(cls, array: AntennaArray, u: np.ndarray, v: np.ndarray | float, power: np.ndarray) -> "Spectrum":
         """Of directions [A] in which the array's polarisations are equally strong and uncorrelated."""
         count = array.polarizations
-        polarity = np.repeat([1.0, -1.0][:count], len(u))
+        polarity, v = np.repeat([1.0, -1.0][:count], len(u)), np.broadcast_to(v, np.shape(u))
         return cls(array.M, np.tile(u, count), np.tile(power, count) / count, array, np.tile(v, count), polarity)
 
     @cached_property
@@ -41,11 +45,15 @@ class Spectrum:
         pols, columns, rows = array_of(self.M, self.array).shape
         down = np.exp(2j * np.pi * np.outer(np.arange(1 - rows, rows), np.broadcast_to(self.v, self.u.shape)))
         weights = np.stack([self.power.sum(axis=0) * self.polarity**lag for lag in range(pols)])
-        ahead = (weights[:, None] * down) @ steering(self.u, columns)  # [pol lag, row lag, column lag ≥ 0]
+        ahead = (weights[:, None] * down) @ line_response(self.u, columns)  # [pol lag, row lag, column lag ≥ 0]
         lags = np.concatenate([ahead[:, ::-1, :0:-1].conj(), ahead], axis=2)
         windows = np.lib.stride_tricks.sliding_window_view(lags, (rows, columns), axis=(1, 2))
         blocks = windows[..., ::-1, ::-1].transpose(0, 2, 1, 4, 3).reshape(pols, columns * rows, columns * rows)
         return np.block([[blocks[abs(p - r)] for r in range(pols)] for p in range(pols)])
+
+    def beam_powers(self) -> np.ndarray:
+        """Each user's mean power in each DFT beam, [K, M]."""
+        return self.power @ np.abs(array_of(self.M, self.array).to_beams(self.atoms)) ** 2
 
     def nearest_beams(self) -> np.ndarray:
         """The DFT beam of the first polarisation that is nearest to each ray, [A]."""

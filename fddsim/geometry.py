@@ -58,8 +58,12 @@ class AntennaArray:
 
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """A value for each direction of a dictionary, [..., N], as [..., along u, along v]."""
+        if self.rows == 1:
+            return values[..., None]
         redundancy = values.shape[-1] // self.positions
-        q = math.isqrt(redundancy) if min(self.columns, self.rows) > 1 else redundancy
+        q = math.isqrt(redundancy) if self.columns > 1 else redundancy
+        if math.prod(self.grid_shape(q)) != values.shape[-1]:
+            raise InputError(f"{values.shape[-1]} values are not one for each column of an `uplink_dictionary`")
         return values.reshape(*values.shape[:-1], *self.grid_shape(q))
 
     def factors(
@@ -79,12 +83,16 @@ class AntennaArray:
         padded = products.reshape(len(u), self.polarizations, slow.shape[1] * len(fast))
         return padded[..., : self.positions].reshape(len(u), self.M)
 
-    def dictionary(self, q: int = 1) -> np.ndarray:
-        """The q times oversampled DFT beams, of norm 1, as columns: F for q = 1. Each polarisation has its own."""
+    def dictionary(self) -> np.ndarray:
+        """F [M, M], whose columns are the DFT beams. Each polarisation has its own."""
+        return np.kron(np.eye(self.polarizations), self.uplink_dictionary(1))
+
+    def uplink_dictionary(self, q: int) -> np.ndarray:
+        """One polarisation's q times oversampled beams, [positions, N], as `antennas` and `row_norms` number them."""
         across, down = (
-            steering(grid(size), count).T for size, count in zip(self.grid_shape(q), self.shape[1:], strict=True)
+            line_response(grid(size), count).T for size, count in zip(self.grid_shape(q), self.shape[1:], strict=True)
         )
-        return np.kron(np.eye(self.polarizations), np.kron(across, down)) / math.sqrt(self.positions)
+        return np.kron(across, down) / math.sqrt(self.positions)
 
     def from_beams(self, coefficients: np.ndarray) -> np.ndarray:
         """F·x along the last axis."""
@@ -164,8 +172,19 @@ def steering_factors(u: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray]:
     return tables[0], tables[1]
 
 
+def require_line(M: int, what: str, cure: str) -> None:
+    """Refuse what holds for a line alone, if M means the panel in use."""
+    if array_of(M).columns != M:
+        raise InputError(f"{what} is a line's; for a panel, use {cure}")
+
+
 def steering(u: np.ndarray, M: int) -> np.ndarray:
     """A line's response, a(u)_i = exp(j2π·i·u) for u [A], as [A, M]. For a panel, use its `response`."""
+    require_line(M, "steering", "x.array.response(u, v)")
+    return line_response(u, M)
+
+
+def line_response(u: np.ndarray, M: int) -> np.ndarray:
     coarse, fine = steering_factors(u, M)
     return (coarse.T[:, :, None] * fine.T[:, None, :]).reshape(len(u), len(coarse) ** 2)[:, :M]
 

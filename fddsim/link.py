@@ -54,7 +54,7 @@ class Link:
     @cached_property
     def true_H(self) -> np.ndarray:
         """The downlink channels, [subbands, K, M]."""
-        return self.kept(type(self.draw).downlink, self.draw)
+        return self.kept(_downlink, self.draw, self.streams, self.scenario.array.calibration_deg)
 
     @property
     def gain(self) -> np.ndarray:
@@ -127,6 +127,13 @@ def _freeze(value: Any) -> None:
     elif isinstance(value, Pilots) or hasattr(value, "__dataclass_fields__"):
         for part in vars(value).values():
             _freeze(part)
+
+
+def _downlink(draw: Draw, streams: Streams, calibration_deg: float) -> np.ndarray:
+    H = draw.downlink()
+    if not calibration_deg:
+        return H
+    return H * np.exp(1j * math.radians(calibration_deg) * streams("calibration").standard_normal(H.shape[2]))
 
 
 def _positions(streams: Streams, count: int, sampled: int) -> np.ndarray:

@@ -8,18 +8,22 @@ from fddsim.codebooks.type1 import Type1
 from fddsim.covariance import Spectrum
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
-from fddsim.downlink.lmmse import lmmse
+from fddsim.downlink.lmmse import fitted_floors, lmmse
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import (
     equal_power,
     error_aware,
+    greedy_zero_forcing,
     joint_power,
     regularized_zero_forcing,
+    scheduled_beams,
+    served_power,
     zero_forcing,
 )
 from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pilots, hybrid_pilots
 from fddsim.downlink.pursuit import joint_omp
 from fddsim.downlink.rates import nmse, sgcs, sinr, user_rates
+from fddsim.downlink.selection import select_beams
 from fddsim.geometry import AntennaArray, from_beams, steering, to_beams
 from fddsim.stages.inputs import (
     Estimate,
@@ -69,8 +73,10 @@ __all__ = [
     "error_aware",
     "estimate_angle_delay",
     "estimate_spectrum",
+    "fitted_floors",
     "from_beams",
     "gaussian_pilots",
+    "greedy_zero_forcing",
     "hybrid_pilots",
     "joint_omp",
     "joint_power",
@@ -80,6 +86,9 @@ __all__ = [
     "quantized_feedback",
     "regularized_zero_forcing",
     "relative_support",
+    "scheduled_beams",
+    "select_beams",
+    "served_power",
     "sgcs",
     "sinr",
     "solve_l21",

@@ -58,6 +58,7 @@ def test_bit_counts_are_those_of_the_standard():
     assert [most(EType2(8, 2, 13, n), H) for n in range(1, 9)] == [62, 91, 111, 168, 225, 279, 243, 328]
     assert [most(FeType2(32, n), H[0]) for n in range(1, 5)] == [121, 146, 202, 226]
     assert most(EType2(8, 2, 26, 1), normal(np.random.default_rng(0), 26, 8, 32)) == 4 + 7 + 4 + 11 + 28 + 3 + 4 + 42
+    assert most(EType2(8, 2, 26, 1, 2), normal(np.random.default_rng(0), 26, 8, 32)) == 4 + 7 + 3 + 6 + 16 + 2 + 4 + 21
 
 
 @pytest.mark.parametrize(("N3", "i15", "i16", "taps"), [(8, 0, 2, [0, 5]), (20, 7, 15 + 10 + 3 + 1, [0, 3, 4, 6, 18])])

@@ -127,3 +127,22 @@ def test_feedback_adds_the_variance_that_it_reports(rng):
         fdd.analog_feedback(y, 5, plain.normal(rng, *y.shape)),
     ):
         assert np.mean(np.abs(received - y) ** 2) == pytest.approx(variance[0], rel=0.02)
+
+
+def test_methods_treat_a_leading_axis_as_subbands(rng):
+    H, B = plain.normal(rng, 3, 4, M) * np.arange(1, 13).reshape(3, 4, 1), plain.normal(rng, 3, M, M)
+    H[1, 2] = 0
+    pilots, spectrum = fdd.Pilots(fdd.gaussian_pilots(M, M, rng)), fdd.Spectrum(M, rng.random(9), rng.random((4, 9)))
+    errors, noise = B @ B.conj().swapaxes(1, 2), 1 + rng.random((3, 4))
+    for function, *arguments in (
+        (fdd.zero_forcing, H),
+        (lambda h: fdd.regularized_zero_forcing(h, 2), H),
+        (lambda h: fdd.greedy_zero_forcing(h, 2), H),
+        (lambda h, e: fdd.error_aware(h, e, 2), H, errors),
+        *((lambda h, rule=rule: rule(h, 2), H) for rule in (fdd.equal_power, fdd.joint_power, fdd.served_power)),
+        (pilots.least_squares(rng.random((4, M)) < 0.3).solve, H),
+        *((lambda y, n=n: fdd.quantized_feedback(y, 2)[n], H) for n in (0, 1)),
+        *((lambda y, n=n: fdd.analog_feedback(y, 2, y)[n], H) for n in (0, 1)),
+        *((lambda y, v, n=n: fdd.lmmse(pilots.matrix, y, v, spectrum)[n], H, noise) for n in (0, 1)),
+    ):
+        assert np.allclose(function(*arguments), [function(*each) for each in zip(*arguments, strict=True)])

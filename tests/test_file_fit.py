@@ -177,3 +177,25 @@ def test_doubtful_carriers_and_spacings_get_a_warning(scalars, overrides, messag
     doubted = scenario(*links(), scalars=scalars, **overrides)
     for each in doubted, load_scenario(doubted):
         assert [message in doubt for doubt in each.doubts] == ([True] if message else [])
+
+
+@pytest.mark.parametrize("shape", [(32, 1, 1), (16, 2, 2)])
+def test_axes_swapped_on_one_link_or_with_snapshots_or_equal_carriers_are_cured(shape):
+    up, down = links(shape, subcarriers=shape[0] * shape[1] * shape[2])
+    equal = links(shape, ratio=1)
+    snapshots = up.reshape(len(up), 4, -1, up.shape[2])
+    for right, wrong, scalars in (
+        ((up, down), (up, down.swapaxes(1, 2)), SCALARS),
+        ((up, down), (up.swapaxes(1, 2), down), SCALARS),
+        (equal, [h.swapaxes(1, 2) for h in equal], SCALARS | {"f_dl": 2e9}),
+        ((snapshots, snapshots), [snapshots.transpose(0, 3, 1, 2)] * 2, SCALARS | {"f_dl": 2e9}),
+    ):
+        mended = cured(scenario(*wrong, shape, scalars))
+        assert np.allclose(Link(mended, 0).true_H, Link(scenario(*right, shape, scalars), 0).true_H)
+
+
+def test_a_dead_antenna_and_a_sparse_comb_of_pilots_are_named():
+    up, down = links(subcarriers=120)
+    alive, comb = np.arange(32) != 5, np.where(np.arange(120) % 12, 0.01, 1)[:, None]
+    assert [" antennas 5 " in doubt for doubt in scenario(up * alive, down * alive).doubts] == [True, True]
+    assert ["110 of 120" in doubt for doubt in scenario(up * comb, down * comb).doubts] == [True, True]

@@ -103,7 +103,7 @@ def test_every_scheme_runs_with_any_source_and_plain_precoder(channel, precoder)
 def test_a_users_compressor_sees_the_noisy_channel_on_all_subbands_and_reports_its_bits(monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     stage = {"kind": f"{ROOT / 'examples/compressor.py'}:largest", "count": 40}
-    link, own, full = first_trial({"name": "own", "base": "full_csit", "feedback": stage}, "full_csit")
+    link, own, full = first_trial({"name": "own", "base": "etype2", "feedback": stage}, "full_csit")
     scores = scheme_scores(link, own)
     assert scores["feedback_bits"] == 77 + 40 * 2 * 3 and 0.85 < scores["sgcs"] < scheme_scores(link, full)["sgcs"]
 
@@ -117,6 +117,8 @@ def test_a_users_compressor_sees_the_noisy_channel_on_all_subbands_and_reports_i
         ({"M": 20, "m": 20}, "fetype2", "not 20"),
         ({"M": 4, "m": 4, "array.rows": 1}, "etype2", "combination 4 needs more than 4 ports"),
         ({"M": 24, "m": 24}, variation("etype2", 7), "needs 32 ports"),
+        ({}, {"name": "etype2", "feedback": {"combination": 8, "pmi_per_cqi": 2}}, "cannot have 2 precoders"),
+        ({}, {"name": "eigenports", "feedback": {"payload": 8}}, "payload"),
         ({"M": 12, "m": 12}, "fetype2", "three quarters of 12"),
         ({}, variation("fetype2", 5), "feedback.combination"),
         ({}, {"name": "etype2", "precoder": "robust"}, "needs an error covariance"),

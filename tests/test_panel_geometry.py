@@ -40,7 +40,7 @@ def test_response_beams_and_covariances_follow_the_antenna_order(columns, rows, 
     u, v, polarity, power = *rng.uniform(-1, 1, (2, 6)), rng.choice([1.0, -1.0], 6), rng.random((2, 6))
     atoms = by_definition(array, u, v, polarity)
     assert np.allclose(array.response(u, v, polarity), atoms)
-    assert np.allclose(array.dictionary(q), np.kron(np.eye(pols), kronecker(columns, rows, q)))
+    assert np.allclose(array.uplink_dictionary(q), kronecker(columns, rows, q))
     assert np.allclose(array.to_beams(atoms), atoms @ array.dictionary().conj())
     assert np.allclose(array.from_beams(array.to_beams(atoms)), atoms)
     total = Spectrum(array.M, u, power, array, v, polarity).total_covariance()

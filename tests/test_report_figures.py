@@ -132,4 +132,4 @@ def test_looks_are_distinct_and_ignore_order(names):
     assert all(chosen[name] == BUILT_IN[name] for name in names if name in BUILT_IN)
     assert len({look[:2] for look in chosen.values()}) == len(names)
     for feature in zip(*chosen.values(), strict=True):
-        assert len(set(feature)) == min(len(names), 13)
+        assert len(set(feature)) == min(len(names), 15)

@@ -236,3 +236,18 @@ def test_inspect_draws_panels_and_delays(setting):
     assert code == 0, err
     drawn = Path("trial.svg").read_text()
     assert ("Delay profile" in drawn, "cycles per row" in drawn) == (setting != "subbands=1", setting != "array.rows=1")
+
+
+def test_a_users_bare_support_is_ranked_as_the_built_in_one_and_a_lines_response_is_refused():
+    functions = "same = lambda x: x.support\nline = lambda x: methods.steering(x.Y[0, 0].real, x.array.M)"
+    Path("bare.py").write_text(f"from fddsim import methods\n{functions}")
+    link, built_in, own, line = first_trial(
+        "hybrid",
+        *({"name": name, "base": "hybrid", "prior": f"bare.py:{name}"} for name in ("same", "line")),
+        T=4,
+        channel="cdl",
+    )
+    assert link.support.all(axis=0).sum() > 4
+    assert (outcome(link, own).pilots.matrix == outcome(link, built_in).pilots.matrix).all()
+    with pytest.raises(FddsimError, match="steering is a line's"):
+        outcome(link, line)

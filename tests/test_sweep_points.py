@@ -43,6 +43,7 @@ VALUES = {
     "array.rows": [2, 1],
     "array.polarizations": [2, 1],
     "array.row_spacing": [0.7, 0.9],
+    "array.calibration_deg": [5, 20],
     "common_mpc": [False, True],
     "coherence": [20, 50],
     "seed": [3, 4],
@@ -75,9 +76,14 @@ STAGES = {
         "angle_delay": {"iterations": [1, 2]},
         "covariance": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
     },
-    "probing": {"eigenports": {"ports": [3, 5]}, "designed": {"iterations": [1, 2]}},
+    "probing": {
+        "eigenports": {"ports": [3, 5]},
+        "designed": {"iterations": [1, 2]},
+        "selected": {"threshold": [0.1, 0.3]},
+        "adaptive": {"iterations": [1, 2], "threshold": [0.1, 0.3]},
+    },
     "feedback": {
-        "etype2": {"combination": [1, 2]},
+        "etype2": {"combination": [1, 2], "pmi_per_cqi": [2, 1]},
         "fetype2": {"combination": [2, 3]},
         "coded": {"payload": [20, 40]},
         "analog": {"snr": [3, 9]},
@@ -85,8 +91,15 @@ STAGES = {
         "mine.py:scale": {"gain": [2, 3], "bits": [1, 2]},
         "mine.py:shift": {"offset": [1, 2]},
     },
-    "estimator": {"jomp": {"eta1": [0.1, 0.3], "eta2": [1, 3]}, "omp": {"eta2": [1, 3], "sparsity": [1, 2]}},
-    "precoder": {"rzf": {"loading": [3, 5]}, "robust": {"loading": [3, 5], "margin": [0, 1]}},
+    "estimator": {
+        "floored": {"margin": [0, 1]},
+        "jomp": {"eta1": [0.1, 0.3], "eta2": [1, 3]},
+        "omp": {"eta2": [1, 3], "sparsity": [1, 2]},
+    },
+    "precoder": {
+        "rzf": {"loading": [3, 5]},
+        **{kind: {"loading": [3, 5], "margin": [0, 1]} for kind in ("robust", "scheduled")},
+    },
     "power": {},
 }
 # Lists cannot be swept, and these others only name a file's variables.

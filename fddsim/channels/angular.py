@@ -69,7 +69,8 @@ def breaks(pairs: np.ndarray) -> np.ndarray:
     others = (pairs.sum(axis=1, keepdims=True) - pairs) / (pairs.shape[1] - 1)
     agreement = (pairs * others.conj()).real / shared
     spread = np.maximum(agreement.std(axis=0), np.median(agreement.std(axis=0)))
-    return agreement.mean(axis=0) < np.minimum(0.35, 1 - 4.5 * spread / np.sqrt(len(pairs)))
+    is_live = pairs.any(axis=0)  # a dead antenna is no break
+    return is_live & (agreement.mean(axis=0) < np.minimum(0.35, 1 - 4.5 * spread / np.sqrt(len(pairs))))
 
 
 def dependence(sample: np.ndarray) -> float:

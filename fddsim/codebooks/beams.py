@@ -17,6 +17,8 @@ class PanelCodebook:
     subbands: int
 
     def __post_init__(self) -> None:
+        if min(self.columns, self.rows, self.subbands) < 1:
+            raise InputError("columns, rows and subbands must be at least 1")
         check_panel(self.columns, self.rows)
 
     @property

@@ -18,6 +18,8 @@ def bit_string(fields: Iterable[tuple[int, int]]) -> str:
 
 class BitReader:
     def __init__(self, bits: str) -> None:
+        if set(bits) - {"0", "1"}:
+            raise InputError("a report is a string of zeros and ones")
         self._bits = bits
 
     def take(self, width: int) -> int:

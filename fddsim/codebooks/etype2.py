@@ -35,11 +35,14 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class EType2(PanelCodebook):
+    """`pmi_per_cqi` is the standard's R, which divides the number of taps."""
+
     combination: int = 4
+    pmi_per_cqi: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_etype2(self.ports, self.combination)
+        check_etype2(self.ports, self.combination, self.pmi_per_cqi)
 
     @property
     def L(self) -> int:
@@ -47,7 +50,7 @@ class EType2(PanelCodebook):
 
     @cached_property
     def Mv(self) -> int:
-        return math.ceil(ETYPE2[self.combination][1] * self.subbands)
+        return math.ceil(ETYPE2[self.combination][1] * self.subbands / self.pmi_per_cqi)
 
     @cached_property
     def K0(self) -> int:

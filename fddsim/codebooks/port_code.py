@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.codebooks.bits import bit_string
+from fddsim.codebooks.bits import BitReader, bit_string
 from fddsim.errors import InputError
 
 SCALE_BITS = 5
@@ -119,12 +119,15 @@ class PortCode:
         return bit_string([(report.scale, SCALE_BITS), (point, self._budget)])
 
     def unpack(self, bits: str) -> PortReport:
-        offset, width, integers = int(bits[SCALE_BITS:], 2), 1 << self._budget, []
+        reader = BitReader(bits)
+        scale, offset = reader.take(SCALE_BITS), reader.take(self._budget)
+        reader.finish()
+        width, integers = 1 << self._budget, []
         for edges in self._edges():
             place = int(np.searchsorted(edges, offset * _TOTAL // width, side="right")) - 1
             offset, width = offset * _TOTAL - width * edges[place], width * (edges[place + 1] - edges[place])
             integers.append(place - _MOST)
-        return PortReport(int(bits[:SCALE_BITS], 2), tuple(integers))
+        return PortReport(scale, tuple(integers))
 
     def _edges(self) -> list[list[int]]:
         counts = _tables().counts[self._rows]

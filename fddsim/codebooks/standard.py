@@ -7,7 +7,7 @@ from fddsim.errors import InputError
 
 PANELS = ((2, 1), (2, 2), (4, 1), (3, 2), (6, 1), (4, 2), (8, 1), (4, 3), (6, 2), (12, 1), (4, 4), (8, 2), (16, 1))
 PORTS = (4, 8, 12, 16, 24, 32)
-MOST_SUBBANDS = 38
+CQI_SUBBANDS = 19  # at most; each has R precoders, where R is 1, or 2 for the enhanced Type II
 
 _Q = Fraction(1, 4)
 # Table 5.2.2.2.5-1: L, p and β. Table 5.2.2.2.7-1, for one tap: α and β.
@@ -31,8 +31,10 @@ def check_panel(columns: int, rows: int) -> None:
         raise InputError(f"the standard has no panel of {columns} columns × {rows} rows, only {known}")
 
 
-def check_etype2(ports: int, combination: int) -> None:
+def check_etype2(ports: int, combination: int, R: int) -> None:
     _check_known(combination, ETYPE2)
+    if R not in (1, 2) or (combination > 6 and R == 2):
+        raise InputError(f"combination {combination} cannot have {R} precoders in each CQI subband")
     if combination > 2 and ports <= 4:
         raise InputError(f"combination {combination} needs more than 4 ports")
     if combination > 6 and ports < 32:

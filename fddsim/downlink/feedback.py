@@ -1,30 +1,39 @@
-"""How measurements y [K, T] reach the base station. Each function also returns the error variance added, [K]."""
+"""How measurements y [..., K, T] reach the base station. Each function also returns the variance added, [..., K]."""
 
 from functools import cache
 
 import numpy as np
+from numpy.fft import fft, ifft
 from scipy.linalg import solve_banded
 from scipy.special import ndtr, ndtri
 
 
 def analog_feedback(y: np.ndarray, snr: np.ndarray | float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One uplink channel use per measurement at linear `snr`, given CN(0, 1) `noise` [K, T]."""
-    variance = np.mean(np.abs(y) ** 2, axis=1) / snr
-    return y + np.sqrt(variance)[:, None] * noise, variance
+    variance = np.mean(np.abs(y) ** 2, axis=-1) / snr
+    return y + np.sqrt(variance)[..., None] * noise, variance
 
 
-def quantized_feedback(y: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+def quantized_feedback(
+    y: np.ndarray, bits: int, mixing: np.random.Generator | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """`bits` per real dimension through the Gaussian Lloyd-Max quantiser, scaled by each user's RMS.
 
     That quantiser shrinks its input by 1 − D, D being its distortion. The base station undoes this, which
-    leaves an error uncorrelated with y, of variance D/(1 − D) times y's.
+    leaves an error uncorrelated with y, of variance D/(1 − D) times y's. That holds if all measurements
+    are alike and Gaussian. To make them so, `mixing` draws a unitary mixture, which both ends know.
     """
+    if mixing is not None:
+        # One round would spread a single strong measurement evenly, but with equal magnitudes.
+        first, second = np.exp(2j * np.pi * mixing.random((2, y.shape[-1])))
+        mixed, variance = quantized_feedback(fft(second * fft(first * y, norm="ortho"), norm="ortho"), bits)
+        return ifft(ifft(mixed, norm="ortho") / second, norm="ortho") / first, variance
     levels, distortion = lloyd_max(bits)
     parts = np.ascontiguousarray(y).view(float)
-    rms = np.sqrt(np.mean(parts**2, axis=1, keepdims=True))
+    rms = np.sqrt(np.mean(parts**2, axis=-1, keepdims=True))
     cells = np.searchsorted((levels[1:] + levels[:-1]) / 2, parts / np.where(rms > 0, rms, 1))
     received = levels[cells] * rms / (1 - distortion)
-    return received.view(complex), 2 * rms[:, 0] ** 2 * distortion / (1 - distortion)
+    return received.view(complex), 2 * rms[..., 0] ** 2 * distortion / (1 - distortion)
 
 
 @cache

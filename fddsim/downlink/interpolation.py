@@ -8,6 +8,8 @@ import numpy as np
 from fddsim.covariance import Spectrum
 from fddsim.geometry import TOUCHING, AntennaArray, grid
 
+_WIDEST_STEP = 0.7  # between a covariance's directions, in downlink bins; what lies between wider ones is missed
+
 
 def downlink_support(rows: np.ndarray, array: AntennaArray) -> np.ndarray:
     """The DFT beams [K, M] that the active `rows` [K, N] of the uplink dictionary reach at the downlink carrier.
@@ -38,6 +40,19 @@ def downlink_spectrum(power: np.ndarray, array: AntennaArray) -> Spectrum:
     across, down = np.nonzero(shared.any(axis=0))
     ratio = array.carrier_ratio
     return Spectrum.unpolarized(array, ratio * u[across], ratio * v[down], shared[:, across, down])
+
+
+def dense_enough(power: np.ndarray, array: AntennaArray) -> np.ndarray:
+    """`power` [K, N], interpolated onto a finer grid if its directions would lie too far apart on the downlink."""
+    fine = array.on_grid(power)
+    q = max(size // count for size, count in zip(fine.shape[1:], array.shape[1:], strict=True))
+    factor = math.ceil(array.carrier_ratio / q / _WIDEST_STEP)
+    if factor == 1 or array.positions == 1:
+        return power
+    for axis in (axis for axis in (1, 2) if array.shape[axis] > 1):
+        steps = [(1 - n / factor) * fine + n / factor * np.roll(fine, -1, axis) for n in range(factor)]
+        fine = np.stack(steps, axis + 1).reshape(*fine.shape[:axis], -1, *fine.shape[axis + 1 :]) / factor
+    return fine.reshape(len(power), -1)
 
 
 def _unwrapped(N: int, antennas: int, largest: float) -> tuple[np.ndarray, np.ndarray]:

@@ -35,7 +35,9 @@ class LeastSquares:
         self.fallbacks = len(self._inverses)
 
     def solve(self, y: np.ndarray) -> np.ndarray:
-        """Channels [K, M] from measurements [K, T] taken at unit pilot power."""
+        """Channels [..., K, M] from measurements [..., K, T] taken at unit pilot power."""
+        if y.ndim > 2:
+            return np.stack([self.solve(each) for each in y])
         matched = (y.conj() @ self._beams.T).conj()
         coefficients = np.zeros_like(matched)
         for user, (bins, factor) in self._factors.items():

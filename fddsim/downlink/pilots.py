@@ -10,9 +10,20 @@ from fddsim.geometry import AntennaArray, array_of
 
 
 class Pilots:
-    """Unit-norm pilots [T, M] from an `array`."""
+    """Unit-norm pilots [T, M] from an `array`.
 
-    def __init__(self, matrix: np.ndarray, array: AntennaArray | None = None) -> None:
+    They are `mixed` if each is a random mixture, so that all measurements are alike. `chosen` marks the DFT beams
+    that they span, where some were selected.
+    """
+
+    def __init__(
+        self,
+        matrix: np.ndarray,
+        array: AntennaArray | None = None,
+        mixed: bool = False,
+        chosen: np.ndarray | None = None,
+    ) -> None:
+        self.mixed, self.chosen = mixed, chosen
         self.matrix, self.array = matrix, array_of(matrix.shape[1], array)
         self._fits: dict[bytes, LeastSquares] = {}
 
@@ -24,6 +35,10 @@ class Pilots:
     def sound(self, H: np.ndarray) -> np.ndarray:
         """What channels [..., K, M] make of them, [..., K, T]."""
         return H @ self.matrix.T
+
+    def on_chosen_beams(self, H: np.ndarray) -> np.ndarray:
+        """Channels [..., M], projected on the selected beams."""
+        return self.array.from_beams(self.array.to_beams(H) * self.chosen)
 
     @cached_property
     def beams(self) -> np.ndarray:

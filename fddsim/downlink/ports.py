@@ -12,6 +12,7 @@ class Ports:
     variances: np.ndarray  # [K, P] expected of the channel's coefficient on each port; 0 where it is not sent
     vectors: np.ndarray  # [K, P, subbands, M]
     sent: np.ndarray  # [K, P]
+    mixed = False
 
     @property
     def count(self) -> int:

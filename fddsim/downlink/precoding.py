@@ -1,4 +1,4 @@
-"""Precoders and power rules. Channels H and beams are both [K, M], a row per user."""
+"""Precoders and power rules. Channels H and beams are both [K, M], a row per user, or [subbands, K, M]."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,10 +6,13 @@ from scipy.linalg import lapack
 from fddsim.downlink.least_squares import cholesky_if_safe
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
+_INDEPENDENT = 1e-8  # of a user's squared norm must lie outside the others' span, for it to be served with them
 
 
 def zero_forcing(H: np.ndarray) -> np.ndarray:
     """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
+    if H.ndim > 2:
+        return np.stack([zero_forcing(each) for each in H])
     beams, served = np.zeros_like(H, complex), H.any(axis=1)
     if served.any():
         H = H[served]
@@ -37,21 +40,114 @@ def is_rank_deficient(H: np.ndarray) -> bool:
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:
     """The columns of (ĤĤᴴ + loading·I)⁻¹Ĥ, as rows."""
-    beams = np.linalg.solve(H @ H.conj().T + loading * np.eye(len(H)), H)
-    return beams * H.any(axis=1, keepdims=True)
+    beams = np.linalg.solve(H @ _adjoint(H) + loading * np.eye(H.shape[-2]), H)
+    return beams * H.any(axis=-1, keepdims=True)
 
 
 def error_aware(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
     """The columns of (ĤĤᴴ + error + loading·I)⁻¹Ĥ, as rows; `error` [M, M] sums the error covariances."""
-    return np.linalg.solve(H.T @ H.conj() + error + loading * np.eye(H.shape[1]), H.T).T
+    if error.ndim > 2:
+        return np.stack([error_aware(*each, loading) for each in zip(H, error, strict=True)])
+    whitened = _whitened(H, error, loading)
+    return np.linalg.solve(np.eye(H.shape[-2]) + whitened @ _adjoint(H), whitened)
+
+
+def robust_loading(K: int, error: np.ndarray, P: float, loading: float = 1.0, margin: float = 0.2) -> float:
+    """`loading`·K/P, and `margin` times the mean error variance."""
+    return loading * K / P + margin * error.diagonal().real.mean()
+
+
+def scheduled_beams(H: np.ndarray, error: np.ndarray, loading: float, P: float) -> np.ndarray:
+    """`error_aware` for the users worth serving with equal shares of P; the others get zero beams.
+
+    The user with the least expected SINR is left out for as long as that raises the expected sum-rate. Only the sum of
+    the error covariances is known, so each user is expected to hear 1/K of what a beam leaks into it.
+    """
+    whitened = _whitened(H, error, loading)
+    products, norms = whitened @ _adjoint(H), whitened @ _adjoint(whitened)
+    K = H.shape[-2]
+    mixtures = [
+        _schedule(product, norm, (product - loading * norm) / K, P)
+        for product, norm in zip(products.reshape(-1, K, K), norms.reshape(-1, K, K), strict=True)
+    ]
+    return np.reshape(mixtures, products.shape) @ whitened
+
+
+def _schedule(products: np.ndarray, norms: np.ndarray, leaks: np.ndarray, P: float) -> np.ndarray:
+    """The beams as mixtures [K, K] of the whitened channels, from those channels' inner products."""
+    K = len(products)
+    mixture, served = np.linalg.inv(np.eye(K) + products), norms.diagonal().real > 0
+    best, highest = mixture, -1.0
+    while served.any():
+        powers = served * P / served.sum() / np.where(served, np.vecdot(mixture, mixture @ norms).real, 1)
+        heard = powers[:, None] * np.abs(mixture @ products) ** 2  # [beam, user]
+        leaked = powers @ np.maximum(np.vecdot(mixture, mixture @ leaks).real, 0)
+        sinr = heard.diagonal() / (1 + leaked + heard.sum(axis=0) - heard.diagonal())
+        if (rate := np.log1p(sinr).sum()) <= highest:
+            break
+        best, highest = mixture * served[:, None], rate
+        weakest = np.where(served, sinr, np.inf).argmin()
+        mixture = mixture - np.outer(mixture[:, weakest], mixture[weakest] / mixture[weakest, weakest])
+        served[weakest] = False
+    return best
+
+
+def _whitened(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
+    """(error + loading·I)⁻¹ĥ for every row of H [..., M]."""
+    loaded, rows = error + loading * np.eye(H.shape[-1]), H.reshape(-1, H.shape[-1]).T
+    factor, failed = lapack.zpotrf(loaded, lower=True)  # a user's own estimator may give any matrix
+    whitened = np.linalg.solve(loaded, rows) if failed else lapack.zpotrs(factor, rows, lower=True)[0]
+    return whitened.T.reshape(H.shape)
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:
+    """Zero forcing for users chosen one by one, each raising the sum-rate on Ĥ most, with P split among the chosen."""
+    if H.ndim > 2:
+        return np.stack([greedy_zero_forcing(each, P) for each in H])
+    norms = np.linalg.norm(H, axis=1, keepdims=True)
+    unit = H / np.where(norms > 0, norms, 1)
+    gram, strengths = unit @ unit.conj().T, P * norms[:, 0] ** 2
+    served: list[int] = []
+    best = 0.0
+    while len(served) < len(H):
+        # Adding user c grows the inverse Gram matrix by a row and a column, and its diagonal by |weights|²/left.
+        inverse = np.linalg.inv(gram[np.ix_(served, served)])
+        weights = inverse @ gram[served]
+        left = (gram.diagonal() - np.sum(gram[served].conj() * weights, axis=0)).real
+        is_open = left > _INDEPENDENT
+        is_open[served] = False
+        left = np.where(is_open, left, 1)
+        kept = np.vstack(
+            [
+                strengths[served, None] / (inverse.diagonal().real[:, None] + np.abs(weights) ** 2 / left),
+                strengths * left,
+            ]
+        )
+        rates = is_open * np.log1p(kept / len(kept)).sum(axis=0)
+        if rates.max() <= best:
+            break
+        best = rates.max()
+        served.append(int(rates.argmax()))
+    return zero_forcing(H * np.isin(np.arange(len(H)), served)[:, None])
+
+
+def served_power(beams: np.ndarray, P: float) -> np.ndarray:
+    """P split equally among the non-zero beams."""
+    served = beams.any(axis=-1, keepdims=True).sum(axis=-2, keepdims=True)
+    return equal_power(beams, P) * np.sqrt(beams.shape[-2] / np.maximum(served, 1))
 
 
 def equal_power(beams: np.ndarray, P: float) -> np.ndarray:
     """Each non-zero beam scaled to power P/K."""
-    norms = np.linalg.norm(beams, axis=1, keepdims=True)
-    return beams * (np.sqrt(P / len(beams)) / np.where(norms > 0, norms, 1))
+    norms = np.linalg.norm(beams, axis=-1, keepdims=True)
+    return beams * (np.sqrt(P / beams.shape[-2]) / np.where(norms > 0, norms, 1))
 
 
 def joint_power(beams: np.ndarray, P: float) -> np.ndarray:
     """All beams scaled by one factor, to total power P."""
-    return beams * (np.sqrt(P) / (np.linalg.norm(beams) or 1))
+    norms = np.linalg.norm(beams, axis=(-2, -1), keepdims=True)
+    return beams * (np.sqrt(P) / np.where(norms > 0, norms, 1))

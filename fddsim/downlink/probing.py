@@ -38,21 +38,52 @@ def hybrid_pilots(
     return pilots
 
 
-def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator) -> np.ndarray:
+def designed_pilots(
+    T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator, beams: np.ndarray | None = None
+) -> np.ndarray:
     """T ≤ M orthonormal pilots that raise Σ_k log det(I + P·ΦR_kΦᴴ). Not in the paper.
 
     From a random start shaped by Σ_k R_k, each iteration moves to the row space of the gradient,
     Σ_k (I + P·ΦR_kΦᴴ)⁻¹ΦR_k. The objective depends on that space alone, so a QR basis serves.
+    With a mask of `beams` [M], the covariances are projected on those, and the pilots lie in their span.
     """
-    start = gaussian_pilots(T, spectrum.M, rng)
-    if not spectrum.power.any():
+    if beams is None:
+        return _design(T, spectrum.atoms, spectrum.power, P, iterations, rng)
+    array = array_of(spectrum.M, spectrum.array)
+    if beams.sum() <= T:
+        return beam_mixtures(T, beams, array, rng)
+    return _from_beams(
+        _design(T, array.to_beams(spectrum.atoms)[:, beams], spectrum.power, P, iterations, rng), beams, array
+    )
+
+
+def beam_mixtures(T: int, beams: np.ndarray, array: AntennaArray, rng: np.random.Generator) -> np.ndarray:
+    """Random orthonormal mixtures of the `beams` [M]. With fewer beams than T, they still get all the energy."""
+    count = int(beams.sum())
+    mixtures = _orthonormal(complex_normal(rng, min(T, count), max(T, count)))
+    return _from_beams(unit_rows(mixtures if count >= T else mixtures.T), beams, array)
+
+
+def _from_beams(weights: np.ndarray, beams: np.ndarray, array: AntennaArray) -> np.ndarray:
+    """The pilots that measure the channel's coefficients on those beams with these weights."""
+    everywhere = np.zeros((len(weights), array.M), complex)
+    everywhere[:, beams] = weights.conj()
+    return array.from_beams(everywhere).conj()
+
+
+def _design(
+    T: int, atoms: np.ndarray, power: np.ndarray, P: float, iterations: int, rng: np.random.Generator
+) -> np.ndarray:
+    M = atoms.shape[1]
+    start = gaussian_pilots(T, M, rng)
+    if not power.any():
         return _orthonormal(start)
     # The identity must survive rounding beside P·ΦR_kΦᴴ, which sets the precision and a cap on P.
-    strongest = spectrum.M * spectrum.power.sum(axis=1).max()
+    strongest = (power @ np.vecdot(atoms, atoms).real).max()
     dtype: type = np.complex64 if P * strongest < 1e5 else np.complex128
-    atoms: np.ndarray = spectrum.atoms.astype(dtype)
+    atoms = atoms.astype(dtype)
     conjugate, identity = atoms.conj(), np.eye(T, dtype=atoms.dtype)
-    power = (min(P, 1e11 / strongest) * spectrum.power).astype(atoms.real.dtype)
+    power = (min(P, 1e11 / strongest) * power).astype(atoms.real.dtype)
     pilots = _orthonormal(((start.astype(dtype) @ atoms.T) * power.sum(axis=0)) @ conjugate)
     solve = get_lapack_funcs("posv", [atoms])
     for _ in range(iterations):
@@ -63,7 +94,7 @@ def designed_pilots(T: int, spectrum: Spectrum, P: float, iterations: int, rng: 
             weighted = seen[:, used] * weights[used]
             gradient[:, used] += solve(identity + weighted @ seen[:, used].conj().T, weighted)[1]
         pilots = _orthonormal(gradient @ conjugate)
-    # Mixing the rows evens out the measurements' variances, which quantised feedback relies on.
+    # Mixing the rows evens out the measurements' variances, so that quantised feedback need not.
     return unit_rows(np.fft.fft(pilots.astype(complex), axis=0))
 
 

@@ -36,6 +36,9 @@ Each test pairs two quantities, A and B, trial by trial, and takes the 95% Stude
 **inconclusive**. A finding gets the weakest verdict among its tests. The intervals are not adjusted for the
 number of tests. The margins, 5% of B's mean for "well ahead" or "about equal" and one half for "level off",
 are our reading of the paper's words and were not fitted to the results.
+
+`jomp` is a reconstruction, and at low SNR its stopping rule matters. In the paper's scenario at 5 dB, the default
+`eta2: 2` gives about half the rate of `eta2: 1`, so figure 9 understates J-OMP there.
 """
 
 

@@ -1,5 +1,6 @@
 """Curves against the bits of feedback. A family is the schemes that differ only in their feedback's settings."""
 
+import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -36,13 +37,22 @@ def _families(file: Results, names: list[str]) -> dict[str, list[str]]:
         stages["feedback"] = stages["feedback"].get("kind") if stages and BITS in file.metrics(name) else name
         groups.setdefault(json.dumps(stages, sort_keys=True), []).append(name)
     families: dict[str, list[str]] = {}
-    for members in groups.values():
+    apart = [
+        part for group in groups.values() for part in ([[name] for name in group] if _tied(file, group) else [group])
+    ]
+    for members in apart:
         stems = {re.sub(r"[\W_]+\d+\w*$", "", member) for member in members}  # as in etype2_4 or hybrid_2bit
         name = members[0]
         if len(members) > 1:
             name = stems.pop() if len(stems) == 1 else written[name].get("base", name)
-        families[members[0] if name in families or [name] in groups.values() else name] = members
+        families[members[0] if name in families or [name] in apart else name] = members
     return families
+
+
+def _tied(file: Results, members: list[str]) -> bool:
+    """Whether two of them send as many bits at some point, so that one curve could not show both."""
+    bits = [file.metric(member, BITS).mean(axis=-1) for member in members if len(members) > 1]
+    return any(np.any(one == other) for one, other in itertools.combinations(bits, 2))
 
 
 def _slices(file: Results, members: list[str]) -> dict[str, Slice]:

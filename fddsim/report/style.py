@@ -53,6 +53,8 @@ BUILT_IN = {
     "perfect_csit": Look("#000000", "*", (1, 1.5)),
     "lmmse": Look("#332288", "P", (10, 1.5)),
     "lmmse_oracle": Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)),
+    "acs": Look("#AA4499", "8", (2, 1, 6, 1)),
+    "adaptive": Look("#117733", "H", (20, 1)),
     "type1": Look("#777777", "<", (3.5, 3.5)),
     "etype2": Look("#882255", ">", (8, 4)),
     "fetype2": Look("#999933", "p", (3, 1, 3, 1, 1, 1)),
@@ -65,7 +67,7 @@ _COLORS, _MARKERS, _DASHES = (list(features) for features in zip(*BUILT_IN.value
 def looks(names: Iterable[str]) -> dict[str, Look]:
     """A look for each name: fixed for a built-in scheme, and otherwise chosen by a hash of the name.
 
-    A hashed choice moves on only if another name here has taken it, so up to 13 names share no colour, marker
+    A hashed choice moves on only if another name here has taken it, so up to 15 names share no colour, marker
     or dash. The order of the names does not matter.
     """
     names = sorted(set(names))
@@ -74,7 +76,7 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
         if name not in chosen:
             start, taken = zlib.crc32(name.encode(errors="replace")), list(chosen.values())
             color = _least_used(_COLORS, [look.color for look in taken], start)
-            # Past 13 names a colour comes round again, and then it must come with another marker.
+            # Past 15 names a colour comes round again, and then it must come with another marker.
             markers = [m for m in _MARKERS if (color, m) not in [look[:2] for look in taken]] or _MARKERS
             chosen[name] = Look(
                 color,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from fddsim.settings.base import Count, Positive, Section, auto_or
+from fddsim.settings.base import Count, NonNegative, Positive, Section, auto_or
 from fddsim.settings.scalars import number
 
 
@@ -22,6 +22,9 @@ class ArraySettings(Section):
     polarizations: Annotated[Count, Field(le=2)] = Field(default=1, description="1, vertical; or 2, slanted ±45°.")
     row_spacing: Annotated[Positive, Field(le=100)] = Field(
         default=0.5, description="Spacing of the rows in uplink wavelengths."
+    )
+    calibration_deg: Annotated[NonNegative, Field(le=360)] = Field(
+        default=0.0, description="Standard deviation of each antenna's downlink phase error, which no prior knows."
     )
 
     @property

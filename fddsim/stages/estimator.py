@@ -44,20 +44,38 @@ class Lmmse(EstimatorKind, kind="lmmse"):
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        import numpy as np
-
         from fddsim.downlink.lmmse import lmmse
-        from fddsim.stages.subbands import join
 
-        spectrum, Phi = x.prior.spectrum, x.Phi
-        assert spectrum is not None
-        if (x.noise != x.noise[0]).any():
-            return join([Estimate(*lmmse(Phi, y, noise, spectrum)) for y, noise in zip(x.y, x.noise, strict=True)])
-        H, error = lmmse(Phi, x.y, x.noise[0], spectrum)  # one filter serves all subbands
-        return Estimate(H, np.broadcast_to(error, (len(H), *error.shape)))
+        assert x.prior.spectrum is not None
+        return Estimate(*lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.subbands - 1) * s.M**2 + s.T**2
+
+
+class Floored(Lmmse, kind="floored"):
+    """LMMSE with a white floor under each covariance, fitted to the measurements."""
+
+    margin: NonNegative = Field(
+        default=5.0, description="The least floor is taken whose log-likelihood is within so many nats of the best."
+    )
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        from fddsim.downlink.lmmse import fitted_floors, lmmse
+
+        assert x.prior.spectrum is not None
+        problem = x.Phi, x.y, x.noise, x.prior.spectrum
+        return Estimate(*lmmse(*problem, fitted_floors(*problem, self.margin)))
+
+
+class Projected(Lmmse, kind="projected"):
+    """The LMMSE estimate on the selected beams alone."""
+
+    needs = {"pilots", "covariance", "selection"}
+    gives = set()
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
+        return Estimate(x.pilots.on_chosen_beams(super().__call__(x).H))
 
 
 class Pursuit(EstimatorKind):
@@ -112,7 +130,7 @@ class Direction(EstimatorKind, kind="direction"):
 
     reads = {"y", "pilots", "gain"}
     needs = {"basis"}
-    gives = {"direction"}
+    gives = {"direction", "no magnitude"}
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:

@@ -47,6 +47,7 @@ class Analog(FeedbackKind, kind="analog"):
 
 
 class Quantized(FeedbackKind, kind="quantized"):
+    reads = {"y", "pilots"}
     gives = {"bits"}
 
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
@@ -54,4 +55,5 @@ class Quantized(FeedbackKind, kind="quantized"):
     def __call__(self, x: FeedbackInputs) -> Feedback:
         from fddsim.downlink.feedback import quantized_feedback
 
-        return Feedback(*quantized_feedback(x.y, self.bits), bits=2 * self.bits * x.y.shape[1])
+        mixing = None if x.pilots.mixed else x.rng
+        return Feedback(*quantized_feedback(x.y, self.bits, mixing), bits=2 * self.bits * x.y.shape[1])

@@ -39,6 +39,7 @@ class Prior:
     support: np.ndarray | None = None  # [K, M] boolean, over the DFT beams
     spectrum: Spectrum | None = None  # the covariances
     angle_delay: AngleDelay | None = None  # the covariances across the band too
+    ranking: Spectrum | None = None  # orders the beams for hybrid pilots, where there is no spectrum
 
 
 @dataclass(frozen=True)

@@ -29,3 +29,10 @@ class Joint(PowerKind, kind="joint"):
         from fddsim.downlink.precoding import joint_power
 
         return joint_power(x.beams, x.P)
+
+
+class Served(PowerKind, kind="served"):
+    def __call__(self, x: PowerInputs) -> np.ndarray:
+        from fddsim.downlink.precoding import served_power
+
+        return served_power(x.beams, x.P)

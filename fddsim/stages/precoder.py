@@ -58,9 +58,33 @@ class Robust(Regularized, kind="robust"):
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         from fddsim.downlink.precoding import error_aware
 
+        return error_aware(x.H, *self.loaded(x))
+
+    def loaded(self, x: PrecoderInputs) -> tuple[np.ndarray, float]:
+        from fddsim.downlink.precoding import robust_loading
+
         assert x.error is not None
-        loading = self.loading * len(x.H) / x.P + self.margin * x.error.diagonal().real.mean()
-        return error_aware(x.H, x.error, loading)
+        return x.error, robust_loading(len(x.H), x.error, x.P, self.loading, self.margin)
 
     def memory(self, s: Sizes) -> float:
         return s.M**2
+
+
+class Scheduled(Robust, kind="scheduled"):
+    """`robust` for the users worth serving, so it goes with `power: served`."""
+
+    def __call__(self, x: PrecoderInputs) -> np.ndarray:
+        from fddsim.downlink.precoding import scheduled_beams
+
+        return scheduled_beams(x.H, *self.loaded(x), x.P)
+
+
+class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
+    """It leaves users out, so it goes with `power: served`."""
+
+    reads = {"H", "P"}
+
+    def __call__(self, x: PrecoderInputs) -> np.ndarray:
+        from fddsim.downlink.precoding import greedy_zero_forcing
+
+        return greedy_zero_forcing(x.H, x.P)

@@ -54,12 +54,12 @@ class Covariance(PriorKind, kind="covariance"):
     )
 
     def __call__(self, x: PriorInputs) -> Prior:
-        from fddsim.downlink.interpolation import downlink_spectrum
+        from fddsim.downlink.interpolation import dense_enough, downlink_spectrum
         from fddsim.uplink.spectrum import estimate_spectrum
 
         power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing, x.array)
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
-        return Prior(x.support, downlink_spectrum(power, array))
+        return Prior(x.support, downlink_spectrum(dense_enough(power, array), array))
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.directions * s.M

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from fddsim.settings.base import Count, Whole
+from fddsim.settings.base import Count, NonNegative, Whole
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.stages.inputs import ProbingInputs
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
     from fddsim.downlink.pilots import Pilots
     from fddsim.downlink.ports import Ports
+
+Threshold = Annotated[NonNegative, Field(lt=1)]
+_SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
+_REHEARSALS = 8  # imagined draws of all users' channels
 
 
 class ProbingKind(Stage):
@@ -33,6 +37,7 @@ class MatrixProbing(ProbingKind):
     """T pilots that all users hear."""
 
     gives = {"pilots"}
+    mixed: ClassVar[bool] = False  # as in Pilots
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         """[T, M], with rows of norm 1."""
@@ -41,7 +46,7 @@ class MatrixProbing(ProbingKind):
     def __call__(self, x: ProbingInputs) -> Pilots:
         from fddsim.downlink.pilots import Pilots
 
-        return Pilots(self.matrix(x), x.array)
+        return Pilots(self.matrix(x), x.array, self.mixed)
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.T * s.M
@@ -66,6 +71,7 @@ class NoProbing(ProbingKind, kind="none"):
 
 
 class Gaussian(MatrixProbing, kind="gaussian"):
+    mixed = True
     reads = {"array", "T"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
@@ -91,10 +97,11 @@ class Hybrid(MatrixProbing, kind="hybrid"):
         from fddsim.downlink.probing import hybrid_pilots
 
         assert x.prior.support is not None
-        return hybrid_pilots(x.T, x.prior.support, x.prior.spectrum, x.rng, x.array)
+        return hybrid_pilots(x.T, x.prior.support, x.prior.spectrum or x.prior.ranking, x.rng, x.array)
 
 
 class Designed(OrthonormalProbing, kind="designed"):
+    mixed = True
     reads = {"array", "T", "P", "prior"}
     needs = {"covariance"}
 
@@ -103,12 +110,58 @@ class Designed(OrthonormalProbing, kind="designed"):
         description="Steps of the pilot design; null means 500/T, within 4 to 20, as few pilots gain most from them.",
     )
 
-    def matrix(self, x: ProbingInputs) -> np.ndarray:
+    def matrix(self, x: ProbingInputs, beams: np.ndarray | None = None) -> np.ndarray:
         from fddsim.downlink.probing import designed_pilots
 
         assert x.prior.spectrum is not None
         steps = min(max(500 // x.T, 4), 20) if self.iterations is None else self.iterations
-        return designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng)
+        return designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng, beams)
+
+
+class Selected(ProbingKind, kind="selected"):
+    """Random mixtures of the beams that active channel sparsification chooses."""
+
+    reads = {"array", "T", "P", "prior"}
+    needs = {"covariance"}
+    gives = {"pilots", "selection"}
+
+    threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
+
+    def __call__(self, x: ProbingInputs) -> Pilots:
+        from fddsim.downlink.adaptive import best_rehearsed, greedily
+        from fddsim.downlink.pilots import Pilots
+        from fddsim.downlink.probing import beam_mixtures
+        from fddsim.downlink.selection import select_beams
+
+        assert x.prior.spectrum is not None
+        power, thresholds = x.prior.spectrum.beam_powers(), (0.001, 0.005, 0.02, 0.1)
+        choices = [
+            select_beams(power, x.T, each) for each in (thresholds if self.threshold is None else [self.threshold])
+        ]
+        candidates = [Pilots(beam_mixtures(x.T, chosen, x.array, x.rng), x.array, chosen=chosen) for chosen in choices]
+        return best_rehearsed(candidates, greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+
+    def memory(self, s: Sizes) -> float:
+        return 12 * s.T * s.M + s.M**2 + 3 * _REHEARSALS * s.K * s.directions
+
+
+class Adaptive(Designed, kind="adaptive"):
+    """Pilots designed for the whole covariances or for their selected beams, whichever rehearses better."""
+
+    threshold: Threshold = Field(default=0.03, description=_SEEN)
+
+    def __call__(self, x: ProbingInputs) -> Pilots:
+        from fddsim.downlink.adaptive import best_rehearsed, robustly
+        from fddsim.downlink.pilots import Pilots
+        from fddsim.downlink.selection import select_beams
+
+        assert x.prior.spectrum is not None
+        chosen = select_beams(x.prior.spectrum.beam_powers(), x.T, self.threshold)
+        candidates = [Pilots(self.matrix(x, beams), x.array) for beams in (None, chosen)]
+        return best_rehearsed(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+
+    def memory(self, s: Sizes) -> float:
+        return 6 * s.T * s.M + 3 * s.M**2 + 3 * _REHEARSALS * s.K * s.directions
 
 
 class Orthogonal(ProbingKind, kind="orthogonal"):

@@ -18,13 +18,15 @@ from fddsim.stages.inputs import Feedback, FeedbackInputs
 if TYPE_CHECKING:
     import numpy as np
 
+_BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
+
 
 class Codebook(FeedbackKind):
     """The base station gets what it rebuilds from the report, which is a direction."""
 
     by_subband = False
     needs = {"orthogonal", "direction"}
-    gives = {"bits", "no magnitude"}
+    gives = {"bits"}
 
     def reported(self, codebook: Any, measured: np.ndarray, subbands: int) -> Feedback:
         import numpy as np
@@ -44,9 +46,10 @@ class Codebook(FeedbackKind):
             raise Problem(f"for {self.kind}, {error}; change {cure}") from None
 
     def doubts(self, cell: Cell) -> list[str]:
-        sizes = (cell.M, standard.PORTS[-1], "ports"), (cell.subbands, standard.MOST_SUBBANDS, "subbands")
-        beyond = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
-        return [f"{size} {what} {beyond}" for size, most, what in sizes if size > most]
+        return [f"{cell.M} ports {_BEYOND}"] * (standard.PORTS[-1] < cell.M) + self.band_doubts(cell.subbands)
+
+    def band_doubts(self, subbands: int) -> list[str]:
+        return [f"for {self.kind}, {subbands} subbands {_BEYOND}"] * (subbands > standard.CQI_SUBBANDS)
 
 
 class TypeOne(Codebook, kind="type1"):
@@ -64,15 +67,25 @@ class TypeOne(Codebook, kind="type1"):
 
 class EnhancedTypeTwo(TypeOne, kind="etype2"):
     combination: Annotated[Count, Field(le=8)] = Field(default=4, description="The standard's paramCombination-r16.")
+    pmi_per_cqi: Annotated[Count, Field(le=2)] = Field(
+        default=1, description="The standard's R. It needs 2 for 20 to 38 subbands, which halves the taps."
+    )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         from fddsim.codebooks.etype2 import EType2
 
-        return self.reported(EType2(x.array.columns, x.array.rows, len(x.y), self.combination), x.y, len(x.y))
+        codebook = EType2(x.array.columns, x.array.rows, len(x.y), self.combination, self.pmi_per_cqi)
+        return self.reported(codebook, x.y, len(x.y))
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
-        self.require(standard.check_etype2, cell.M, self.combination, cure="feedback.combination")
+        self.require(standard.check_etype2, cell.M, self.combination, self.pmi_per_cqi, cure="feedback.combination")
+
+    def band_doubts(self, subbands: int) -> list[str]:
+        if subbands > 2 * standard.CQI_SUBBANDS:
+            return super().band_doubts(subbands)
+        advice = f"for {subbands} subbands, the standard's etype2 has feedback.pmi_per_cqi: 2, and half the taps"
+        return [advice] * (subbands > self.pmi_per_cqi * standard.CQI_SUBBANDS)
 
 
 class PortSelection(Codebook, kind="fetype2"):
@@ -100,7 +113,7 @@ class Coded(FeedbackKind, kind="coded"):
     needs = {"ports"}
     gives = {"bits"}
 
-    payload: Annotated[Count, Field(ge=8, le=10_000)] = Field(default=91, description="Bits per user, for the band.")
+    payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(default=91, description="Bits per user, for the band.")
 
     @property
     def budget(self) -> int:

@@ -1,11 +1,13 @@
 """Checking what a user's function returns, and putting it in the form that the built-in kinds give."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fddsim.covariance import Spectrum
+from fddsim.downlink.interpolation import downlink_spectrum
 from fddsim.downlink.pilots import Pilots
 from fddsim.geometry import AntennaArray
 from fddsim.stages.inputs import Estimate, Feedback, Prior
@@ -26,12 +28,14 @@ def _prior(result: Any, x: Any) -> Prior:
     prior = result if isinstance(result, Prior) else Prior(result)
     support = x.support if prior.support is None and (prior.spectrum or prior.angle_delay) else prior.support
     spectrum = None if prior.spectrum is None else _spectrum(prior.spectrum, x.array, len(x.Y))
-    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum, prior.angle_delay)
+    # Unranked, hybrid pilots take the first T common beams, which on a panel are all of one polarisation.
+    ranking = downlink_spectrum(x.row_norms**2, x.array) if x.array.columns != x.array.M else None
+    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum, prior.angle_delay, ranking)
 
 
 def _spectrum(spectrum: Spectrum, array: AntennaArray, K: int) -> Spectrum:
-    if spectrum.array is None and array.columns != array.M:
-        raise ValueError("this spectrum is a line's; for a panel, return Spectrum.unpolarized(x.array, u, v, power)")
+    if spectrum.array is None and array.columns != array.M:  # one made outside the stage
+        raise ValueError("this spectrum is a line's; for a panel, use Spectrum.unpolarized(x.array, u, v, power)")
     rays = (len(spectrum.u),)
     u, v, polarity = (
         _array(np.broadcast_to(getattr(spectrum, name), rays), rays, f"the spectrum's {name}").real
@@ -52,7 +56,9 @@ def _probing(result: Any, x: Any) -> Pilots:
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
     variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
-    bits = int(_array(feedback.bits, np.shape(feedback.bits), "the bits", float).max())  # the longest report counts
+    bits = math.ceil(
+        _array(feedback.bits, np.shape(feedback.bits), "the bits", float).max()
+    )  # the longest report counts
     values = None if feedback.values is None else int(feedback.values)
     return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, bits, values)
 

@@ -25,6 +25,8 @@ SCHEMES = {
     "perfect_csit": ("none", "none", "ideal", "perfect_csit", "zf", "equal"),
     "lmmse": ("covariance", "designed", "ideal", "lmmse", "robust", "equal"),
     "lmmse_oracle": ("oracle_covariance", "designed", "ideal", "lmmse", "robust", "equal"),
+    "acs": ("covariance", "selected", "ideal", "projected", "greedy_zf", "served"),
+    "adaptive": ("covariance", "adaptive", "ideal", "floored", "scheduled", "served"),
     "type1": ("none", "orthogonal", "type1", "direction", "zf", "equal"),
     "etype2": ("none", "orthogonal", "etype2", "direction", "zf", "equal"),
     "fetype2": ("angle_delay", "beam_ports", "fetype2", "direction", "zf", "equal"),

@@ -54,7 +54,7 @@ def solve_l21(
 
     G[i, ℓ] = exp(j2π·antennas[i]·(ℓ/qM − 1/2))/√M, and the paper's `bound` is √(mL)·σ. A user whose ‖Y‖ is
     within the bound gets X = 0. Arithmetic is in single precision unless `double` or the tolerance needs more.
-    On a panel, `antennas` are positions within one polarisation, and G is a block of `array.dictionary(q)`.
+    On a panel, `antennas` are positions within one polarisation, and G is those rows of `array.uplink_dictionary(q)`.
     """
     Y, antennas = np.asarray(Y, complex), np.asarray(antennas)
     array = array_of(M, array)
@@ -81,7 +81,7 @@ def _check(Y: np.ndarray, antennas: np.ndarray, M: int, q: int, bound: float) ->
     if Y.ndim != 3 or not Y.size or antennas.shape != Y.shape[1:2] or not np.isfinite(Y).all():
         raise InputError(f"Y must be finite and [K, m, L] for m antennas; got {Y.shape} and {antennas.shape}")
     if len(np.intersect1d(antennas, np.arange(M))) != len(antennas):
-        raise InputError(f"antennas must be distinct whole numbers from 0 to M − 1 = {M - 1}")
+        raise InputError(f"antennas must be distinct whole numbers from 0 to {M - 1}, within one polarisation")
     if q < 1 or not bound > 0:
         raise InputError(f"q must be at least 1 and bound positive; got q = {q} and bound = {bound}")
 

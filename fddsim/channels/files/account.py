@@ -29,6 +29,7 @@ def description(file: ChannelFile) -> list[str]:
 
 
 def omissions(file: ChannelFile) -> Iterator[str]:
+    yield from file.notes
     if outage := file.users - len(file.usable):
         yield f"{outage} of {file.users} users are in outage and are left out"
     for name, link, contents in (("uplink", file.uplink, file.up), ("downlink", file.downlink, file.down)):
@@ -36,6 +37,9 @@ def omissions(file: ChannelFile) -> Iterator[str]:
             total = getattr(link, axis)
             if len(empty := np.setdiff1d(np.arange(total), getattr(contents, axis))):
                 yield f"{len(empty)} of {total} {name} {axis} are empty or nearly so, and are left out ({_runs(empty)})"
+        sample = link.take(file.usable[:32, None], contents.snapshots[:1], contents.subcarriers[:4])
+        if len(dead := np.flatnonzero(~sample.any(axis=(0, 1)))) and sample.any():
+            yield f"{name} antennas {_runs(dead)} (from 0) are all zeros; those are kept"
         if holes := contents.holes[file.usable].sum():
             yield f"{holes} users are all zeros on only some of the {name}'s subcarriers or snapshots; those are kept"
 

@@ -138,6 +138,10 @@ class ChannelFile:
         self.formats = {place.path: place.variables.format for place in (up, down)}
         self.scalars: dict[str, Scalar] = {}
         self.overruled: dict[str, Scalar] = {}  # the file's own, where the config gives a value
+        self.notes: list[str] = []  # on what else the file holds
+        if layout.h_dl == down.name == "h_dl":
+            others = [near.name for near in up.around("h_dl") if near.path == down.path and near.name != down.name]
+            self.notes += [f"/h_dl is read, not {name}; set channel.h_dl to the one that is meant" for name in others]
         for key in carriers.KEYS:
             self._find_scalar(key, (down, up) if key == "f_dl" else (up, down))
         h_ul, h_dl = up.read(), down.read()
@@ -168,7 +172,13 @@ class ChannelFile:
             with suppress(InputError):
                 self.overruled |= {key: carriers.as_scalar(found.name, found.read())} if found else {}
         elif found:
-            values = found.read()
+            try:
+                values = found.read()
+            except InputError:
+                if given:
+                    raise
+                self.notes.append(f"{found.name} is no number, and is not used; give its value as channel.{key}")
+                return
             with reading(found.path):
                 self.scalars[key] = carriers.as_scalar(found.name, values)
         elif given:

@@ -85,6 +85,19 @@ class _Evidence:
         moved, unmoved = self.matches(ratio, 1)
         return moved.mean() > _GOOD and _clearly_above(moved, unmoved, 0.005)
 
+    def pairs_users(self, ratio: float) -> bool:
+        """Whether each user's spectra agree, at some likely ratio, far better than two users' do.
+
+        Delays read as angles agree too, but are much the same for all users, or all lie to one side.
+        """
+        steps = self._steps[0][0].mean(axis=1)
+        if abs(steps.imag.mean()) > 0.3 * np.abs(steps).mean():
+            return False
+        up, down, ratios = self._lines[0][0], self._lines[1][0], np.array([ratio, -ratio, 1, -1])
+        own, crossed = (angular.matches(up, each, ratios) for each in (down, np.roll(down, len(down) // 2, axis=0)))
+        best = own.mean(axis=1).argmax()
+        return own[best].mean() > _GOOD and _clearly_above(own[best], crossed[best], 0.4)
+
 
 def _clearly_above(better: np.ndarray, worse: np.ndarray, least: float) -> bool:
     gain = better - worse
@@ -114,20 +127,22 @@ def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str
     ]
     scores = f"the links' angular spectra match by {own.mean():.2f} as read"
 
-    if axes := _better_axes(file, panel, ratio, claimed):
-        return f"the data fit the array better with their axes in another order, and {scores}; set channel.axes: {axes}"
+    if cure := _better_axes(file, panel, ratio, claimed):
+        return f"the data fit the array better with their axes in another order, and {scores}; set {cure}"
     if better := _better_panel(claimed, ratio, bool(disordered), other_ratio and abs(shown - 1) < 0.045):
         return f"the antennas do not stand as claimed: {scores}, and the data fit {better}; set those keys"
-    if disordered:
-        return (
-            f"on the {' and the '.join(disordered)}, antennas that should be neighbours are not: they are out of order "
-            f"or uncalibrated, and {scores}; check array.rows, array.polarizations and channel.antenna_order"
-        )
-    if other_ratio and shown < 0:
+    mirrored = shown < 0 and best.mean() > 2 * _POOR and _clearly_above(best, own, 0.3)
+    if mirrored and (not any(claimed.broken()) if disordered else other_ratio):
         cure = "remove channel.conjugate" if file.layout.conjugate else "set channel.conjugate: dl (or ul)"
         return (
             f"{scores}, and by {best.mean():.2f} with one of them mirrored, so "
             f"one link is conjugated or its antennas are reversed; {cure}"
+        )
+    if disordered:
+        users = "" if any(claimed.broken()) else ", and that both links list the users alike"
+        return (
+            f"on the {' and the '.join(disordered)}, antennas that should be neighbours are not: they are out of order "
+            f"or uncalibrated, and {scores}; check array.rows, array.polarizations and channel.antenna_order{users}"
         )
     if other_ratio:
         why = ", as when the array is spaced anew at each carrier" * (abs(shown - 1) < 0.011)
@@ -145,14 +160,13 @@ def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str
 
 def _better_axes(file: ChannelFile, panel: Panel, ratio: float, claimed: _Evidence) -> str | None:
     """The true antenna axis is the one that shows the carrier ratio, and a true user is the most coherent."""
-    roles = [axis for axis in ("users", "subcarriers", "antennas") if axis in file.uplink.reading.axes]
     has_antennas, found = claimed.shows(ratio), {}
-    for order in list(itertools.permutations(roles))[1:]:
-        keeps_antennas = order[-1] == "antennas"
+    for cure, up, down in _reorderings(file):
+        pairs = (up, file.uplink), (down, file.downlink)
+        keeps_antennas = all(
+            new.reading.axes.index("antennas") == old.reading.axes.index("antennas") for new, old in pairs
+        )
         if has_antennas and not keeps_antennas:
-            continue
-        up, down = (link.renamed(dict(zip(roles, order, strict=True))) for link in (file.uplink, file.downlink))
-        if (up.users, up.antennas) != (down.users, down.antennas) or up.antennas < _SHORT:
             continue
         columns, rest = divmod(up.antennas, panel.polarizations * panel.rows)
         shape = Panel(1, up.antennas, 1) if rest else panel._replace(columns=columns)
@@ -160,13 +174,32 @@ def _better_axes(file: ChannelFile, panel: Panel, ratio: float, claimed: _Eviden
         if samples is None or max(shape.columns, shape.rows) < 2:
             continue
         other = _Evidence(*samples, shape)
-        if (
-            other.coherence > claimed.coherence + 0.2
-            if keeps_antennas
-            else other.shows(ratio) and other.coherence > 0.1
-        ):
-            found[bracketed(up.reading.axes)] = other.coherence
+        fits = other.coherence > claimed.coherence + 0.2
+        if not keeps_antennas:
+            fits = (other.coherence > 0.1 and other.shows(ratio)) or (
+                fits and claimed.coherence < 0.1 and other.pairs_users(ratio)
+            )
+        if fits:
+            found[cure] = other.coherence
     return max(found, key=found.__getitem__, default=None)
+
+
+def _reorderings(file: ChannelFile) -> Iterator[tuple[str, FileLink, FileLink]]:
+    """The other readings of both links, or of one, that pair up, each with the settings that give it."""
+    read = file.uplink, file.downlink
+    roles = [axis for axis in ("users", "snapshots", "subcarriers", "antennas") if axis in read[0].reading.axes]
+    seen = {(read[0].reading.axes, read[1].reading.axes)}
+    for order in itertools.permutations(roles):
+        if [axis for axis in order if axis.startswith("s")] != [axis for axis in roles if axis.startswith("s")]:
+            continue  # snapshots and subcarriers look alike here
+        both = read[0].reordered(order), read[1].reordered(order)
+        for up, down in both, (both[0], read[1]), (read[0], both[1]):
+            axes = up.reading.axes, down.reading.axes
+            if axes not in seen and (up.users, up.antennas) == (down.users, down.antennas) and up.antennas >= _SHORT:
+                seen.add(axes)
+                cure = f"channel.axes: {bracketed(axes[0])}"
+                follows = axes[1] == tuple(axis for axis in axes[0] if axis in axes[1]) and not file.layout.dl_axes
+                yield cure if follows else f"{cure} and channel.dl_axes: {bracketed(axes[1])}", up, down
 
 
 def _better_panel(claimed: _Evidence, ratio: float, disordered: bool, unmoved: bool) -> Panel | None:

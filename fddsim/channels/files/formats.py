@@ -73,4 +73,4 @@ def _recognise(path: Path, stack: ExitStack) -> Variables:
     for starts, advice in _FOREIGN.items():
         if header.startswith(starts):
             raise InputError(advice.format(name=path.name))
-    raise InputError("not an .npz, .npy, HDF5 or MATLAB (v5 to v7.3) file")
+    raise InputError("not an .npz, .npy, HDF5 or MATLAB (v5 to v7.3) file; from MATLAB or Octave, save with -v7")

@@ -27,9 +27,10 @@ class FileLink:
         self.users = reading.users
         self.snapshots, self.subcarriers, self.antennas = self._values.shape[2:5]
 
-    def renamed(self, names: dict[str, str]) -> "FileLink":
-        """The same array with other meanings for its axes."""
-        axes = tuple(names.get(axis, axis) if isinstance(axis, str) else axis for axis in self.reading.axes)
+    def reordered(self, order: tuple[str, ...]) -> "FileLink":
+        """The same array, with those of these axes that it has taken to be in this order."""
+        names = (name for name in order if name in self.reading.axes)
+        axes = tuple(next(names) if axis in order else axis for axis in self.reading.axes)
         return FileLink(self.stored, replace(self.reading, axes=axes), self._conjugate)
 
     def take(self, users: np.ndarray, snapshots: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
@@ -101,7 +102,12 @@ class Contents:
 
 
 def _occupied(power: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(power >= _EMPTY * np.quantile(power[power > 0], 0.9) if power.any() else power == 0)
+    if not power.any():
+        return np.arange(len(power))
+    # Where few are occupied, as in a comb of pilots, the strong ones are those with half the power; never one spike.
+    strongest = np.sort(power[power > 0])[::-1]
+    half = max(int(np.searchsorted(strongest.cumsum(), strongest.sum() / 2)), min(2, len(strongest) - 1))
+    return np.flatnonzero(power >= _EMPTY * max(strongest[half], np.quantile(strongest, 0.9)))
 
 
 def _require_complex(stored: np.ndarray, reading: Reading) -> None:

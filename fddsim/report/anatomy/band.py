@@ -15,10 +15,10 @@ def delay_profile(axes: Axes, link: Link, user: int) -> None:
     frequencies = np.array(link.frequencies)
     N, period = len(frequencies), 1 / (frequencies[1] - frequencies[0])
     delays = period * (np.arange(8 * N) / (8 * N) - 0.125)
-    matched = np.exp(2j * np.pi * np.outer(delays, frequencies)) / N
     uplink = link.Y[user].reshape(-1, N, link.array.polarizations).swapaxes(0, 1).reshape(N, -1)
     for h, color, name in ((uplink, FOUND, "uplink, as heard"), (link.true_H[:, user], COMMON, "downlink")):
-        power = np.sum(np.abs(matched @ h) ** 2, axis=1) / np.sum(np.abs(h) ** 2) * N
+        power = sum(np.abs(np.fft.ifft(column, 8 * N, norm="forward")) ** 2 for column in h.T)
+        power = np.roll(power, N) / (N * np.sum(np.abs(h) ** 2))
         axes.plot(1e9 * delays, _decibels(power), color=color, label=name)
     if (rays := link.draw.scattering) is not None:
         taps, tap = np.unique((rays.delay[user] - delays[0]) % period + delays[0], return_inverse=True)

@@ -25,11 +25,20 @@ def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
     def one_polarization(masks: np.ndarray) -> np.ndarray:
         return masks[user].reshape(array.shape)[0]
 
-    truth = link.draw.scattering
-    up = None if truth is None else one_polarization(truth.support(array))
-    down = None if truth is None else one_polarization(link.true_support)
+    up = down = None
+    if (rays := link.draw.scattering) is not None:
+        strong = rays.power[user] > 0.05 * rays.power[user].max()
+        up = _folded(np.stack([rays.u[user, strong], rays.v[user, strong]]), array.on_grid(link.row_norms[user]).shape)
+        column, row = np.nonzero(one_polarization(link.true_support))
+        down = np.stack([grid(array.columns)[column], grid(array.rows)[row]])
     _support(panels[2], "(c) Uplink support", "Uplink", array.on_grid(link.active_rows[user]), up)
     _support(panels[3], "(d) Downlink support", "Downlink", one_polarization(link.support), down)
+
+
+def _folded(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Spatial frequencies [2, A], modulo 1, within the picture of a grid."""
+    edge = -0.5 - 0.5 / np.array(shape)[:, None]
+    return (places - edge) % 1 + edge
 
 
 def _scattering(axes: Axes, link: Link, user: int) -> None:
@@ -52,19 +61,16 @@ def _support(axes: Axes, title: str, carrier: str, found: np.ndarray, true: np.n
     _image(axes, found, cmap=ListedColormap(["white", "#56B4E9"]), vmin=0, vmax=1)
     handles: list[Artist] = [Patch(color="#56B4E9", label="estimated")]
     if true is not None:
-        column, row = np.nonzero(true)
-        handles += axes.plot(
-            grid(len(true))[column], grid(true.shape[1])[row], ".", color=COMMON, label="true", clip_on=False
-        )
+        handles += axes.plot(*true, ".", markersize=2.5, color=COMMON, label="true", clip_on=False)
     _label_frequencies(axes, title, carrier, handles)
 
 
 def _image(axes: Axes, values: np.ndarray, **style: Any) -> AxesImage:
-    """Values [along u, along v], each drawn around its grid point."""
+    """Values [along u, along v], each drawn around its grid point. Up is the sky, where v is negative."""
     across, down = (0.5 / size for size in values.shape)
-    extent = (-0.5 - across, 0.5 - across, -0.5 - down, 0.5 - down)
+    extent = (-0.5 - across, 0.5 - across, 0.5 - down, -0.5 - down)
     axes.grid(False)
-    return axes.imshow(values.T, aspect="auto", origin="lower", interpolation="nearest", extent=extent, **style)
+    return axes.imshow(values.T, aspect="auto", origin="upper", interpolation="nearest", extent=extent, **style)
 
 
 def _label_frequencies(axes: Axes, title: str, carrier: str, handles: Sequence[Artist] = ()) -> None:

@@ -1,0 +1,137 @@
+"""`acs` and `adaptive` step by step against plain forms, calibration errors, and the even-handed quantiser."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+
+from benchmarks.plain import normal
+from fddsim import load_scenario
+from fddsim import methods as fdd
+from fddsim.link import Link
+from fddsim.scores import scheme_scores
+from fddsim.trial import outcome
+
+quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+seeds = st.integers(0, 999).map(np.random.default_rng)
+SMALL = {"M": 64, "m": 32, "K": 8, "T": 24}
+PANEL = {"M": 32, "m": 32, "K": 6, "L": 4, "subbands": 2, "array": {"rows": 2, "polarizations": 2}, "channel": "cdl"}
+
+
+def mean_rates(config, schemes, trials=6):
+    scenario = load_scenario(config | {"schemes": schemes})
+    links = [Link(scenario, n) for n in range(trials)]
+    return [np.mean([scheme_scores(link, scheme)["sum_rate"] for link in links]) for scheme in scenario.schemes]
+
+
+@quick
+@given(seeds, st.integers(1, 3))
+def test_the_chosen_beams_serve_as_many_users_as_an_exhaustive_search(rng, T):
+    power = rng.uniform(0.5, 1, (5, 8)) * (rng.random((5, 8)) < 0.55)
+    sees = power > 0
+
+    def matched(beams):
+        counts = (sees & beams).sum(axis=1)
+        edges = sees & beams & (counts <= T)[:, None]
+        return edges[linear_sum_assignment(edges, maximize=True)].sum()
+
+    best = max(matched(np.array(beams)) for beams in itertools.product([False, True], repeat=8))
+    assert matched(fdd.select_beams(power, T, 0.1)) == best
+
+
+@quick
+@given(seeds, st.integers(1, 7), st.sampled_from([0.1, 3, 300]))
+def test_greedy_zero_forcing_matches_the_plain_search(rng, K, P):
+    H = normal(rng, K, 4) * rng.random((K, 1))
+
+    def rate(users):
+        return fdd.user_rates(H[users], fdd.equal_power(fdd.zero_forcing(H[users]), P)).sum() if users else 0
+
+    served = []
+    while len(served) < min(K, 4):
+        more = max(([*served, k] for k in range(K) if k not in served), key=rate)
+        if rate(more) <= rate(served):
+            break
+        served = more
+    beams = fdd.served_power(fdd.greedy_zero_forcing(H, P), P)
+    assert np.flatnonzero(beams.any(axis=1)).tolist() == sorted(served)
+    assert fdd.user_rates(H, beams).sum() == pytest.approx(rate(served))
+
+
+@quick
+@given(seeds, st.integers(1, 9), st.sampled_from([0.1, 3, 300]))
+def test_scheduling_matches_the_plain_search(rng, K, P):
+    H, B = normal(rng, K, 5) * rng.random((K, 1)), 0.1 * normal(rng, 5, 5)
+    error = B @ B.conj().T
+
+    def served(users):
+        beams = np.zeros_like(H)
+        beams[users] = fdd.equal_power(fdd.error_aware(H[users], error, K / P), P)
+        leaked = np.trace(beams.conj() @ error @ beams.T).real / K
+        return beams, fdd.sinr(H, beams / np.sqrt(1 + leaked))
+
+    users = list(range(K))
+    while len(users) > 1:
+        sinr = served(users)[1]
+        fewer = [k for k in users if k != min(users, key=sinr.__getitem__)]
+        if np.log1p(served(fewer)[1]).sum() <= np.log1p(sinr).sum():
+            break
+        users = fewer
+    assert np.allclose(fdd.served_power(fdd.scheduled_beams(H, error, K / P, P), P), served(users)[0])
+
+
+@quick
+@given(seeds, st.sampled_from([0, 0.01, 0.3]), st.sampled_from([0, 5]), st.sampled_from([3, 14]))
+def test_the_floor_and_its_estimate_match_the_dense_formulas(rng, true_floor, margin, T):
+    spectrum = fdd.Spectrum(16, rng.uniform(-0.5, 0.5, 6), rng.random((1, 6)))
+    Phi, R = 10 * fdd.gaussian_pilots(T, 16, rng), spectrum.covariance(0)
+    h = (np.sqrt(spectrum.power) * normal(rng, 1, 6)) @ spectrum.atoms + np.sqrt(true_floor) * normal(rng, 1, 16)
+    y, tried = h @ Phi.T + 1.5 * normal(rng, 1, T), spectrum.power.sum() * np.r_[0, 10 ** np.arange(-4, 0.1, 0.25)]
+    heard = [Phi @ (R + b * np.eye(16)) @ Phi.conj().T + 2.25 * np.eye(T) for b in tried]
+    fits = np.array([-np.linalg.slogdet(C)[1] - np.vdot(y[0], np.linalg.solve(C, y[0])).real for C in heard])
+    best = np.argmax(fits >= fits.max() - margin)
+    floors = fdd.fitted_floors(Phi, y, np.array([2.25]), spectrum, margin)
+    assert floors[0] == pytest.approx(tried[best])
+    R = R + floors[0] * np.eye(16)
+    gain = R @ Phi.conj().T @ np.linalg.inv(heard[best])
+    estimate, error = fdd.lmmse(Phi, y, np.array([2.25]), spectrum, floors)
+    assert np.allclose(estimate[0], gain @ y[0]) and np.allclose(error, R - gain @ Phi @ R)
+
+
+@pytest.mark.parametrize("config", [SMALL | {"T": 4}, PANEL | {"T": 4}])
+def test_with_few_pilots_adaptive_leads_acs_and_acs_leads_lmmse(config):
+    lmmse, acs, adaptive = mean_rates(config, ["lmmse", "acs", "adaptive"])
+    assert lmmse < acs < adaptive
+
+
+def test_a_calibration_error_is_one_phase_per_antenna_which_the_floor_makes_up_for():
+    right, wrong = (Link(load_scenario({"subbands": 2, "array": {"calibration_deg": deg}}), 0) for deg in (0, 15))
+    turns = wrong.true_H / right.true_H
+    assert np.allclose(turns, turns[0, 0]) and np.allclose(np.abs(turns), 1) and (wrong.Y == right.Y).all()
+    assert np.degrees(np.angle(turns)).std() == pytest.approx(15, rel=0.15)
+    lmmse, adaptive = mean_rates(SMALL | {"T": 64, "array": {"calibration_deg": 15}}, ["lmmse", "adaptive"])
+    assert adaptive > 1.1 * lmmse
+
+
+@pytest.mark.parametrize("channel", ["clusters", {"model": "cdl", "profile": "D"}])
+@pytest.mark.parametrize("bits", [1, 4])
+def test_the_quantisers_error_is_what_it_claims_for_every_kind_of_pilot(channel, bits):
+    bases = ["gaussian", "antenna", "hybrid", "full_csit", "lmmse", "acs", "adaptive"]
+    schemes = [{"name": base, "feedback": {"kind": "quantized", "bits": bits}} for base in bases]
+    scenario = load_scenario(SMALL | {"K": 16, "T": 48, "channel": channel, "schemes": schemes})
+    links = [Link(scenario, n) for n in range(2)]
+    for scheme in scenario.schemes:
+        ratios = []
+        for link in links:
+            _, pilots, report, *_ = outcome(link, scheme)
+            ratios.append(np.mean(np.abs(report.y - link.measure(pilots)) ** 2, axis=-1) / report.variance)
+        assert np.mean(ratios) == pytest.approx(1, abs=0.2), scheme.name
+
+
+@pytest.mark.parametrize("change", [{"q": 1}, {"array": {"carrier_ratio": 2}}])
+def test_lmmse_keeps_its_rate_where_the_uplinks_grid_is_coarse_on_the_downlink(change):
+    (usual,), (changed,) = (mean_rates(SMALL | {"T": 40} | each, ["lmmse"]) for each in ({}, change))
+    assert changed > 0.96 * usual
