@@ -139,6 +139,7 @@ def test_methods_treat_a_leading_axis_as_subbands(rng):
         (lambda h: fdd.regularized_zero_forcing(h, 2), H),
         (lambda h: fdd.greedy_zero_forcing(h, 2), H),
         (lambda h, e: fdd.error_aware(h, e, 2), H, errors),
+        (lambda h, e: fdd.scheduled_beams(h, e, 2, 2), H, errors),
         *((lambda h, rule=rule: rule(h, 2), H) for rule in (fdd.equal_power, fdd.joint_power, fdd.served_power)),
         (pilots.least_squares(rng.random((4, M)) < 0.3).solve, H),
         *((lambda y, n=n: fdd.quantized_feedback(y, 2)[n], H) for n in (0, 1)),

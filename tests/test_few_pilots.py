@@ -135,3 +135,8 @@ def test_the_quantisers_error_is_what_it_claims_for_every_kind_of_pilot(channel,
 def test_lmmse_keeps_its_rate_where_the_uplinks_grid_is_coarse_on_the_downlink(change):
     (usual,), (changed,) = (mean_rates(SMALL | {"T": 40} | each, ["lmmse"]) for each in ({}, change))
     assert changed > 0.96 * usual
+
+
+def test_adaptive_keeps_up_with_acs_where_any_error_in_the_covariances_would_limit_it():
+    acs, adaptive = mean_rates({"M": 32, "m": 16, "K": 6, "T": 8, "snr_dl": 80}, ["acs", "adaptive"])
+    assert adaptive > 0.99 * acs

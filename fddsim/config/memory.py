@@ -1,5 +1,6 @@
 """A rough upper estimate of a worker's memory, so that an absurd size is refused before anything is allocated."""
 
+import math
 import os
 from collections.abc import Sequence
 
@@ -24,7 +25,8 @@ def memory_limit() -> float:
 
 
 def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
-    directions = cell.M * q ** (2 if min(cell.columns, cell.array.rows) > 1 else 1)
+    fineness = q * math.ceil(cell.array.carrier_ratio / q / 0.7)  # a covariance's grid is refined to 0.7 downlink bins
+    directions = cell.M * fineness ** (2 if min(cell.columns, cell.array.rows) > 1 else 1)
     exact = cell.M, cell.m, cell.K, cell.L, q, T or cell.M, cell.subbands, rays * cell.array.polarizations, directions
     return Sizes(*(float(min(size, 10**12)) for size in exact))
 

@@ -117,8 +117,8 @@ class Scenario(Section):
         """Warnings about the channels and the stages, at any sweep point."""
         cases = dict.fromkeys((point.channel, point.cell) for point in self.points)
         found = [doubt for source, cell in cases for doubt in source.doubts(cell)]
-        for cell, schemes in ((point.cell, point.schemes) for point in self.points):
-            found += [doubt for scheme in schemes for stage in scheme.acting.values() for doubt in stage.doubts(cell)]
+        uses = dict.fromkeys((scheme, point.cell) for point in self.points for scheme in point.schemes)
+        found += [doubt for scheme, cell in uses for doubt in scheme.doubts(cell)]
         for link in zip(*(point._snrs() for point in self.points), strict=True):
             key, snr, gain = max(link, key=lambda each: each[1] + each[2])
             if gain and snr + gain < _FAINT_DB:

@@ -11,11 +11,15 @@ from fddsim.downlink.precoding import greedy_zero_forcing, robust_loading, sched
 from fddsim.downlink.rates import user_rates
 from fddsim.streams import complex_normal
 
+_MISSED = 3e-4  # the share of its power that a channel is imagined to have outside its estimated covariance
+_CONFINED = 0.93  # estimated covariances are too wide, so a rehearsal overrates serving on a few beams alone
+
 # From the pilots, LMMSE estimates [draws, K, M], their error covariance and P, to beams that carry their power.
 Serving = Callable[[Pilots, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def robustly(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.ndarray:
+    H, error = pilots.confine(H, error)
     return served_power(scheduled_beams(H, error, robust_loading(H.shape[1], error, P), P), P)
 
 
@@ -32,9 +36,11 @@ def best_rehearsed(
     K, T = len(spectrum.power), candidates[0].count
     H = (complex_normal(rng, draws, *spectrum.power.shape) * np.sqrt(spectrum.power)) @ spectrum.atoms
     noise = complex_normal(rng, draws, K, T)
+    H += complex_normal(rng, *H.shape) * np.sqrt(_MISSED * spectrum.power.sum(axis=1, keepdims=True))
 
     def rate(pilots: Pilots) -> float:
         Phi = np.sqrt(P) * pilots.matrix
-        return float(user_rates(H, serve(pilots, *lmmse(Phi, H @ Phi.T + noise, np.ones(K), spectrum), P)).sum())
+        beams = serve(pilots, *lmmse(Phi, H @ Phi.T + noise, np.ones(K), spectrum), P)
+        return float(user_rates(H, beams).sum()) * (1 if pilots.chosen is None else _CONFINED)
 
     return max(candidates, key=rate)

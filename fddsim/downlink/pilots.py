@@ -40,6 +40,13 @@ class Pilots:
         """Channels [..., M], projected on the selected beams."""
         return self.array.from_beams(self.array.to_beams(H) * self.chosen)
 
+    def confine(self, H: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Estimates and their error covariance [..., M, M] on the selected beams alone, if there are any."""
+        if self.chosen is None:
+            return H, error
+        left = self.on_chosen_beams(error.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return self.on_chosen_beams(H), self.on_chosen_beams(left.conj()).conj()
+
     @cached_property
     def beams(self) -> np.ndarray:
         """(ΦF)ᵀ, [M, T]: row j is what the pilots measure of beam j."""

@@ -63,6 +63,8 @@ def scheduled_beams(H: np.ndarray, error: np.ndarray, loading: float, P: float) 
     The user with the least expected SINR is left out for as long as that raises the expected sum-rate. Only the sum of
     the error covariances is known, so each user is expected to hear 1/K of what a beam leaks into it.
     """
+    if error.ndim > 2:
+        return np.stack([scheduled_beams(*each, loading, P) for each in zip(H, error, strict=True)])
     whitened = _whitened(H, error, loading)
     products, norms = whitened @ _adjoint(H), whitened @ _adjoint(whitened)
     K = H.shape[-2]

@@ -48,4 +48,14 @@ def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
     )
     if found.x is not None and (chosen := found.x[:M] > 0.5).any():
         return chosen
-    return np.isin(np.arange(M), np.argsort(-shares.sum(axis=0), kind="stable")[:T])  # nobody can be served so
+    return strongest_beams(power, T)  # nobody can be served so
+
+
+def strongest_beams(power: np.ndarray, count: int) -> np.ndarray:
+    """A mask [M] of `count` beams, taken one by one to raise the product of the users' powers on them."""
+    shares = power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    chosen = np.zeros(power.shape[1], bool)
+    for _ in range(min(count, len(chosen))):
+        gains = np.log1p(shares / (_LEAST_SHARE + shares @ chosen)[:, None]).sum(axis=0)
+        chosen[np.where(chosen, -1, gains).argmax()] = True
+    return chosen

@@ -54,7 +54,7 @@ class Lmmse(EstimatorKind, kind="lmmse"):
 
 
 class Floored(Lmmse, kind="floored"):
-    """LMMSE with a white floor under each covariance, fitted to the measurements."""
+    """LMMSE with a white floor under each covariance, fitted to the measurements. It keeps to any selected beams."""
 
     margin: NonNegative = Field(
         default=5.0, description="The least floor is taken whose log-likelihood is within so many nats of the best."
@@ -65,7 +65,7 @@ class Floored(Lmmse, kind="floored"):
 
         assert x.prior.spectrum is not None
         problem = x.Phi, x.y, x.noise, x.prior.spectrum
-        return Estimate(*lmmse(*problem, fitted_floors(*problem, self.margin)))
+        return Estimate(*x.pilots.confine(*lmmse(*problem, fitted_floors(*problem, self.margin))))
 
 
 class Projected(Lmmse, kind="projected"):

@@ -33,7 +33,8 @@ NEEDS = {
     "error": Need("estimator", "an error covariance", "error"),
     "direction": Need("estimator", "an estimate from a direction alone"),
 }
-_RECORDED = {"bits", "no magnitude"}  # what a kind may also give: it changes what the result stores
+# What a kind may also give. The first two change what the result stores.
+_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares"}
 
 
 class Stage(Section):

@@ -18,6 +18,8 @@ class PowerKind(Stage):
 
 
 class Equal(PowerKind, kind="equal"):
+    gives = {"fixed shares"}
+
     def __call__(self, x: PowerInputs) -> np.ndarray:
         from fddsim.downlink.precoding import equal_power
 

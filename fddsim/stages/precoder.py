@@ -73,6 +73,8 @@ class Robust(Regularized, kind="robust"):
 class Scheduled(Robust, kind="scheduled"):
     """`robust` for the users worth serving, so it goes with `power: served`."""
 
+    gives = {"idle users"}
+
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         from fddsim.downlink.precoding import scheduled_beams
 
@@ -83,6 +85,7 @@ class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
     """It leaves users out, so it goes with `power: served`."""
 
     reads = {"H", "P"}
+    gives = {"idle users"}
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         from fddsim.downlink.precoding import greedy_zero_forcing

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
+_HIGH_SNR = 500  # above this, it can pay to serve on only T beams, which are then known whatever the covariances miss
 _REHEARSALS = 8  # imagined draws of all users' channels
 
 
@@ -153,11 +154,15 @@ class Adaptive(Designed, kind="adaptive"):
     def __call__(self, x: ProbingInputs) -> Pilots:
         from fddsim.downlink.adaptive import best_rehearsed, robustly
         from fddsim.downlink.pilots import Pilots
-        from fddsim.downlink.selection import select_beams
+        from fddsim.downlink.selection import select_beams, strongest_beams
 
         assert x.prior.spectrum is not None
-        chosen = select_beams(x.prior.spectrum.beam_powers(), x.T, self.threshold)
+        power = x.prior.spectrum.beam_powers()
+        chosen = select_beams(power, x.T, self.threshold)
         candidates = [Pilots(self.matrix(x, beams), x.array) for beams in (None, chosen)]
+        if x.P * power.mean() > _HIGH_SNR:
+            few = strongest_beams(power, x.T)
+            candidates.append(Pilots(self.matrix(x, few), x.array, chosen=few))
         return best_rehearsed(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
 
     def memory(self, s: Sizes) -> float:

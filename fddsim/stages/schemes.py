@@ -9,6 +9,7 @@ from pydantic import SerializeAsAny, ValidationInfo, field_validator, model_vali
 
 from fddsim.errors import InputError
 from fddsim.settings.base import Section, absolute, config_folder, lookup, with_known_keys
+from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
 from fddsim.stages import reports  # noqa: F401  (it declares kinds, and `custom` imports the others)
 from fddsim.stages.custom import FUNCTIONS
@@ -110,6 +111,13 @@ class Scheme(Section):
 
     def gives(self, name: str) -> bool:
         return any(name in stage.gives for stage in self.acting.values())
+
+    def doubts(self, cell: Cell) -> list[str]:
+        found = [doubt for stage in self.acting.values() for doubt in stage.doubts(cell)]
+        if self.gives("idle users") and self.gives("fixed shares"):
+            waste = f"{self.precoder.kind} leaves users out, and power: {self.power.kind} wastes their shares"
+            found.append(f"in scheme {self.name}, {waste}; use power: served")
+        return found
 
     def needs(self) -> Iterator[tuple[Stage, str]]:
         """Each need, with the stage that has it."""
