@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and telling when one has changed."""
 
 import os
 import secrets
@@ -23,3 +23,16 @@ def publish(written: Path, path: Path) -> None:
     with open(written, "r+b") as file:
         os.fsync(file.fileno())
     os.replace(written, path)
+
+
+def stamp(path: Path) -> tuple[int, ...]:
+    """What changes whenever the file is written or replaced."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def stamp_if_there(path: Path) -> tuple[int, ...] | None:
+    try:
+        return stamp(path)
+    except OSError:
+        return None

@@ -5,7 +5,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from fddsim.errors import FddsimError
+from fddsim.errors import FunctionFailure
 from fddsim.link import Link
 from fddsim.stages.custom import StageFailure
 from fddsim.stages.kind import NEEDS, Stage
@@ -32,7 +32,7 @@ class Steps:
                 self._require_needs(stage, result)
         except StageFailure as failure:
             where = f"{stage.role} {stage.kind} failed in trial {link.streams.trial}"
-            raise FddsimError(f"{where}{failure}") from failure.__cause__
+            raise FunctionFailure(f"{where}{failure}", link.streams.trial, self._scheme.name) from failure.__cause__
         return result
 
     def _require_needs(self, stage: Stage, result: Any) -> None:
@@ -46,7 +46,10 @@ class Steps:
 def _call(stage: Stage, streams: Streams, *values: Any) -> Any:
     def call(inputs: dict[str, Any], subband: int | None) -> Any:
         name = f"{stage.stream} in subband {subband}" if subband else stage.stream
-        return stage(stage.inputs(**inputs | {"stream": partial(streams, name), "subband": subband}))
+        try:
+            return stage(stage.inputs(**inputs | {"stream": partial(streams, name), "subband": subband}))
+        except StageFailure as failure:
+            raise StageFailure(f", subband {subband}" * bool(subband) + str(failure)) from failure.__cause__
 
     inputs: dict[str, Any] = dict.fromkeys(field.name for field in fields(stage.inputs))
     inputs |= zip(sorted(stage.reads), values, strict=True)

@@ -1,8 +1,10 @@
 """The commands, their defaults and their exit codes."""
 
 import json
+import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,7 @@ from commandline import TINY, command
 
 import fddsim
 from fddsim.cli import app
+from fddsim.config.default_values import default_sweep
 from fddsim.config.document import dump, parse
 from fddsim.config.presets import presets
 from fddsim.stages.kind import KINDS
@@ -122,3 +125,57 @@ def test_shards_get_their_own_names_and_merge():
     assert command("merge", "results/tiny_shard0of2.h5", "results/tiny_shard1of2.h5", "-o", "all.h5").code == 0
     with fddsim.open_results("all.h5") as results:
         assert results.trials == 2
+
+
+def test_keys_move_together_on_one_axis_through_every_command():
+    line = (
+        "sweep tiny.yaml --zip --param M --values 32,16 --param m --values 16,8 --param T --values 12,6 -o z.h5 --debug"
+    )
+    assert "M = 16, m = 8, T = 6" in command(*line.split()).out
+    zipped = fddsim.open_results("z.h5")
+    alone = fddsim.run(fddsim.load_scenario("tiny.yaml", {"M": 16, "m": 8, "T": 6}), workers=1)
+    assert zipped.axes == {"M, m, T": [[32, 16, 12], [16, 8, 6]]}
+    assert (zipped.metric("hybrid")[1] == alone.metric("hybrid")).all()
+    assert list(fddsim.plot(zipped).axes[0].lines[0].get_xdata()) == [16, 32]
+    for ending in "json", "mat", "csv":
+        assert command("export", "z.h5", "--summary", "-o", f"z.{ending}").code == 0
+    assert Path("z.csv").read_text().startswith("M,m,T,trials")
+    Path("z.yaml").write_text(zipped.config)
+    assert fddsim.load_scenario("z.yaml", {"m": 4}).sweep == {"M, T": [[32, 12], [16, 6]]}
+    assert "2 for M, 1 for m" in command(*line.replace("16,8", "8").split()).err
+    with pytest.raises(fddsim.InputError, match="rows, each of 2 values"):
+        fddsim.load_scenario({"sweep": {"M, m": [[64, 16], [32]]}})
+
+
+@pytest.mark.parametrize(("M", "key", "ends"), [(256, "T", [20, 120]), (64, "T", [5, 30]), (64, "m", [4, 32])])
+def test_default_sweep_values_fit_the_scenario(M, key, ends):
+    values = default_sweep([key], partial(fddsim.load_scenario, "fig7"), {"M": M} | ({"T": 9} if key == "m" else {}))[
+        key
+    ]
+    assert [values[0], values[-1]] == ends
+
+
+def test_check_gives_the_size_of_the_result():
+    fddsim.run(fddsim.load_scenario("tiny.yaml", {"trials": 200, "sweep.snr_dl": "0:1:9"}), "out.h5", workers=1)
+    out = command("check", "tiny.yaml", "--set", "trials=200", "--set", "sweep.snr_dl=0:1:9").out
+    stated = float(out.partition("10 points × 2 schemes × 200 trials, about ")[2].split()[0])
+    assert stated == pytest.approx(Path("out.h5").stat().st_size / 1e6, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "locale", [{"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}, {"PYTHONIOENCODING": "ascii"}]
+)
+def test_an_accented_name_works_under_an_ascii_locale(locale):
+    line = [
+        sys.executable,
+        "-m",
+        "fddsim",
+        "run",
+        "tiny.yaml",
+        "--debug",
+        "--set",
+        "schemes=[{name: é, base: full_csit}]",
+    ]
+    done = subprocess.run(line, env=os.environ | locale, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert fddsim.open_results("results/run.h5").schemes == ["é"]

@@ -159,7 +159,7 @@ def test_editing_invalidates_resume_and_reading_runs_no_code():
     for line in ("show out.h5", "export out.h5 -o out.json", "plot out.h5"):
         assert command(*line.split()).code == 0
     assert not Path("imported").exists()
-    with pytest.raises(InputError, match=r"code of mine\.py:estimator"):
+    with pytest.raises(InputError, match="other numbers for scheme estimator"):
         fddsim.run(config | {"trials": 3}, "out.h5", workers=1)
 
 

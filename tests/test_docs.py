@@ -20,7 +20,7 @@ from commandline import command, write_channels
 import fddsim
 from fddsim import api, methods
 from fddsim.cli import app
-from fddsim.config import document, load, memory, scenario, sweep
+from fddsim.config import default_values, document, load, memory, scenario
 from fddsim.settings import scalars
 from fddsim.settings.cell import ArraySettings
 from fddsim.sources.clusters import GivenCluster
@@ -54,7 +54,7 @@ def load_small(config="fig7", overrides=None):
     small = {key: min(size, getattr(full, key)) for key, size in sizes.items() if getattr(full, key) != "auto"}
     axes = {}
     for key, values in full.sweep.items():
-        ends = list(dict.fromkeys([values[0], values[-1]]))
+        ends = values[:: max(1, len(values) - 1)]
         axes[key] = [sizes[key] - 1, sizes[key]][-len(ends) :] if key in sizes else ends
     return load_in_full(full.model_dump() | small | {"sweep": axes})
 
@@ -81,7 +81,7 @@ def folder(prepared, tmp_path, monkeypatch):
         monkeypatch.setattr(module, "load_scenario", load_small)
     run_plan = api.run_plan
     for module in ("fddsim.api", "fddsim.cli.progress"):
-        monkeypatch.setattr(f"{module}.run_plan", lambda *a, **options: run_plan(*a, **options | {"workers": 1}))
+        monkeypatch.setattr(f"{module}.run_plan", lambda *a, **options: run_plan(*a, **options | {"in_process": True}))
     return tmp_path
 
 
@@ -163,7 +163,7 @@ def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
     commands = typer.main.get_command(app).commands
     flags = [flag for option in commands["sweep"].params for flag in option.opts if flag.startswith("--")]
     cells = [*(f"| `{name}" for name in commands), *flags]
-    cells += [f"| `{key}` | `{values}` |" for key, values in sweep.DEFAULT_VALUES.items()]
+    cells += [f"| `{key}` | `{values}` |" for key, values in default_values.DEFAULT_VALUES.items()]
     assert [cell for cell in cells if cell not in text("docs/commands.md")] == []
 
 

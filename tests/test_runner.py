@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,11 +14,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from commandline import write_channels
 from scipy import stats
 
 import fddsim
 from fddsim.results.journal import Journal, unfinished_headers
-from fddsim.runner import identity, plan
+from fddsim.runner import plan
 from fddsim.runner.latest import point_latest
 from fddsim.runner.merge import merge
 
@@ -86,6 +88,30 @@ def test_signals_and_a_killed_worker_lose_nothing(tmp_path, whole):
     assert os.listdir(tmp_path) == ["out.h5"]
 
 
+def test_a_kill_while_growing_or_updating_keeps_the_old_file_and_the_work(tmp_path, whole):
+    run(tmp_path / "out.h5", schemes=[{"name": "hybrid", "precoder": "mrt"}], trials=LONG // 2)
+    old = (tmp_path / "out.h5").read_bytes()
+    for number in signal.SIGKILL, signal.SIGTERM:
+        process = start(tmp_path, "--update", "--workers=1")
+        process.send_signal(number)
+        process.communicate(timeout=60)
+        assert (tmp_path / "out.h5").read_bytes() == old
+    (tmp_path / "whole.h5").write_bytes(whole)
+    rates = run(tmp_path / "out.h5", trials=LONG, options={"update": True})
+    assert (rates == fddsim.open_results(tmp_path / "whole.h5").metric("hybrid")).all()
+    assert not (tmp_path / "out.h5.parts").exists()
+
+
+def test_a_kill_within_the_first_trial_of_a_large_sweep_keeps_its_points(tmp_path):
+    (tmp_path / "slow.py").write_text("import time\ndef slow(x):\n    time.sleep(0.05)\n    return x.y")
+    flags = ["--set=schemes.hybrid.feedback=slow.py:slow", "--set=sweep.snr_dl=0:0.1:50", "--workers=1"]
+    process = psutil.Popen([*COMMAND, *flags], cwd=tmp_path)
+    wait_until(lambda: any(tmp_path.rglob("*.scrap")))
+    process.kill()
+    journal = Journal(tmp_path / "out.h5", unfinished_headers(tmp_path / "out.h5")[0])
+    assert journal.stop == 0 < len(journal.scraps()) < 501
+
+
 def test_a_full_disk_keeps_the_old_file_and_the_work(tmp_path):
     run(tmp_path / "out.h5", seed=5)
     old = (tmp_path / "out.h5").read_bytes()
@@ -106,15 +132,15 @@ def test_a_full_disk_keeps_the_old_file_and_the_work(tmp_path):
 def test_more_trials_add_only_the_new_and_fewer_discard_nothing(tmp_path, monkeypatch):
     run(tmp_path / "whole.h5", trials=20)
     run(tmp_path / "out.h5")
-    computed, compute = [], plan.Plan.compute
-    monkeypatch.setattr(plan.Plan, "compute", lambda self, trials: computed.extend(trials) or compute(self, trials))
+    computed, values = [], plan.Plan._values
+    monkeypatch.setattr(plan.Plan, "_values", lambda *given: computed.append(given[2]) or values(*given))
     for trials in 20, 20, 5:
         run(tmp_path / "out.h5", trials=trials)
     assert computed == list(range(12, 20))
     assert (tmp_path / "out.h5").read_bytes() == (tmp_path / "whole.h5").read_bytes()
 
 
-def test_other_scenarios_versions_and_files_are_refused(tmp_path, monkeypatch):
+def test_other_scenarios_and_files_are_refused(tmp_path):
     run(tmp_path / "out.h5")
     with pytest.raises(fddsim.InputError, match=r"T: 12 → 10.*--overwrite"):
         run(tmp_path / "out.h5", T=10)
@@ -126,9 +152,6 @@ def test_other_scenarios_versions_and_files_are_refused(tmp_path, monkeypatch):
     ):
         with pytest.raises(fddsim.InputError, match=message):
             run(tmp_path / output)
-    monkeypatch.setattr(identity, "__version__", "9.0")
-    with pytest.raises(fddsim.InputError, match="fddsim version"):
-        run(tmp_path / "out.h5", trials=20)
 
 
 def test_a_file_system_without_locks_works(tmp_path, monkeypatch):
@@ -217,3 +240,29 @@ def test_dask_with_a_killed_worker_equals_a_local_run(tmp_path, whole):
         errors = process.communicate(timeout=180)[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "out.h5").read_bytes() == whole
+
+
+def test_dask_says_what_it_lacks_and_stops_when_a_file_is_replaced(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(tmp_path)
+    write_channels("h.npz", (6, 4, 32))
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster, distributed.Client(cluster) as client:
+        flags = [f"--scheduler={cluster.scheduler_address}", "--set=channel={model: file, path: h.npz}"]
+        process = subprocess.Popen([*COMMAND, *flags], stderr=subprocess.PIPE, text=True)
+        assert any("has no workers" in line for line in process.stderr)
+        write_channels("h.npz", (6, 4, 32), seed=1)
+        cluster.scale(1)
+        assert "h.npz was changed" in process.communicate(timeout=120)[1]
+        client.run(exec, "import sys; sys.modules['fddsim.runner.cluster'] = None")
+        errors = subprocess.run([*COMMAND, *flags], capture_output=True, text=True, timeout=120).stderr
+    assert "a dask worker cannot import fddsim" in errors and "Traceback" not in errors
+
+
+def test_an_edit_to_any_kernel_file_gives_all_kernels_a_new_cache(tmp_path):
+    shutil.copytree(Path(fddsim.__file__).parent, tmp_path / "fddsim", ignore=shutil.ignore_patterns("__pycache__"))
+    line = [sys.executable, "-c", "from fddsim.uplink.solver import _solve; print(_solve._cache._impl.filename_base)"]
+    before = subprocess.check_output(line, cwd=tmp_path)
+    with open(tmp_path / "fddsim/uplink/dictionary.py", "a") as file:
+        file.write("# edited")
+    assert subprocess.check_output(line, cwd=tmp_path) != before

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import fddsim
 from fddsim import InputError, load_scenario
+from fddsim.config.default_values import DEFAULT_VALUES
 from fddsim.config.document import parse
-from fddsim.config.sweep import DEFAULT_VALUES
 from fddsim.settings.scalars import expand_range
 
 QUANTIZED = [{"name": name, "base": "hybrid", "feedback": "quantized"} for name in ("a", "b")]

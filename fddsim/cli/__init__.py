@@ -1,5 +1,7 @@
 """The command line. Commands parse, call and print; each imports what is heavy only when it runs."""
 
+import io
+import os
 import signal
 import sys
 import warnings
@@ -63,8 +65,18 @@ def _show_warning(
     note(f"warning: {message}" if is_ours else warnings.formatwarning(message, category, filename, lineno).rstrip())
 
 
+def _accept_any_name() -> None:
+    """Under an ASCII locale, start again as UTF-8. Elsewhere, escape what the terminal cannot show."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
+    _accept_any_name()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:

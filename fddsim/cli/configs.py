@@ -41,8 +41,12 @@ def check(config: options.Config, settings: options.Settings = None) -> None:
 
     Example: fddsim check fig7 --set T=auto
     """
-    scenario = options.scenario_from(config, settings)
+    from fddsim.config.load import load_scenario
+    from fddsim.runner.datasets import size_text
+
+    scenario = options.doubted(load_scenario(config, options.overrides_from(settings)))
     print(scenario.to_yaml(), end="")
+    print(f"# result: {size_text(scenario)}")
     for source in dict.fromkeys(point.channel for point in scenario.points):
         for line in source.describe():
             print(f"# {line}")

@@ -1,6 +1,8 @@
 """The arguments that several commands share."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,6 +21,8 @@ Seed = Annotated[str | None, typer.Option(metavar="N", help="Fixes every random 
 Workers = Annotated[int | None, typer.Option(min=1, max=4096, help="Processes; by default one per core granted.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at the output.")]
+Update = Annotated[bool, typer.Option("--update", help="Recompute the result's schemes that have changed.")]
+Debug = Annotated[bool, typer.Option("--debug", help="Run in this one process, where breakpoint() works.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no table.")]
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
@@ -28,11 +32,10 @@ Precision = Annotated[
 ]
 
 
-def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Scenario":
-    """The config with --set and then the given flags applied."""
+def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """Those of --set, and then the flags that are given."""
     from fddsim.config.document import parse
     from fddsim.config.keys import same_key
-    from fddsim.config.load import load_scenario
 
     overrides: dict[str, Any] = {}
     for setting in settings or []:
@@ -44,7 +47,22 @@ def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Sce
         if any(same_key(key, other) for other in given):
             raise InputError(f"--set {setting}: {key} is given twice; keep one")
         overrides[key] = parse(text, f"--set {key}")[0]
-    scenario = load_scenario(config, overrides | {key: value for key, value in flags.items() if value is not None})
+    return overrides | {key: value for key, value in flags.items() if value is not None}
+
+
+def loader(config: str) -> "Callable[[dict[str, Any]], Scenario]":
+    """From overrides to the scenario of a config file, a preset or a result file."""
+    from fddsim.config.load import load_scenario
+    from fddsim.runner.rerun import is_result, stored_scenario
+
+    return partial(stored_scenario if is_result(config) else load_scenario, config)
+
+
+def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Scenario":
+    return doubted(loader(config)(overrides_from(settings, **flags)))
+
+
+def doubted(scenario: "Scenario") -> "Scenario":
     for doubt in scenario.doubts:
         note(f"warning: {doubt}")
     return scenario

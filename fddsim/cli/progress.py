@@ -24,11 +24,17 @@ def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, i
         MofNCompleteColumn(),
         TimeRemainingColumn(),
     )
-    bar = Progress(*columns, console=console(stderr=True), disable=quiet, refresh_per_second=2, redirect_stdout=False)
+    bar = Progress(
+        *columns,
+        console=console(stderr=True),
+        disable=quiet or options.get("in_process", False),
+        refresh_per_second=2,
+        redirect_stdout=False,
+    )
 
-    def advance(done: int, total: int) -> None:
+    def advance(done: float, total: int) -> None:
         if not bar.task_ids:
-            bar.add_task(output.name, total=total, completed=done)
+            bar.add_task(output.name, total=total, completed=int(done))
         bar.update(bar.task_ids[0], completed=done)
 
     try:

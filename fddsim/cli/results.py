@@ -16,17 +16,23 @@ ResultPath = Annotated[Path, Argument(metavar="FILE", help="A result file; its r
 
 def show(
     file: ResultPath,
+    other: Annotated[Path | None, Argument(metavar="[OTHER]", help="A second result, to compare with FILE.")] = None,
     baseline: Annotated[
         str | None, Option(metavar="NAME", help="Add each scheme's paired difference from this one.")
     ] = None,
 ) -> None:
-    """Print a result's summary table, and the config that made it.
+    """Print a result's summary table, and the config that made it, or the differences between two.
 
     Example: fddsim show results/run.h5 --baseline jomp
     """
     from fddsim.report.tables import summary
     from fddsim.results.reader import open_results
 
+    if other:
+        from fddsim.report.comparison import comparison
+
+        with open_results(file) as first, open_results(other) as second:
+            return console().print(comparison(first, second, baseline))
     with open_results(file) as results:
         console().print(summary(results, baseline))
         console().print("\nConfig", style="bold")

@@ -8,6 +8,7 @@ import typer
 
 from fddsim.cli import options
 from fddsim.cli.console import note
+from fddsim.cli.failure import replay_advised
 from fddsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,20 +29,29 @@ def run(
     shard: options.Shard = None,
     scheduler: options.Scheduler = None,
     precision: options.Precision = None,
+    update: options.Update = False,
+    debug: options.Debug = False,
 ) -> None:
-    """Run a scenario; repeat the command to resume it.
+    """Run a scenario; repeat the command to resume it, or to add schemes, sweep values or trials.
 
     Example: fddsim run fig7 --trials 200 --set snr_dl=10
     """
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
-    path = output or _default_output(Path(config).stem, shard)
     from fddsim.runner.latest import point_latest
+    from fddsim.runner.rerun import is_result
 
-    how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
+    path, own_shard = output or _default_output(Path(config).stem, shard), options.parse_shard(shard)
     is_latest = output is None and shard is None
+    if is_latest and is_result(config):
+        from fddsim.results.reader import open_results
+
+        with open_results(config) as results:
+            path, own_shard, is_latest = Path(config).resolve(), results.shard, False
+    how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
     try:
-        _simulate(scenario, path, quiet, shard, how)
-    except InputError:
+        with replay_advised(config, settings, seed):
+            _simulate(scenario, path, quiet, own_shard, update=update, in_process=debug, **how)
+    except Exception:
         is_latest = False
         raise
     finally:
@@ -63,33 +73,54 @@ def sweep(
     shard: options.Shard = None,
     scheduler: options.Scheduler = None,
     precision: options.Precision = None,
+    together: Annotated[bool, typer.Option("--zip", help="Move the keys together, on one axis.")] = False,
+    update: options.Update = False,
+    debug: options.Debug = False,
 ) -> None:
     """Sweep config keys, in place of the config's own sweep.
 
     Example: fddsim sweep --param snr_dl --values 0:10:30
     """
-    scenario = options.scenario_from(config, settings, trials=trials, seed=seed, sweep=_axes(params, values or []))
-    name = "_".join([Path(config).stem, *(re.sub(r"[^\w.-]", "-", key) for key in scenario.sweep)])
+    from fddsim.config.default_values import default_sweep
+    from fddsim.config.grid import columns
+
+    if len(set(params)) < len(params):
+        raise InputError("a --param is repeated; keep one")
+    if values:
+        axes = _axes(params, values)
+    else:
+        axes = default_sweep(params, options.loader(config), options.overrides_from(settings))
+    scenario = options.scenario_from(
+        config, settings, trials=trials, seed=seed, sweep=_zipped(axes) if together else axes
+    )
+    name = "_".join([Path(config).stem, *(re.sub(r"[^\w.-]", "-", key) for key in columns(scenario.sweep))])
     how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
-    _simulate(scenario, output or _default_output(name, shard), quiet, shard, how)
+    path = output or _default_output(name + "_zip" * together, shard)
+    with replay_advised(config, settings, seed):
+        _simulate(scenario, path, quiet, options.parse_shard(shard), update=update, in_process=debug, **how)
 
 
 def _axes(params: list[str], values: list[str]) -> dict[str, Any]:
     from fddsim.config.document import parse
-    from fddsim.config.sweep import DEFAULT_VALUES
 
-    if len(set(params)) < len(params):
-        raise InputError("a --param is repeated; keep one")
-    if values and len(values) != len(params):
+    if len(values) != len(params):
         raise InputError("give one --values for each --param, or none at all")
-    defaults = {key.lower(): text for key, text in DEFAULT_VALUES.items()}
-    axes = {}
-    for n, key in enumerate(params):
-        if not values and (key == "M" or key.lower() not in defaults):
-            raise InputError(f"--param {key} needs --values; only {', '.join(DEFAULT_VALUES)} have defaults")
-        text = (values[n] if values else defaults[key.lower()]).strip()
-        axes[key] = parse(text if text.startswith("[") else f"[{text}]", f"--values of {key}")[0]
-    return axes
+    texts = (text if text.startswith("[") else f"[{text}]" for text in map(str.strip, values))
+    return {key: parse(text, f"--values of {key}")[0] for key, text in zip(params, texts, strict=True)}
+
+
+def _zipped(axes: dict[str, Any]) -> dict[str, Any]:
+    from fddsim.config.sweep import axis_values
+    from fddsim.settings.scalars import Problem
+
+    try:
+        lists = {key: axis_values(key, values) for key, values in axes.items()}
+    except Problem as problem:
+        raise InputError(f"--values of {problem.keys[-1]}: {problem}") from None
+    if len(set(map(len, lists.values()))) > 1:
+        counts = ", ".join(f"{len(values)} for {key}" for key, values in lists.items())
+        raise InputError(f"--zip needs as many values for each key, but there are {counts}")
+    return {", ".join(lists): [list(row) for row in zip(*lists.values(), strict=True)]} if len(lists) > 1 else lists
 
 
 def _default_output(name: str, shard: str | None) -> Path:
@@ -97,26 +128,26 @@ def _default_output(name: str, shard: str | None) -> Path:
     return _RESULTS / f"{name}{suffix}.h5"
 
 
-def _simulate(scenario: "Scenario", output: Path, quiet: bool, shard: str | None, how: dict[str, Any]) -> None:
+def _simulate(scenario: "Scenario", output: Path, quiet: bool, shard: tuple[int, int], **how: Any) -> None:
     from fddsim.cli.progress import print_summary, run_shown
 
-    run_shown(scenario, output, quiet, options.parse_shard(shard), **how)
+    run_shown(scenario, output, quiet, shard, **how)
     if not quiet:
         print_summary(output)
 
 
 def merge(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Every shard of one run.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Results, or every shard of one.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="The joined result file.")],
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Join the shards of a run.
+    """Join shards, or results that differ in schemes or sweep values.
 
     Example: fddsim merge results/fig7_shard*of4.h5 -o results/fig7.h5
     """
-    from fddsim.runner.merge import merge as merge_shards
+    from fddsim.runner.merge import merge as merge_files
 
-    merge_shards(files, output, overwrite)
+    merge_files(files, output, overwrite)
     note(f"Wrote {output}")
 
 
@@ -151,6 +182,7 @@ def reproduce(
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
+    update: options.Update = False,
 ) -> None:
     """Run the paper's figures 7 to 10 and check its findings.
 
@@ -164,5 +196,5 @@ def reproduce(
     paths = {name: output / f"{name}.h5" for name in ("fig7", "fig8", "fig9", "fig10")}
     scenarios = [options.scenario_from(str(preset(name)), settings, trials=trials, seed=seed) for name in paths]
     for scenario, path in zip(scenarios, paths.values(), strict=True):
-        run_shown(scenario, path, quiet, workers=workers, overwrite=overwrite)
+        run_shown(scenario, path, quiet, workers=workers, overwrite=overwrite, update=update)
     note(f"Wrote {write_report({name: open_results(path) for name, path in paths.items()}, output)}")

@@ -1,11 +1,32 @@
 """The points of a sweep, and the one config that gives them all again."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 Place = tuple[str | int, ...]  # the keys and list positions that lead to a value
 
 _DIFFERS = object()
+
+
+def axis_keys(axis: str, values: Sequence[Any]) -> list[str]:
+    """An axis sweeps one key, or several together: then commas part its name, and each value is a row."""
+    return [key.strip() for key in axis.split(",")] if isinstance(values[0], list) else [axis]
+
+
+def columns(axes: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    """Each swept key's values along its axis."""
+    return {
+        key: [value[n] if isinstance(value, list) else value for value in values]
+        for axis, values in axes.items()
+        for n, key in enumerate(axis_keys(axis, values))
+    }
+
+
+def point_values(axes: Mapping[str, Sequence[Any]], index: Iterable[int]) -> dict[str, Any]:
+    """Each swept key's value at the point with that position on each axis."""
+    here = {axis: [values[n]] for (axis, values), n in zip(axes.items(), index, strict=True)}
+    return {key: values[0] for key, values in columns(here).items()}
 
 
 @dataclass(frozen=True)

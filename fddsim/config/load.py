@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from fddsim.config import document
-from fddsim.config.grid import Place
+from fddsim.config.grid import Place, columns
 from fddsim.config.keys import Draft, same_key
 from fddsim.config.presets import locate
 from fddsim.config.scenario import Scenario, scheme_list
-from fddsim.config.sweep import resolve_sweep, swept_kinds
+from fddsim.config.sweep import axis_values, moves_together, resolve_sweep, swept_kinds
 from fddsim.errors import InputError, InputWarning
 from fddsim.settings.base import with_known_keys
 from fddsim.settings.scalars import Problem
@@ -102,14 +102,24 @@ def _override_sweep(sweep: dict[str, Any], key: str, values: Any) -> list[Place]
 def _end_sweeps(draft: Draft, sweep: dict[str, Any], key: str) -> None:
     """Fixing a key ends a sweep over it, which would otherwise overrule the new value unseen."""
     fixed = set(draft.copy().places(key))
-    for swept in list(sweep):
+
+    def is_fixed(swept: str) -> bool:
         places: set[Place] = set()
         with suppress(Problem):  # reported with the sweep
-            places = set(draft.copy().places(str(swept)))
-        if places & fixed:
-            if places - fixed:
-                raise Problem(f"the sweep over {swept} sets this too; sweep schemes.NAME.{swept} instead")
-            del sweep[swept]
+            places = set(draft.copy().places(swept))
+        if places & fixed and places - fixed:
+            raise Problem(f"the sweep over {swept} sets this too; sweep schemes.NAME.{swept} instead")
+        return bool(places & fixed)
+
+    for axis, given in list(sweep.items()):
+        sweep.pop(axis)
+        if not moves_together(axis, given):
+            sweep |= {} if is_fixed(str(axis)) else {axis: given}
+        elif not any(is_fixed(each.strip()) for each in axis.split(",")):
+            sweep[axis] = given
+        elif left := {k: v for k, v in columns({axis: axis_values(axis, given)}).items() if not is_fixed(k)}:
+            rows = dict.fromkeys(zip(*left.values(), strict=True))
+            sweep[", ".join(left)] = [list(row) if len(row) > 1 else row[0] for row in rows]
 
 
 def _doubt_empty_bases(data: dict[str, Any], source: str) -> None:

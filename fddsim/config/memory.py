@@ -3,9 +3,11 @@
 import math
 import os
 from collections.abc import Sequence
+from functools import lru_cache
 
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem, parse_number
+from fddsim.stages.kind import Stage
 from fddsim.stages.schemes import Scheme
 
 _DEFAULT_LIMIT_GB = 16
@@ -35,10 +37,15 @@ def estimated_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
     heard = s.L * s.subbands
     solver = 3 * s.K * s.directions * min(heard, s.m) + s.m * s.directions + s.K * heard * (s.M + 3 * s.m)
     channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.rays * (heard + s.subbands * s.M**0.5) + s.K**2 * (4 + s.rays)
-    # Schemes share a stage's result as far as they agree from the first stage on.
-    chains = {tuple(scheme.acting.values())[: n + 1] for scheme in schemes for n in range(len(scheme.acting))}
-    stages = sum(chain[-1].memory(s) + s.subbands * s.K * s.M for chain in chains)
+    stages = sum(stage.memory(s) + s.subbands * s.K * s.M for stage in _computed(tuple(schemes)))
     return 2e8 + 16 * (solver + channels + stages)
+
+
+@lru_cache(maxsize=256)
+def _computed(schemes: tuple[Scheme, ...]) -> list[Stage]:
+    """Schemes share a stage's result as far as they agree from the first stage on."""
+    chains = {tuple(scheme.acting.values())[: n + 1] for scheme in schemes for n in range(len(scheme.acting))}
+    return [chain[-1] for chain in chains]
 
 
 def check_memory(s: Sizes, schemes: Sequence[Scheme]) -> None:

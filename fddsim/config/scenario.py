@@ -11,6 +11,7 @@ from pydantic import (
     SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_serializer,
     model_validator,
@@ -115,10 +116,9 @@ class Scenario(Section):
     @property
     def doubts(self) -> list[str]:
         """Warnings about the channels and the stages, at any sweep point."""
-        cases = dict.fromkeys((point.channel, point.cell) for point in self.points)
-        found = [doubt for source, cell in cases for doubt in source.doubts(cell)]
-        uses = dict.fromkeys((scheme, point.cell) for point in self.points for scheme in point.schemes)
-        found += [doubt for scheme, cell in uses for doubt in scheme.doubts(cell)]
+        cases = dict.fromkeys((point.channel, point.cell, tuple(point.schemes)) for point in self.points)
+        found = [doubt for source, cell in dict.fromkeys(case[:2] for case in cases) for doubt in source.doubts(cell)]
+        found += [doubt for _, cell, schemes in cases for scheme in schemes for doubt in scheme.doubts(cell)]
         for link in zip(*(point._snrs() for point in self.points), strict=True):
             key, snr, gain = max(link, key=lambda each: each[1] + each[2])
             if gain and snr + gain < _FAINT_DB:
@@ -127,6 +127,11 @@ class Scenario(Section):
                     f"raise it by {-gain:.0f} dB, or use normalize: per_user"
                 )
         return list(dict.fromkeys(found))
+
+    @property
+    def distinct_schemes(self) -> list[Scheme]:
+        """Each scheme in every form that a sweep point gives it."""
+        return list(dict.fromkeys(scheme for point in self.points for scheme in point.schemes))
 
     @classmethod
     def _over(cls, grid: Grid) -> "Scenario":
@@ -149,19 +154,26 @@ class Scenario(Section):
     def _channel(cls, value: Any, info: ValidationInfo) -> Source:
         return validate_channel(value, info.context)
 
-    @field_validator("schemes", mode="before")
+    @field_validator("schemes", mode="wrap")
     @classmethod
-    def _schemes(cls, values: Any, info: ValidationInfo) -> list[dict[str, Any]]:
+    def _schemes(cls, values: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> list[Scheme]:
+        """A sweep's points share the schemes that they write alike, through the context."""
         has_truth = "channel" not in info.data or info.data["channel"].has_truth
-        schemes: list[dict[str, Any]] = []
-        for n, value in enumerate(scheme_list(values)):
+        known, values = (info.context or {}).get("schemes", {}), scheme_list(values)
+        keys = [(repr(value), has_truth) for value in values]
+        schemes: dict[str, Any] = {}
+        for n, (key, value) in enumerate(zip(keys, values, strict=True)):
             try:
-                schemes.append(expand_scheme(value, has_truth))
+                scheme = known.get(key) or expand_scheme(value, has_truth)
             except Problem as problem:
                 raise Problem(str(problem), n, *problem.keys) from None
-            if any(other["name"] == schemes[-1]["name"] for other in schemes[:-1]):
-                raise Problem(f"two schemes are named {schemes[-1]['name']}; rename one", n)
-        return schemes
+            name = str(known[key].name if key in known else scheme["name"])
+            if name in schemes:
+                raise Problem(f"two schemes are named {name}; rename one", n)
+            schemes[name] = scheme
+        if not all(key in known for key in keys):
+            known.update(zip(keys, validate(list(schemes.values())), strict=True))
+        return [known[key] for key in keys]
 
     @field_validator("sweep", mode="before")
     @classmethod

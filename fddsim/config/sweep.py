@@ -7,19 +7,10 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from fddsim.config.grid import Grid, Place
+from fddsim.config.grid import Grid, Place, axis_keys, columns, point_values
 from fddsim.config.keys import Draft, is_switch
 from fddsim.config.scenario import Scenario
 from fddsim.settings.scalars import MAX_POINTS, Problem, expand_range
-
-DEFAULT_VALUES = {
-    "snr_dl": "-10:5:40",
-    "snr_ul": "-10:5:30",
-    "T": "20:10:120",
-    "K": "4:4:32",
-    "m": "16:16:128",
-    "L": "1,2,5,10,20",
-}
 
 
 def first_problem(error: ValidationError) -> Problem:
@@ -39,37 +30,62 @@ def resolve_sweep(draft: Draft, sweep: dict[str, Any]) -> Scenario:
     axes = {str(key): axis_values(key, values) for key, values in sweep.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise Problem(f"the grid has {size} points, over the limit of {MAX_POINTS}; use fewer values", "sweep")
+    keys = [key for axis, values in axes.items() for key in axis_keys(axis, values)]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise Problem(f"{repeated[0]} is repeated; keep one", "sweep")
     draft.swept = swept_kinds(draft, sweep)
-    points = [_point(draft, dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
+    context = {"folder": draft.folder, "schemes": {}}
+    indices = itertools.product(*(range(len(values)) for values in axes.values()))
+    points = [_point(draft, point_values(axes, index), context) for index in indices]
     if not axes:
         return points[0].scenario
 
     resolved: dict[str, list[Any]] = {}
     stride = size
-    for key, values in axes.items():
+    for axis, values in axes.items():
         stride //= len(values)
-        along = points[: stride * len(values) : stride]
-        name, typed = along[0].name(key), [point.value(key) for point in along]
-        if name in ("trials", "sweep") or any(isinstance(value, dict | list) for value in typed):
-            raise Problem(f"{name} cannot be swept; choose a key that holds one setting", "sweep", key)
-        if len(set(typed)) < len(typed):
-            raise Problem(f"a value of {name} is repeated; keep one", "sweep", key)
-        resolved[name] = typed
+        along, keys = points[: stride * len(values) : stride], axis_keys(axis, values)
+        name, rows = ", ".join(map(along[0].name, keys)), [[point.value(key) for key in keys] for point in along]
+        for key, typed in zip(map(along[0].name, keys), zip(*rows, strict=True), strict=True):
+            if key in ("trials", "sweep") or any(isinstance(value, dict | list) for value in typed):
+                raise Problem(f"{key} cannot be swept; choose a key that holds one setting", "sweep", axis)
+        if len(set(map(tuple, rows))) < len(rows):
+            raise Problem(f"a value of {name} is repeated; keep one", "sweep", axis)
+        resolved[name] = rows if len(keys) > 1 else [row[0] for row in rows]
     swept = {place for point in points for places in point.places.values() for place in places}
     return Scenario._over(Grid(resolved, [point.scenario for point in points], swept))
 
 
 def swept_kinds(draft: Draft, sweep: dict[str, Any]) -> dict[Place, list[Any]]:
     """The kinds and channel models that a sweep tries, by their place."""
-    found = {}
-    for key in filter(is_switch, map(str, sweep)):
+    found: dict[Place, list[Any]] = {}
+    for axis, given in sweep.items():
         with suppress(Problem):  # reported at the sweep's first point
-            found[draft.copy().places(key)[0]] = axis_values(key, sweep[key])
+            if any(map(is_switch, [str(axis), *str(axis).split(",")])):
+                own = columns({str(axis): axis_values(axis, given)})
+                found |= {draft.copy().places(key)[0]: own[key] for key in filter(is_switch, own)}
     return found
+
+
+def moves_together(key: Any, given: Any) -> bool:
+    """Whether an axis, as written, has several keys. A scheme's name may hold a comma too."""
+    has_rows = isinstance(given, list | tuple) and any(isinstance(row, list | tuple) for row in given)
+    return "," in str(key) and (has_rows or not str(key).strip().lower().startswith("schemes."))
+
+
+def _rows(key: str, given: Any) -> list[list[Any]]:
+    size = key.count(",") + 1
+    rows: Any = given if isinstance(given, list | tuple) and given else [None]
+    for row in rows:
+        if not isinstance(row, list | tuple) or len(row) != size or any(isinstance(v, dict | list | None) for v in row):
+            raise Problem(f"these keys move together, so give a list of rows, each of {size} values", "sweep", key)
+    return [list(row) for row in rows]
 
 
 def axis_values(key: str, given: Any) -> list[Any]:
     given = given.tolist() if hasattr(given, "tolist") else given
+    if moves_together(key, given):
+        return _rows(key, given)
     if isinstance(given, str):
         given = [item.strip() for item in given.split(",") if item.strip()]
     elif not isinstance(given, list | tuple | range):
@@ -110,7 +126,7 @@ class _Point(NamedTuple):
         return value
 
 
-def _point(written: Draft, values: dict[str, Any]) -> _Point:
+def _point(written: Draft, values: dict[str, Any], context: dict[str, Any]) -> _Point:
     draft = written.copy()
     where = ", ".join(f"{key} = {value}" for key, value in values.items())
     places: dict[str, list[Place]] = {}
@@ -125,7 +141,7 @@ def _point(written: Draft, values: dict[str, Any]) -> _Point:
                 raise Problem(f"this setting is repeated in {other}; keep one", "sweep", key)
         places[key] = own
     try:
-        return _Point(Scenario.model_validate(draft.data, context={"folder": draft.folder}), places)
+        return _Point(Scenario.model_validate(draft.data, context=context), places)
     except ValidationError as error:
         problem = first_problem(error)
     size = len(problem.keys)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
 from fddsim.report.labels import is_numeric, point_text, points
 from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
@@ -61,25 +62,26 @@ def select(files: Sequence[Results], metric: str, schemes: Sequence[str] | None)
 def horizontal_key(files: Sequence[Results], x: str | None) -> str | None:
     """`x`, or else the swept key with the most values, numbers before names. None for single points."""
     if x is None:
-        swept = [(key, values) for file in files for key, values in file.axes.items() if len(values) > 1]
+        swept = [next(iter(columns({a: v}).items())) for file in files for a, v in file.axes.items() if len(v) > 1]
         if not swept:
             return None
         x = max(swept, key=lambda axis: (is_numeric(axis[1]), len(axis[1])))[0]
     for file in files:
-        if x not in file.axes:
+        if x not in columns(file.axes):
             raise InputError(f"{file.path} cannot be drawn against {x}: it sweeps {', '.join(file.axes) or 'nothing'}")
     return x
 
 
 def against_key(files: Sequence[Results], curves: list[Curve], x: str | None) -> list[Curve]:
-    """The curves with a slice for each combination of the keys other than `x`."""
-    shared = [key for key in files[0].axes if key != x and all(key in file.axes for file in files)]
+    """The curves with a slice for each combination of the keys that do not move with `x`."""
+    others = [columns({a: v for a, v in file.axes.items() if x not in axis_keys(a, v)}) for file in files]
+    shared = [key for key in others[0] if all(key in own for own in others)]
     # Files that differ in a key with one value belong in the same panel: comparing them is the purpose.
-    keys = [key for key in shared if any(len(file.axes[key]) > 1 or len(files) == 1 for file in files)]
+    keys = [key for key in shared if len(files) == 1 or any(len(own[key]) > 1 for own in others)]
     found: list[dict[str, Slice]] = [{} for _ in files]
     for position, file in enumerate(files):
-        for key, values in file.axes.items():
-            if len(values) > 1 and key != x and key not in keys:
+        for key, values in others[position].items():
+            if len(values) > 1 and key not in keys:
                 raise InputError(f"{file.path} sweeps {key} and another file does not; plot them separately")
         for index, point in points(file):
             part = found[position].setdefault(point_text({key: point[key] for key in keys}), Slice([], []))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fddsim.config.grid import columns
 from fddsim.report.labels import points, value_text
 from fddsim.report.matfile import write_mat
 from fddsim.report.names import identifiers, spreadsheet_text
@@ -42,9 +43,9 @@ def statistics(results: Results, scheme: str) -> dict[str, np.ndarray]:
 def summary_rows(results: Results) -> Iterator[dict[str, Any]]:
     """The summary in long form: a row for each scheme and sweep point."""
     for scheme in results.schemes:
-        columns = statistics(results, scheme)
+        found = statistics(results, scheme)
         for index, point in points(results):
-            figures = {name: float(values[index]) for name, values in columns.items()}
+            figures = {name: float(values[index]) for name, values in found.items()}
             yield {**point, "scheme": scheme, "trials": results.trials, **figures}
 
 
@@ -76,7 +77,7 @@ def _write_csv(results: Results, path: Path, summary: bool) -> None:
     else:
         stored = {name for scheme in results.schemes for name in results.metrics(scheme)}
         names = [name for name in QUANTITIES if name in stored and name != "user_rate"]
-        header = [*results.axes, "scheme", "trial", *names, *results.diagnostics]
+        header = [*columns(results.axes), "scheme", "trial", *names, *results.diagnostics]
         write_table(path, header, _trial_rows(results, names), bom=bom)
 
 
@@ -85,23 +86,23 @@ def _trial_rows(results: Results, names: list[str]) -> Iterator[list[Any]]:
     for scheme in results.schemes:
         own = [results.metric(scheme, name) if name in results.metrics(scheme) else None for name in names]
         for index, point in points(results):
-            columns = [[None] * results.trials if v is None else v[index].tolist() for v in own + shared]
-            for row in zip(results.trial_indices, *columns, strict=True):
+            lists = [[None] * results.trials if v is None else v[index].tolist() for v in own + shared]
+            for row in zip(results.trial_indices, *lists, strict=True):
                 yield [*point.values(), scheme, *row]
 
 
 def _wide_summary(results: Results) -> tuple[list[str], list[list[Any]]]:
     """A row for each sweep point and a column for each curve, which is the shape that pgfplots draws."""
-    columns = {
+    curves = {
         f"{prefix}_{name}": values
         for scheme, prefix in identifiers(results.schemes).items()
         for name, values in statistics(results, scheme).items()
     }
     rows = [
-        [*point.values(), results.trials, *(float(values[index]) for values in columns.values())]
+        [*point.values(), results.trials, *(float(values[index]) for values in curves.values())]
         for index, point in points(results)
     ]
-    return [*identifiers(results.axes).values(), "trials", *columns], rows
+    return [*identifiers(columns(results.axes)).values(), "trials", *curves], rows
 
 
 def _contents(results: Results, summary: bool) -> dict[str, Any]:
@@ -150,6 +151,6 @@ def _write_mat(results: Results, path: Path, summary: bool) -> None:
     contents = _contents(results, summary)
     contents["schemes"] = {name: {"name": name, **entries} for name, entries in contents["schemes"].items()}
     if results.axes:  # not called "axes", which would hide MATLAB's function of that name
-        contents |= {"sweep": results.axes, "sweep_keys": list(results.axes)}
+        contents |= {"sweep": columns(results.axes), "sweep_keys": list(results.axes)}
     with writing(path) as temporary, open(temporary, "wb") as file:
         write_mat(file, matlab(contents))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from fddsim.config.grid import columns, point_values
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import Results
 
@@ -30,10 +31,11 @@ def point_text(point: Mapping[str, AxisValue]) -> str:
 def points(results: Results) -> Iterator[tuple[tuple[int, ...], dict[str, AxisValue]]]:
     """Each sweep point's array index and values, numbers ascending. A run with no sweep has one point."""
     axes = results.axes
-    orders = [np.argsort(values) if is_numeric(values) else range(len(values)) for values in axes.values()]
+    leads = [next(iter(columns({axis: values}).values())) for axis, values in axes.items()]
+    orders = [np.argsort(values, kind="stable") if is_numeric(values) else range(len(values)) for values in leads]
     for position in np.ndindex(*map(len, orders)):
         index = tuple(int(order[i]) for order, i in zip(orders, position, strict=True))
-        yield index, {key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)}
+        yield index, point_values(axes, index)
 
 
 def is_partial(results: Results) -> bool:

@@ -1,12 +1,9 @@
 """The summary table that ends a run."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from rich.cells import cell_len
-from rich.console import Console, ConsoleOptions, Group, RenderableType
+from rich.console import Group, RenderableType
 from rich.text import Text
 
 from fddsim.report.labels import extent, point_text, points
@@ -17,22 +14,12 @@ from fddsim.report.statistics import (
     number_format,
     paired_difference,
 )
+from fddsim.report.text_table import Column, Table
 from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
 from fddsim.results.reader import Results
+from fddsim.runner.union import all_versions
 
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
-_GAP = 2
-_NAME_WIDTH = 26  # a longer name gets a line to itself
-
-
-class _Column(NamedTuple):
-    title: str
-    units: str
-    cells: dict[str, list[str]]  # by scheme, a cell for each sweep point
-
-    @property
-    def width(self) -> int:
-        return max(map(len, [self.title, self.units, *(cell for row in self.cells.values() for cell in row)]))
 
 
 def summary(results: Results, baseline: str | None = None) -> RenderableType:
@@ -48,9 +35,12 @@ def summary(results: Results, baseline: str | None = None) -> RenderableType:
             f"The trials use each of the file's {results.population} users about {uses:.0f} times. The intervals hold "
             "for those users only; other users of the same scene may give means far outside them."
         )
+    for name, versions in all_versions(results.contributors.values()).items():
+        if len(versions) > 1:
+            notes.append(f"Versions of {name} that contributed: {', '.join(versions)}.")
     return Group(
         Text(f"{results.path}: {extent(results)}", style="bold"),
-        _Table(results.schemes, headings, list(_columns(results, baseline))),
+        Table(results.schemes, headings, list(_columns(results, baseline))),
         Text(),
         *(Text(note, style="dim") for note in notes),
         *(Text(line, style="yellow") for line in _troubles(results)),
@@ -58,14 +48,14 @@ def summary(results: Results, baseline: str | None = None) -> RenderableType:
     )
 
 
-def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
+def _columns(results: Results, baseline: str | None) -> Iterator[Column]:
     indices = [index for index, _ in points(results)]
 
     def stored(name: str) -> dict[str, np.ndarray]:
         return {s: results.metric(s, name) for s in results.schemes if name in results.metrics(s)}
 
-    def column(title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]) -> _Column:
-        return _Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
+    def column(title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]) -> Column:
+        return Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
 
     def differs(data: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
         return any(np.any(values != other.get(scheme)) for scheme, values in data.items())
@@ -76,7 +66,7 @@ def _columns(results: Results, baseline: str | None) -> Iterator[_Column]:
         reference = results.metric(baseline)
         gains = {s: paired_difference(rates[s], reference) for s in results.schemes if s != baseline}
         cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
-        yield _Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
+        yield Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
     yield column("5th pct", "bit/s/Hz", rates, _percentile)
     yield column("NMSE", "dB", stored("nmse"), _nmse)
     if similarity := stored("sgcs"):
@@ -128,38 +118,3 @@ def _troubles(results: Results) -> Iterator[str]:
         counts = {s: affected(results.metric(s, name)) for s in results.schemes if name in results.metrics(s)}
         if found := [f"{scheme} in {count}" for scheme, count in counts.items() if count]:
             yield f"{quantity.label}: {', '.join(found)} {total}"
-
-
-@dataclass
-class _Table:
-    """Unlike rich's Table, this never shortens a cell: columns that do not fit continue in a table below."""
-
-    schemes: list[str]
-    headings: list[str]
-    columns: list[_Column]
-
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
-        names = max(cell_len(name) for name in ["Scheme", *self.schemes] if cell_len(name) <= _NAME_WIDTH)
-        groups: list[list[_Column]] = [[]]
-        for column in self.columns:
-            if groups[-1] and names + sum(c.width + _GAP for c in [*groups[-1], column]) > options.max_width:
-                groups.append([])
-            groups[-1].append(column)
-        for group in groups:
-            yield from self._lines(group, names)
-
-    def _lines(self, columns: list[_Column], names: int) -> Iterator[Text]:
-        widths = [column.width + _GAP for column in columns]
-
-        def line(name: str, cells: list[str], style: str = "") -> Text:
-            lead = name + " " * (names - cell_len(name)) if cell_len(name) <= names else f"{name}\n{'':{names}}"
-            return Text((lead + "".join(map(str.rjust, cells, widths))).rstrip(), style=style)
-
-        yield Text()
-        yield line("Scheme", [column.title for column in columns], "bold")
-        yield line("", [column.units for column in columns], "dim")
-        for position, heading in enumerate(self.headings):
-            if heading:
-                yield Text("\n" * (position > 0) + heading, style="bold cyan")
-            for scheme in self.schemes:
-                yield line(scheme, [c.cells[scheme][position] if scheme in c.cells else "-" for c in columns])

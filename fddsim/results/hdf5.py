@@ -10,6 +10,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
+from fddsim.config.grid import columns
 from fddsim.errors import InputError
 from fddsim.hdf5_open import other_than_damage, reading_hdf5
 from fddsim.results.layout import (
@@ -20,6 +21,7 @@ from fddsim.results.layout import (
     axis_units,
     dataset_path,
     link_name,
+    quantity_of,
 )
 
 # read(start, stop) gives those trials, by position, as an array of Header.record.
@@ -38,8 +40,9 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
         file.attrs.update({f"{name}_version": version for name, version in header.versions.items()})
         for group in ("axes", "schemes", "diagnostics"):
             file.create_group(group, track_order=True)
-        for key, values in header.axes.items():
-            _dataset(file, f"axes/{link_name(key)}", axis_units(key), [key], data=_axis_array(values))
+        for axis, values in header.axes.items():
+            for key, column in columns({axis: values}).items():
+                _dataset(file, f"axes/{link_name(key)}", axis_units(key), [axis], data=_axis_array(column))
         _dataset(file, "trials", "index", ["trial"], data=np.array(indices, dtype="<i8"))
         for scheme in header.schemes:
             file.create_group(f"schemes/{link_name(scheme)}").attrs["name"] = scheme
@@ -51,7 +54,7 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
             datasets[path] = _dataset(
                 file,
                 path,
-                QUANTITIES[path.rpartition("/")[2]].units,
+                QUANTITIES[quantity_of(path)].units,
                 axes + ["user"] * len(users),
                 shape=(*grid, count, *users),
                 dtype=field.base,

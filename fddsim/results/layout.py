@@ -1,16 +1,21 @@
 """What a result holds: its quantities, where each is stored, and the header that describes a run."""
 
+from __future__ import annotations
+
 import hashlib
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 FORMAT_VERSION = 2  # format 1 has the same layout, with fewer quantities
+SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share
 
-AxisValue = bool | int | float | str
+AxisValue = bool | int | float | str | list  # a list holds the values of keys that move together
 
 
 class Quantity(NamedTuple):
@@ -78,19 +83,28 @@ def link_name(text: str) -> str:
     return "%2E" if text == "." else text.replace("%", "%25").replace("/", "%2F")
 
 
-def dataset_path(name: str, scheme: str | None = None) -> str:
-    """Where a quantity is stored. `scheme` is None for the diagnostics that all schemes share."""
-    if scheme is None:
+def dataset_path(name: str, scheme: str = SHARED) -> str:
+    """Where a quantity is stored."""
+    if scheme == SHARED:
         return f"diagnostics/{name}"
     return f"{'' if name in METRICS else 'diagnostics/'}schemes/{link_name(scheme)}/{name}"
 
 
+def possible_datasets(part: str) -> list[str]:
+    """All that a scheme, or SHARED, can store, in the order of a file."""
+    return [dataset_path(name, part) for name in (DIAGNOSTICS if part == SHARED else METRICS | SCHEME_DIAGNOSTICS)]
+
+
+def quantity_of(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
 @dataclass(frozen=True)
 class Header:
-    """Everything about a run but its numbers."""
+    """Everything about a run but its numbers. Its parts are its schemes, and SHARED."""
 
     config: str  # resolved YAML
-    identity: dict[str, Any]  # every setting and version that the numbers depend on, by dotted key
+    identity: dict[str, Any]  # the settings, data and code of the run that wrote it; see `digest`
     axes: dict[str, list[AxisValue]]
     schemes: list[str]
     datasets: list[str]  # the per-trial datasets, by `dataset_path`
@@ -100,10 +114,16 @@ class Header:
     versions: dict[str, str]  # of fddsim and its libraries
     warnings: list[str] = field(default_factory=list)  # about the scenario
     population: int | None = None  # the users that trials are drawn from, where they are few enough to count
+    contents: dict[str, dict[str, str]] = field(default_factory=dict)  # by part, a hash of each file that it reads
+    contributors: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by part, all versions of its code
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def indices(self) -> range:
@@ -111,37 +131,56 @@ class Header:
         return range(self.shard[0], self.trials, self.shard[1])
 
     @cached_property
+    def parts(self) -> dict[str, list[str]]:
+        """Each part's datasets."""
+        stored = set(self.datasets)
+        return {part: [p for p in possible_datasets(part) if p in stored] for part in (*self.schemes, SHARED)}
+
+    @cached_property
     def record(self) -> np.dtype:
         """One trial's numbers: a field per dataset, each shaped [axes...] or [axes..., K]."""
-        names = [path.rpartition("/")[2] for path in self.datasets]
+        return self._fields(self.shape)
+
+    @cached_property
+    def cell(self) -> np.dtype:
+        """One trial's numbers at one sweep point."""
+        return self._fields(())
+
+    def _fields(self, shape: tuple[int, ...]) -> np.dtype:
+        import numpy as np
+
+        names = {path: quantity_of(path) for path in self.datasets}
         return np.dtype(
-            [
-                (
-                    path,
-                    QUANTITIES[name].dtype,
-                    (*self.shape, self.users) if name == "user_rate" else self.shape,
-                )
-                for path, name in zip(self.datasets, names, strict=True)
-            ]
+            [(p, QUANTITIES[n].dtype, shape + (self.users,) * (n == "user_rate")) for p, n in names.items()]
         )
 
     @cached_property
     def digest(self) -> str:
-        """Equal for two runs exactly when one can continue the other."""
+        """Equal for two runs that may share one journal. It names that journal's folder, in every format."""
         return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[:16]
-
-    def differences(self, other: "Header") -> list[str]:
-        """The settings that differ, each as "key: mine → other's"."""
-        mine, theirs = self.identity, other.identity
-        keys = [key for key in {**mine, **theirs} if mine.get(key) != theirs.get(key)]
-        return [f"{key}: {mine.get(key, 'unset')} → {theirs.get(key, 'unset')}" for key in keys]
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
     @classmethod
-    def from_json(cls, text: str) -> "Header":
+    def from_json(cls, text: str) -> Header:
         fields = json.loads(text)
-        if not 1 <= fields.pop("format_version") <= FORMAT_VERSION:
+        version = fields.pop("format_version")
+        if not 1 <= version <= FORMAT_VERSION:
             raise ValueError("its format is not one that this release knows")
-        return cls(**{**fields, "shard": tuple(fields["shard"])})
+        return cls(**(_from_format_1(fields) if version == 1 else {}) | fields | {"shard": tuple(fields["shard"])})
+
+
+def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+    """It had the hashes in its identity, and one version of the code."""
+    identity = fields["identity"]
+    versions = fields["versions"] | {"fddsim": identity.get("fddsim version", fields["versions"]["fddsim"])}
+    code = {name: [versions[name]] for name in ("fddsim", "numpy", "scipy", "numba") if name in versions}
+    contributors = {part: dict(code) for part in (*fields["schemes"], SHARED)}
+    for scheme in fields["schemes"]:
+        kinds = [
+            kind for key, kind in identity.items() if key.startswith(f"schemes.{scheme}.") and key.endswith(".kind")
+        ]
+        contributors[scheme] |= {kind: identity[f"code of {kind}"] for kind in kinds if f"code of {kind}" in identity}
+    channels = identity.get("channel file content", [])
+    return {"contents": {SHARED: {"channel": channels[0]}} if len(channels) == 1 else {}, "contributors": contributors}

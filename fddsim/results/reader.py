@@ -12,18 +12,21 @@ from fddsim.results import hdf5
 from fddsim.results.journal import StoredTrials, unfinished_headers
 from fddsim.results.layout import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS, AxisValue, dataset_path
 
+_SNAPSHOT_BYTES = 2**26
+
 
 class Results:
     """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
 
     def __init__(self, path: Path, file: hdf5.ResultFile) -> None:
         self._file = file
-        self._header = header = file.header
+        self.header = header = file.header
         self.path = path
         self.config: str = header.config
         self.axes: dict[str, list[AxisValue]] = header.axes
         self.schemes: list[str] = header.schemes
         self.versions: dict[str, str] = header.versions
+        self.contributors: dict[str, dict[str, list[str]]] = {s: header.contributors.get(s, {}) for s in self.schemes}
         self.shard: tuple[int, int] = header.shard
         self.warnings: list[str] = header.warnings
         self.population: int | None = header.population
@@ -41,7 +44,7 @@ class Results:
         if scheme not in self.schemes:
             raise InputError(f"{self.path} has no scheme {scheme!r}; it has {', '.join(self.schemes)}")
         names = METRICS | SCHEME_DIAGNOSTICS
-        return [name for name in names if dataset_path(name, scheme) in self._header.datasets]
+        return [name for name in names if dataset_path(name, scheme) in self.header.datasets]
 
     def metric(self, scheme: str, name: str = "sum_rate") -> np.ndarray:
         """One scheme's values, [axes..., trials]; `user_rate` is [axes..., trials, K]."""
@@ -52,7 +55,7 @@ class Results:
     @property
     def diagnostics(self) -> list[str]:
         """The names that `diagnostic` takes."""
-        return [name for name in DIAGNOSTICS if dataset_path(name) in self._header.datasets]
+        return [name for name in DIAGNOSTICS if dataset_path(name) in self.header.datasets]
 
     def diagnostic(self, name: str) -> np.ndarray:
         """A diagnostic that all schemes share, [axes..., trials]."""
@@ -85,7 +88,7 @@ def open_results(path: str | os.PathLike[str]) -> Results:
 def _with_journal(path: Path) -> hdf5.ResultFile:
     output = Path(os.path.realpath(path))
     headers = [] if output.is_dir() else unfinished_headers(output)
-    file = hdf5.ResultFile(path) if path.exists() or not headers else None
+    file = _snapshot(path) if path.exists() or not headers else None
     for header in headers:
         if file is None or file.header.digest == header.digest:
             stored = StoredTrials(output, header, file)
@@ -93,4 +96,15 @@ def _with_journal(path: Path) -> hdf5.ResultFile:
                 stream = io.BytesIO()
                 hdf5.write(stream, header, stored.read, stored.count)
                 return hdf5.ResultFile(path, stream)
-    return file or hdf5.ResultFile(path)
+    if file is None:
+        raise InputError(f"{path}: its run has not finished a trial yet")
+    return file
+
+
+def _snapshot(path: Path) -> hdf5.ResultFile:
+    """All but a large file is read whole and closed, so that a later run can replace it, on Windows too."""
+    file = hdf5.ResultFile(path)
+    if path.stat().st_size > _SNAPSHOT_BYTES:
+        return file
+    file.close()
+    return hdf5.ResultFile(path, io.BytesIO(path.read_bytes()))

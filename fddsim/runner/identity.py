@@ -1,68 +1,98 @@
-"""Everything that a run's numbers depend on. Two runs can continue each other only if all of it is equal."""
+"""The code and the files that a run's numbers come from."""
 
 import hashlib
-import json
-from collections.abc import Iterator
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from fddsim.atomic import stamp_if_there
+from fddsim.config.grid import columns
 from fddsim.config.scenario import Scenario
-from fddsim.stages.functions import fingerprint
-from fddsim.stages.kind import ROLES
+from fddsim.errors import FddsimError
+from fddsim.results.layout import SHARED
+from fddsim.stages.data_files import named_files
+from fddsim.stages.functions import code_files, fingerprint
+from fddsim.stages.kind import Stage
 from fddsim.version import __version__
 
-_NOT_NUMERICAL = ("cli", "config", "paper", "report", "results", "runner")  # the code that no number comes from
+LIBRARIES = ("numpy", "scipy", "numba")
+_NOT_NUMERICAL = ("cli", "paper", "report", "results", "runner")  # the code that no number comes from
 
-
-def identity(scenario: Scenario) -> dict[str, Any]:
-    """By dotted key. Files count by their content, not their place."""
-    config = scenario.model_dump(exclude={"trials", "sweep"})
-    schemes = config.pop("schemes")
-    found = {key: value for key, value in _flatten(config) if not key.endswith("path")}
-    found["schemes"] = [scheme["name"] for scheme in schemes]
-    for scheme in schemes:
-        for role in ROLES:
-            # A kind that differs between sweep points, without being swept, is the base's.
-            settings = scheme[role] | {"kind": Path(scheme[role].get("kind", scheme["base"])).name}
-            found.update(_flatten(settings, f"schemes.{scheme['name']}.{role}."))
-    found["sweep"] = [[key, values] for key, values in scenario.sweep.items()]
-    return json.loads(json.dumps(found | code_versions() | file_hashes(scenario)))
+Hashes = dict[str, dict[str, str]]  # by part, and then by name
 
 
 def code_versions() -> dict[str, str]:
-    """Of the code that the numbers come from, NumPy included, as its random streams may change."""
+    return {"fddsim": f"{__version__}+{_code_hash()}", **{name: version(name) for name in LIBRARIES}}
+
+
+@cache
+def _code_hash() -> str:
+    """Taken once, since a process keeps the code that it has loaded."""
     code, package = hashlib.sha256(), Path(__file__).parents[1]
     for file in sorted([*package.rglob("*.py"), *package.rglob("*.csv")]):
         if file.relative_to(package).parts[0] not in _NOT_NUMERICAL:
             code.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return {
-        "fddsim version": f"{__version__}+{code.hexdigest()[:8]}",
-        "numpy version": ".".join(np.__version__.split(".")[:2]),
-    }
+    return code.hexdigest()[:8]
 
 
-def function_names(scenario: Scenario) -> list[str]:
-    """The users' functions that any sweep point calls."""
-    stages = (stage for point in scenario.points for scheme in point.schemes for stage in scheme.stages.values())
-    return list(dict.fromkeys(stage.kind for stage in stages if stage.custom))
+class Inputs:
+    """The users' functions and the data files of a scenario. A file counts by its content, not its place."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._swept = list(columns(scenario.sweep))
+        self._sources = list(dict.fromkeys(point.channel for point in scenario.points))
+        stages = ((scheme.name, stage) for scheme in scenario.distinct_schemes for stage in scheme.stages.values())
+        self.functions: list[tuple[str, Stage]] = list(dict.fromkeys(pair for pair in stages if pair[1].custom))
+        paths = [path for source in self._sources for path in source.files()]
+        for _, stage in self.functions:
+            paths += [*code_files(stage.kind), *named_files(stage.settings).values()]
+        self._stamps = {path: stamp_if_there(Path(path)) for path in paths}
+        self.code, self.contents = self._code(), self._contents()
+
+    def require_unchanged(self) -> None:
+        """Another machine, or a touched file, gives other stamps, and then the contents decide."""
+        stamps = {path: stamp_if_there(Path(path)) for path in self._stamps}
+        if changed := [path for path in stamps if stamps[path] != self._stamps[path]]:
+            if None in stamps.values() or (self._code(), self._contents()) != (self.code, self.contents):
+                raise FddsimError(
+                    f"{' or '.join(changed)} was changed or removed during the run, or is not the same for every "
+                    "worker. No trial since then was kept; repeat the command"
+                )
+            self._stamps = stamps
+
+    def _code(self) -> Hashes:
+        found: Hashes = {}
+        for scheme, kind in dict.fromkeys((scheme, stage.kind) for scheme, stage in self.functions):
+            found.setdefault(scheme, {})[Path(kind).name] = fingerprint(kind)
+        return found
+
+    def _contents(self) -> Hashes:
+        """A hash is named by its setting, and by the swept values that choose the file."""
+        found: Hashes = {}
+        for source in self._sources:
+            if content := source.fingerprint():
+                swept = [str(getattr(source, k)) for k in sorted(source.fingerprinted) if f"channel.{k}" in self._swept]
+                found.setdefault(SHARED, {})[" ".join(["channel", *swept])] = content
+        hashed = cache(_hashed)
+        for scheme, stage in self.functions:
+            for setting, path in named_files(stage.settings).items():
+                if path in self._stamps:  # and not one that a function has written since
+                    key = f"{stage.role}.{setting}"
+                    found.setdefault(scheme, {})[f"{key} {path}" if is_swept(key, scheme, self._swept) else key] = (
+                        hashed(path)
+                    )
+        return found
 
 
-def file_hashes(scenario: Scenario) -> dict[str, list[str]]:
-    """Of users' functions and channel files."""
-    hashes: dict[str, list[str]] = {}
-    for name in function_names(scenario):
-        hashes.setdefault(f"code of {Path(name).name}", []).append(fingerprint(name))
-    sources = dict.fromkeys(point.channel for point in scenario.points)
-    if contents := [content for source in sources if (content := source.fingerprint())]:
-        hashes["channel file content"] = list(dict.fromkeys(contents))
-    return hashes
+def is_swept(key: str, part: str, swept: Iterable[str]) -> bool:
+    """For a key of a scheme, such as `feedback.bits`, or of SHARED."""
+    return any(each in (key, f"schemes.{part}.{key}") for each in swept)
 
 
-def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+def _hashed(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError as error:
+        raise FddsimError(f"{path}: cannot be read ({error.strerror})") from None

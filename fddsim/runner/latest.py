@@ -14,7 +14,7 @@ _NAME = "run.h5"
 def point_latest(output: Path) -> None:
     """Make `run.h5` beside `output` a link to it, or a copy where links fail."""
     latest = output.with_name(_NAME)
-    if output == latest or not (output.exists() or parts_folder(output).exists()):
+    if output == latest or not (output.exists() or any(parts_folder(output).glob("*/*.part"))):
         return
     with suppress(OSError):  # a convenience must not fail a run
         release_latest(latest)

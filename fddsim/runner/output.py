@@ -4,46 +4,81 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 
 from fddsim import atomic
-from fddsim.errors import InputError
+from fddsim.errors import FddsimError, InputError
 from fddsim.results import hdf5
-from fddsim.results.journal import parts_folder
+from fddsim.results.journal import holds_work, parts_folder
 from fddsim.results.layout import Header
 from fddsim.runner.latest import release_latest
 
+ELSEWHERE = "choose another output with -o, or pass --overwrite"
+
+
+class Claim:
+    """An output, with its links resolved. `file` is the result that is there, unless it is to be overwritten."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        self.path, self._overwrite, self._stamp = path, overwrite, atomic.stamp_if_there(path)
+        self.file = None if overwrite else _existing(path)
+
+    def publish(self, header: Header, read: hdf5.RecordReader, count: int) -> None:
+        """Write the result under a temporary name, and rename it unless that would lose another run's work."""
+        temporary = parts_folder(self.path) / f"{token_hex(8)}.tmp"
+        try:
+            hdf5.write_file(temporary, header, read, count)
+            self.close()  # Windows replaces no open file
+            is_untouched = self._overwrite or atomic.stamp_if_there(self.path) == self._stamp
+            if rival := None if is_untouched else _existing(self.path):
+                rival.close()
+                if rival.header.digest != header.digest:
+                    raise FddsimError(f"another run has written {self.path} meanwhile; repeat the command to add to it")
+            if not rival or rival.count < count:
+                atomic.publish(temporary, self.path)
+        except PermissionError:
+            raise FddsimError(
+                f"cannot replace {self.path}; close it in other programs, then repeat the command"
+            ) from None
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        if self.file:
+            self.file.close()
+
 
 @contextmanager
-def claimed(output: Path) -> Iterator[Path]:
-    """Check that `output` can be written, and hold it against other runs. Yields it with links resolved."""
+def claimed(output: Path, overwrite: bool) -> Iterator[Claim]:
+    """Check that `output` can be written, and hold it against other runs."""
     release_latest(output)
     output = Path(os.path.realpath(output))
     if output.exists() and not output.is_file():
         raise InputError(f"{output} is not a regular file; name a file to write")
     lock = parts_folder(output) / "lock"
-    try:
-        lock.parent.mkdir(parents=True, exist_ok=True)
-        handle = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
-    except OSError as error:
-        raise InputError(f"cannot write {output}: {error.strerror}") from None
-    try:
-        if _lock(handle, output):
+    with ExitStack() as stack:
+        try:
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            handle = stack.enter_context(open(lock, "ab"))
+        except OSError as error:
+            raise InputError(f"cannot write {output}: {error.strerror}") from None
+        if _lock(handle.fileno(), output):
             for stray in lock.parent.rglob("*.tmp"):
                 stray.unlink(missing_ok=True)
         try:
-            yield output
+            claim = Claim(output, overwrite)
+            stack.callback(claim.close)
+            yield claim
         finally:
             for folder in lock.parent.glob("*/"):
-                if folder.is_dir() and not any(folder.glob("*.part")):
+                if folder.is_dir() and not holds_work(folder):
                     shutil.rmtree(folder, ignore_errors=True)
+            stack.close()  # nor does Windows remove one
             with suppress(OSError):
                 lock.unlink()
                 lock.parent.rmdir()
-    finally:
-        os.close(handle)
 
 
 def _lock(handle: int, output: Path) -> bool:
@@ -61,40 +96,12 @@ def _lock(handle: int, output: Path) -> bool:
     return True
 
 
-def require_same(output: Path, found: Header, wanted: Header) -> None:
-    if found.digest != wanted.digest:
-        differences = found.differences(wanted)
-        if found.shard != wanted.shard:
-            differences.append("shard: {}/{} → {}/{}".format(*found.shard, *wanted.shard))
-        raise InputError(
-            f"{output} holds a different run ({'; '.join(differences)}); "
-            "choose another output with -o, or pass --overwrite"
-        )
-
-
-def existing(output: Path, header: Header) -> hdf5.ResultFile | None:
-    """The result already at `output`, which must be of this same run."""
+def _existing(output: Path) -> hdf5.ResultFile | None:
     if not output.exists():
         return None
     try:
-        file = hdf5.ResultFile(output)
+        return hdf5.ResultFile(output)
     except hdf5.Unreadable:
         raise
     except InputError as error:
-        raise InputError(f"{error}; choose another output with -o, or pass --overwrite") from None
-    require_same(output, file.header, header)
-    return file
-
-
-def publish(output: Path, header: Header, read: hdf5.RecordReader, count: int, overwrite: bool) -> None:
-    """Write the result under a temporary name, and rename it unless another run has got there with more."""
-    temporary = parts_folder(output) / f"{token_hex(8)}.tmp"
-    try:
-        hdf5.write_file(temporary, header, read, count)
-        rival = None if overwrite else existing(output, header)
-        if rival:
-            rival.close()
-        if not rival or rival.count < count:
-            atomic.publish(temporary, output)
-    finally:
-        temporary.unlink(missing_ok=True)
+        raise InputError(f"{error}; {ELSEWHERE}") from None

@@ -1,152 +1,100 @@
-"""Where batches of trials run: in this process, in local worker processes, or on a dask cluster."""
+"""Where tasks run: in this process, in local worker processes, or on a dask cluster."""
 
 import os
 import pickle
 import queue
-import subprocess
-import sys
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any, NamedTuple
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
 
-from fddsim.errors import FddsimError, InputError
-from fddsim.runner.identity import code_versions
-from fddsim.runner.plan import Plan
-from fddsim.runner.worker import single_threaded_batch
+import numpy as np
 
-_ATTEMPTS = 3
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from fddsim.results.cells import blank_cells
+from fddsim.runner.cluster import cluster
+from fddsim.runner.plan import Plan, Task
+from fddsim.runner.worker import Reply, Worker, timed
 
-
-class Pool(NamedTuple):
-    submit: Callable[[range], Any]  # gives a future of (records, seconds)
-    window: Callable[[], int]  # how many batches to keep under way
+_ONE_AT_A_TIME = threading.Lock()  # the limit on threads is per process, and lifting it must not affect another thread
 
 
-def open_pool(plan: Plan, workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
-    if scheduler:
-        return _dask_pool(plan, scheduler)
-    workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
-    if workers > 1 or plan.has_functions:
-        return _local_pool(plan, workers)
+@dataclass
+class Pool:
+    plan: Plan
+    submit: Callable[[Task], Future[Reply]]
+    workers: Callable[[], int]
+    depth: int = 3  # tasks to keep under way for each worker
 
-    def compute_now(indices: range) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(single_threaded_batch(plan, indices))
-        return future
+    def window(self) -> int:
+        return self.depth * self.workers()
 
-    return nullcontext(Pool(compute_now, lambda: 1))
+    def wait(self, futures: list[Future[Reply]]) -> None:
+        """For one of them, but for no more than a second."""
+        wait(futures, 1, FIRST_COMPLETED)
+
+    def perform(self, task: Task) -> np.ndarray:
+        """All of a task's rows."""
+        cells = blank_cells(self.plan.header, 0)
+        while len(cells) < len(task.trials):
+            future = self.submit(Task(*(rows[len(cells) :] for rows in task)))
+            while not future.done():
+                self.workers()
+                self.wait([future])
+            cells = np.concatenate([cells, future.result()[0]])
+        return cells
 
 
-class _Worker:
-    """A subprocess spoken to over pipes. It needs no port, and never imports the caller's script."""
+@contextmanager
+def open_pool(
+    plan: Plan,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    in_process: bool = False,
+    notify: Callable[[str], None] = lambda message: None,
+) -> Iterator[Pool]:
+    if in_process:
+        yield Pool(plan, lambda task: _here(plan, task), lambda: 1, depth=1)
+    elif scheduler:
+        with cluster(pickle.dumps(plan), plan.code, scheduler, notify) as (submit, count):
+            yield Pool(plan, submit, count)
+    else:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with _local_pool(plan, workers or cores or 1) as pool:
+            yield pool
 
-    def __init__(self, plan: bytes) -> None:
-        self._plan, self._closed = plan, False
-        self._process: subprocess.Popen[bytes] | None = None
 
-    def compute(self, indices: range) -> Any:
-        """A worker that dies is replaced, and computes the very same trials."""
-        for _ in range(_ATTEMPTS):
-            if self._closed:
-                break
-            messages = [indices] if self._process else [self._plan, indices]
-            process = self._process = self._process or self._start()
-            assert process.stdin and process.stdout
-            try:
-                if self._closed:
-                    raise EOFError
-                process.stdin.write(b"".join(map(pickle.dumps, messages)))
-                process.stdin.flush()
-                reply = pickle.load(process.stdout)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                self.release()
-                continue
-            if isinstance(reply, FddsimError):
-                raise reply
-            return reply
-        raise FddsimError(
-            f"a worker died {_ATTEMPTS} times on trials {indices[0]} to {indices[-1]}; "
-            "if memory ran out, use fewer --workers"
-        )
+def _here(plan: Plan, task: Task) -> Future[Reply]:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
 
-    def _start(self) -> "subprocess.Popen[bytes]":
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "fddsim.runner.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C is for the parent alone
-        )
-
-    def stop(self) -> None:
-        self._closed = True
-        if process := self._process:
-            process.kill()
-
-    def release(self) -> None:
-        if process := self._process:
-            self._process = None
-            process.kill()
-            with suppress(OSError):
-                process.communicate()
+    future: Future[Reply] = Future()
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        future.set_result(timed(plan, task))
+    return future
 
 
 @contextmanager
 def _local_pool(plan: Plan, count: int) -> Iterator[Pool]:
     pickled = pickle.dumps(plan)
-    workers = [_Worker(pickled) for _ in range(count)]
-    idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+    workers = [Worker(pickled, plan.code) for _ in range(count)]
+    idle: queue.LifoQueue[Worker] = queue.LifoQueue()
     for worker in workers:
         idle.put(worker)
 
-    def compute(indices: range) -> Any:
+    def perform(task: Task) -> Reply:
         worker = idle.get()
         try:
-            return worker.compute(indices)
+            return worker.perform(task)
         finally:
             idle.put(worker)
 
     threads = ThreadPoolExecutor(count)
     try:
-        yield Pool(lambda indices: threads.submit(compute, indices), lambda: 3 * count)
+        yield Pool(plan, lambda task: threads.submit(perform, task), lambda: count)
     finally:
         for worker in workers:
             worker.stop()
         threads.shutdown(cancel_futures=True)
         for worker in workers:
             worker.release()
-
-
-@contextmanager
-def _dask_pool(plan: Plan, address: str) -> Iterator[Pool]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs dask.distributed; install fddsim with its [dask] extra") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
-    with client:
-        pickled, identity = pickle.dumps(plan), plan.header.identity
-        try:
-            yield Pool(
-                lambda indices: client.submit(_on_cluster, pickled, identity, indices, pure=False),
-                lambda: 3 * max(1, len(client.nthreads())),
-            )
-        except (
-            distributed.KilledWorker,
-            distributed.CancelledError,
-            distributed.comm.CommClosedError,
-        ) as error:
-            raise FddsimError(f"the dask cluster failed: {error}; repeat the command to resume") from None
-
-
-def _on_cluster(pickled_plan: bytes, identity: dict[str, Any], indices: range) -> Any:
-    for key, version in code_versions().items():
-        if identity[key] != version:
-            raise FddsimError(f"a dask worker has {key} {version}, but this run has {identity[key]}")
-    return single_threaded_batch(pickle.loads(pickled_plan), indices)

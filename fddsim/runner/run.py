@@ -1,26 +1,24 @@
-"""Running a plan to a result file, resuming whatever is already there."""
+"""Running a plan to a result file, keeping whatever is already there."""
 
 import errno
 import math
-import time
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from fddsim.errors import FddsimError, InputError
 from fddsim.results.journal import Journal, StoredTrials, unfinished_headers
 from fddsim.results.layout import Header
-from fddsim.runner.output import claimed, existing, publish, require_same
-from fddsim.runner.plan import Plan, with_trials
+from fddsim.runner.growth import Growth
+from fddsim.runner.holdings import Holdings
+from fddsim.runner.output import claimed
+from fddsim.runner.plan import Plan
 from fddsim.runner.pools import Pool, open_pool
-from fddsim.runner.precision import CHECK_EVERY, PrecisionCheck
-
-_BATCH_SECONDS = 0.4
-_SAVE_SECONDS = 2.0
+from fddsim.runner.precision import PrecisionCheck
+from fddsim.runner.replay import named
+from fddsim.runner.schedule import Schedule
+from fddsim.runner.union import as_far_as
 
 
 def run_plan(
@@ -29,52 +27,82 @@ def run_plan(
     *,
     workers: int | None = None,
     overwrite: bool = False,
+    update: bool = False,
     precision: float | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    in_process: bool = False,
+    progress: Callable[[float, int], None] = lambda done, total: None,
     notify: Callable[[str], None] = lambda message: None,
 ) -> None:
-    """With `overwrite`, the file at `output` is ignored, and stays until the new one is whole."""
-    header = plan.header
+    """The file at `output` stays until the new one is whole. With `overwrite` it is ignored."""
     _check_options(plan, workers, precision)
-    total = len(header.indices)
-    with claimed(output) as path, _full_disk_explained(output), ExitStack() as stack:
-        file = None if overwrite else existing(path, header)
-        if file:
-            stack.callback(file.close)
-        stored = StoredTrials(path, header, file)
-        others = [other for other in unfinished_headers(path) if other.digest != header.digest]
-        if others and not overwrite and not stored.count:
-            require_same(path, others[0], header)
+    with claimed(output, overwrite) as claim, _full_disk_explained(output), ExitStack() as stack:
+        growth = Growth(claim.path, plan, claim.file, overwrite)
 
-        check = PrecisionCheck(header, stored.read, precision) if precision else None
-        if stored.count < total and not (check and check.met(stored.count)):
-            if stored.count:
-                notify(f"Resuming {output} after {stored.count} of {total} trials.")
+        @cache
+        def pool() -> Pool:
+            return stack.enter_context(open_pool(growth.plan, workers, scheduler, in_process, notify))
+
+        growth.judge(pool, update)
+        header, old = growth.header, growth.file
+        total, kept = len(header.indices), old.trials.count if old else 0
+        same = claim.file if claim.file and claim.file.header.digest == header.digest else None
+        stored = StoredTrials(claim.path, header, same)
+
+        if extra := _beyond(plan.header, header):
+            notify(f"{output} keeps {extra}, which this config does not list.")
+        is_enough = _precise(stored, precision, kept)
+        if claim.file and old and growth.is_all_there and claim.file.count == kept:
+            assert isinstance(old.trials, StoredTrials)
+            was_enough = _precise(old.trials, precision, kept)
+            if kept >= total or (was_enough and was_enough(kept)):
+                notify(f"{output} is already finished, with {kept} trials; nothing to do.")
+                return _report_precision(precision, was_enough, kept, notify)
+
+        if stored.count < total and not (is_enough and is_enough(stored.count)):
+            holdings = Holdings(growth.stores, header)
+            if growth.stores:
+                notify(_what_is_left(output, growth, holdings))
             stored.journal.begin()
             progress(stored.count, total)
-            with open_pool(plan, workers, scheduler) as pool:
-                batches = _batches(pool, header.indices, stored.count, CHECK_EVERY if check else total)
-                _store(batches, stored.journal, check, lambda done: progress(done, total))
-
-        if stored.count > stored.published:
-            publish(path, _as_far_as(header, stored.count), stored.read, stored.count, overwrite)
-        else:
-            notify(f"{output} is already finished, with {stored.count} trials; nothing to do.")
-        if check:
-            verdict = "Reached" if check.met(stored.count) else "The cap on trials came before a check found"
-            notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {stored.count} trials.")
+            Schedule(growth.plan, holdings, stored.journal, pool).run(is_enough, lambda n: progress(n, total), notify)
+        _report_precision(precision, is_enough, stored.count, notify)
+        claim.publish(as_far_as(header, stored.count), stored.read, stored.count)
         stored.journal.remove()
-        for other in others if overwrite else []:
-            Journal(path, other).remove()
+        growth.remove_journals(stored.count, update)
+        for other in unfinished_headers(claim.path) if overwrite else []:
+            Journal(claim.path, other).remove()
 
 
-def _as_far_as(header: Header, count: int) -> Header:
-    """The header of a run that holds `count` trials, which may be fewer or more than were asked for."""
-    if count == len(header.indices):
-        return header
-    first, step = header.shard
-    return with_trials(header, first + (count - 1) * step + 1)
+def _precise(stored: StoredTrials, precision: float | None, least: int) -> Callable[[int], bool] | None:
+    """Whether so many trials are enough. They are never fewer than the `least` that the result has had."""
+    if precision is None:
+        return None
+    check = PrecisionCheck(stored.header, stored.read, precision)
+    return lambda count: check.met(count) and count >= least
+
+
+def _beyond(asked: Header, header: Header) -> str:
+    schemes = [scheme for scheme in header.schemes if scheme not in asked.schemes]
+    axes = [axis for axis, values in header.axes.items() if len(values) > len(asked.axes.get(axis, [0]))]
+    return " and ".join([named(schemes)] * bool(schemes) + [f"values of {axis}" for axis in axes])
+
+
+def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:
+    missing, total = holdings.missing()[:, :-1], len(growth.header.indices)
+    if growth.file and growth.file.stale:
+        return f"Updating {named(growth.file.stale)} in {output}."
+    if missing.min() == missing.max():
+        return f"Resuming {output} after {total - missing.max()} of {total} trials."
+    return f"Growing {output}, which has {1 - missing.mean() / total:.0%} of what is wanted."
+
+
+def _report_precision(
+    precision: float | None, is_enough: Callable[[int], bool] | None, count: int, notify: Callable[[str], None]
+) -> None:
+    if is_enough:
+        verdict = "Reached" if is_enough(count) else "The cap on trials came before a check found"
+        notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {count} trials.")
 
 
 @contextmanager
@@ -97,52 +125,3 @@ def _check_options(plan: Plan, workers: int | None, precision: float | None) -> 
         raise InputError(f"--precision must be a positive number, not {precision}")
     if precision and shards > 1:
         raise InputError("--precision needs all the trials in one place, so it cannot go with --shard")
-
-
-def _batches(pool: Pool, indices: range, start: int, boundary: int) -> Iterator[np.ndarray]:
-    """Records in trial order, in batches sized by how long trials take. None crosses a multiple of `boundary`."""
-    under_way: deque[Any] = deque()
-    size = 1
-    while under_way or start < len(indices):
-        window = pool.window()
-        while start < len(indices) and len(under_way) < window:
-            share = math.ceil((len(indices) - start) / window)
-            stop = min(start + min(size, share), (start // boundary + 1) * boundary)
-            under_way.append(pool.submit(indices[start:stop]))
-            start = stop
-        records, seconds = under_way.popleft().result()
-        size = max(1, min(4 * size, 500, int(len(records) * _BATCH_SECONDS / max(seconds, 1e-6))))
-        yield records
-
-
-def _store(
-    batches: Iterator[np.ndarray],
-    journal: Journal,
-    check: PrecisionCheck | None,
-    progress: Callable[[int], None],
-) -> None:
-    """Save every few seconds, and once more however the run ends."""
-    unsaved: list[np.ndarray] = []
-    done, saved_at = journal.stop, -math.inf
-
-    def save() -> None:
-        ready = unsaved.copy()
-        unsaved.clear()  # first, so that an interrupt in between can never save these twice
-        if ready:
-            journal.append(np.concatenate(ready))
-
-    try:
-        for records in batches:
-            unsaved.append(records)
-            done += len(records)
-            if time.monotonic() - saved_at > _SAVE_SECONDS or (check and done % CHECK_EVERY == 0):
-                save()
-                saved_at = time.monotonic()
-            progress(done)
-            if check and check.met(done):
-                return
-    except BaseException:
-        with suppress(OSError):
-            save()
-        raise
-    save()

@@ -1,34 +1,82 @@
-"""A worker process: reads a plan and then batches of trial numbers on standard input, and answers on output."""
+"""A worker process, which reads a plan and then tasks on standard input, and its handle in the parent."""
 
 import os
 import pickle
 import queue
+import subprocess
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import IO, Any
 
 from fddsim.errors import FddsimError
 
+Reply = tuple[Any, float | None]  # cells, and the seconds that they took unless that includes a process's start
 
-def timed_batch(plan: Any, indices: Sequence[int]) -> tuple[Any, float]:
-    """The batch's records and the seconds that it took."""
-    start = time.perf_counter()
-    return plan.compute(indices), time.perf_counter() - start
-
-
-def single_threaded_batch(plan: Any, indices: Sequence[int]) -> tuple[Any, float]:
-    """`timed_batch` in a process that we did not start, and whose BLAS may therefore use several threads."""
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
-    with _ONE_AT_A_TIME, threadpool_limits(1):
-        return timed_batch(plan, indices)
+_ATTEMPTS = 3
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-_ONE_AT_A_TIME = threading.Lock()  # the limit is per process, and lifting it must not affect another thread
+def timed(plan: Any, task: Any) -> Reply:
+    is_warm, start = "fddsim.scores" in sys.modules, time.perf_counter()
+    return plan.perform(task), time.perf_counter() - start if is_warm else None
+
+
+class Worker:
+    """A subprocess spoken to over pipes. It needs no port, and never imports the caller's script."""
+
+    def __init__(self, plan: bytes, code: dict[str, str]) -> None:
+        self._start_message, self._closed = (code, plan), False
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def perform(self, task: Any) -> Reply:
+        """A worker that dies is replaced, and computes the very same trials."""
+        for _ in range(_ATTEMPTS):
+            if self._closed:
+                break
+            messages = [task] if self._process else [self._start_message, task]
+            process = self._process = self._process or self._start()
+            assert process.stdin and process.stdout
+            try:
+                if self._closed:
+                    raise EOFError
+                process.stdin.write(b"".join(map(pickle.dumps, messages)))
+                process.stdin.flush()
+                reply = pickle.load(process.stdout)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                self.release()
+                continue
+            if isinstance(reply, FddsimError):
+                raise reply
+            return reply
+        raise FddsimError(
+            f"a worker died {_ATTEMPTS} times on trials {task.trials[0]} to {task.trials[-1]}; "
+            "if memory ran out, use fewer --workers"
+        )
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", "from fddsim.runner.worker import main; main()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": path},
+            start_new_session=True,  # Ctrl-C is for the parent alone
+        )
+
+    def stop(self) -> None:
+        self._closed = True
+        if process := self._process:
+            process.kill()
+
+    def release(self) -> None:
+        if process := self._process:
+            self._process = None
+            process.kill()
+            with suppress(OSError):
+                process.communicate()
 
 
 def _listen(source: IO[bytes], inbox: "queue.Queue[Any]") -> None:
@@ -47,17 +95,18 @@ def main() -> None:
     sys.stdout = sys.stderr
     inbox: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_listen, args=(source, inbox), daemon=True).start()
-    pickled_plan, plan = inbox.get(), None
+    sys.breakpointhook = _no_debugger
+    start_message, plan = inbox.get(), None
     while True:
-        indices = inbox.get()
+        task = inbox.get()
         reply: Any
         try:
-            plan = plan or pickle.loads(pickled_plan)
-            reply = timed_batch(plan, indices)
+            plan = plan or _loaded(*start_message)
+            reply = timed(plan, task)
         except FddsimError as error:
             reply = error
         except Exception:
-            reply = FddsimError(f"a trial of {list(indices)} failed:\n{traceback.format_exc()}")
+            reply = FddsimError(f"a trial from {task.trials[0]} to {task.trials[-1]} failed:\n{traceback.format_exc()}")
         try:
             pickle.dump(reply, replies)
             replies.flush()
@@ -65,5 +114,16 @@ def main() -> None:
             os._exit(0)
 
 
-if __name__ == "__main__":
-    main()
+def _loaded(code: dict[str, str], plan: bytes) -> Any:
+    from fddsim.runner.identity import code_versions
+
+    for name, own in code_versions().items():
+        if code[name] != own:
+            raise FddsimError(
+                f"a worker has {name} {own}, but this run has {code[name]}; restart, with one version everywhere"
+            )
+    return pickle.loads(plan)
+
+
+def _no_debugger(*arguments: Any, **options: Any) -> None:
+    raise RuntimeError("breakpoint() has no terminal in a worker process; pass --debug")

@@ -1,5 +1,6 @@
 """What all config models share: forgiving keys, strict values."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -61,6 +62,15 @@ def lookup(data: dict[str, Any], name: str, default: Any = None) -> Any:
     return next((value for key, value in data.items() if str(key).lower() == name), default)
 
 
+def flattened(values: dict[str, Any] | list[Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every plain value with its dotted key."""
+    for key, value in values.items() if isinstance(values, dict) else enumerate(values):
+        if isinstance(value, dict | list) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
 def config_folder(info: ValidationInfo) -> Path:
     """The config file's folder, or the working folder where there is no file."""
     return (info.context or {}).get("folder", Path())
@@ -77,19 +87,19 @@ def require_lower_case(model: type[BaseModel]) -> None:
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    __slots__ = ("_hash",)  # unlike an attribute, it is not compared, copied or pickled
+    __slots__ = ("_key",)  # unlike an attribute, it is not compared, copied or pickled
 
     @property
     def key(self) -> str:
         """Its values as text, to sort and hash by."""
-        return self.model_dump_json()
+        try:
+            return object.__getattribute__(self, "_key")
+        except AttributeError:
+            object.__setattr__(self, "_key", self.model_dump_json())
+            return self.key
 
     def __hash__(self) -> int:
-        try:
-            return object.__getattribute__(self, "_hash")
-        except AttributeError:
-            object.__setattr__(self, "_hash", hash(self.key))
-            return hash(self)
+        return hash(self.key)
 
     @model_validator(mode="before")
     @classmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
@@ -38,6 +38,11 @@ _USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # waveleng
 
 
 class File(Source, model="file"):
+    fingerprinted: ClassVar[set[str]] = {
+        *("path", "dl_path", "h_ul", "h_dl", "axes", "dl_axes", "conjugate"),
+        *("f_ul", "f_dl", "spacing_m", "row_spacing_m"),
+    }
+
     path: str = Field(description="An .npz, .npy, HDF5 or .mat file, relative to the config.")
     dl_path: str | None = Field(default=None, description="The downlink's file, if it is another.")
     normalize: Annotated[Normalize, one_of(Normalize)] = Field(
@@ -213,6 +218,9 @@ class File(Source, model="file"):
         from fddsim.channels.files.account import description
 
         return description(self.open())
+
+    def files(self) -> list[str]:
+        return [path for path in (self.path, self.dl_path) if path]
 
     def fingerprint(self) -> str:
         return self.open().digest[:16]

@@ -43,6 +43,7 @@ class Source(Section):
     model: str = Field(description="Where the channels come from.")
 
     has_truth: ClassVar[bool] = False  # whether its draws have a scattering, which oracles need
+    fingerprinted: ClassVar[set[str]] = set()  # keys that only say where its data is, and how to read it
 
     def __init_subclass__(cls, model: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -105,6 +106,10 @@ class Source(Section):
 
     def describe(self) -> list[str]:
         """How any data that it reads was understood, in full."""
+        return []
+
+    def files(self) -> list[str]:
+        """The paths of any data that it reads."""
         return []
 
     def fingerprint(self) -> str | None:

@@ -1,5 +1,6 @@
 """A user's function as a kind of stage. It may read all its inputs, and is trusted to give what is needed."""
 
+import bdb
 import traceback
 from dataclasses import fields, replace
 from typing import Any
@@ -45,10 +46,11 @@ class Function(Stage):
         try:
             with in_use(x.array):
                 result = function(replace(x, **copies), **self.settings)
+        except bdb.BdbQuit:
+            raise KeyboardInterrupt from None
         except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            frame = frames[min(1, len(frames) - 1)]
-            raise StageFailure(f", at line {frame.lineno}: {type(error).__name__}: {error}") from error
+            frames = "".join(traceback.format_tb(error.__traceback__)[1:]).rstrip()
+            raise StageFailure(f": {type(error).__name__}: {error}\n{frames}".rstrip()) from error
         try:
             return CHECKS[self.role](result, x)
         except (ValueError, TypeError) as error:

@@ -5,16 +5,37 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from fddsim.errors import InputError
+from fddsim.settings.base import absolute
+
+_PERMITTED: ContextVar[Collection[str] | None] = ContextVar("permitted", default=None)
+
+
+@contextmanager
+def only(permitted: Collection[str]) -> Iterator[None]:
+    """While a result file's config is read, load no function but these, which the user has named as well."""
+    token = _PERMITTED.set(permitted)
+    try:
+        yield
+    finally:
+        _PERMITTED.reset(token)
+
+
+def located(function: str, folder: Path) -> str:
+    source, _, name = function.rpartition(":")
+    return f"{absolute(source, folder) if source.endswith('.py') else source}:{name}"
 
 
 def load_function(name: str) -> Callable[..., Any]:
+    if (permitted := _PERMITTED.get()) is not None and name not in permitted:
+        raise InputError(f"it names the code {name}, and a result file never runs code; use a config that names it")
     source, _, attribute = name.rpartition(":")
     try:
         with redirect_stdout(sys.stderr):
@@ -27,12 +48,16 @@ def load_function(name: str) -> Callable[..., Any]:
     return function
 
 
-def fingerprint(name: str) -> str:
-    """A hash of the file that is named and of the one that defines the function."""
+def code_files(name: str) -> list[str]:
+    """The file that is named, and the one that defines the function."""
     source = name.rpartition(":")[0]
     modules = [sys.modules.get(getattr(load_function(name), "__module__", "")), sys.modules.get(source)]
     files = dict.fromkeys([*(getattr(module, "__file__", None) for module in modules), source])
-    return hashlib.sha256(b"".join(Path(f).read_bytes() for f in files if f and os.path.isfile(f))).hexdigest()[:16]
+    return [file for file in files if file and os.path.isfile(file)]
+
+
+def fingerprint(name: str) -> str:
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in code_files(name))).hexdigest()[:16]
 
 
 def check_settings(name: str, settings: dict[str, Any]) -> None:

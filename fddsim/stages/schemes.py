@@ -8,12 +8,13 @@ from typing import Any, Self
 from pydantic import SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from fddsim.errors import InputError
-from fddsim.settings.base import Section, absolute, config_folder, lookup, with_known_keys
+from fddsim.settings.base import Section, config_folder, lookup, with_known_keys
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
 from fddsim.stages import reports  # noqa: F401  (it declares kinds, and `custom` imports the others)
 from fddsim.stages.custom import FUNCTIONS
-from fddsim.stages.functions import check_settings, takes_setting
+from fddsim.stages.data_files import with_files_found
+from fddsim.stages.functions import check_settings, located, takes_setting
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
 
 # Each built-in scheme's kinds, in the order of ROLES. The first six are the paper's comparison.
@@ -76,14 +77,9 @@ def takes(role: str, kind: Any, setting: str, folder: Path) -> bool:
     if ":" not in kind:
         return kind.lower() in KINDS[role] and setting.lower() in KINDS[role][kind.lower()].model_fields
     try:
-        return takes_setting(_located(kind, folder), setting)
+        return takes_setting(located(kind, folder), setting)
     except InputError:  # reported where the function is used
         return False
-
-
-def _located(function: str, folder: Path) -> str:
-    source, _, name = function.rpartition(":")
-    return f"{absolute(source, folder) if source.endswith('.py') else source}:{name}"
 
 
 class Scheme(Section):
@@ -139,8 +135,9 @@ class Scheme(Section):
             kind = match_name(kind, KINDS[role], role)
             model = KINDS[role][kind]
             return model.model_validate(with_known_keys(value, model.model_fields) | {"kind": kind})
-        kind = _located(kind, config_folder(info))
+        kind = located(kind, config_folder(info))
         settings = {str(key): item for key, item in value.items() if str(key).lower() != "kind"}
+        settings = with_files_found(settings, config_folder(info))
         check_settings(kind, settings)
         return FUNCTIONS[role].model_validate({"kind": kind, **settings})
 

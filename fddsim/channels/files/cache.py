@@ -11,16 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fddsim.atomic import replacing
+from fddsim.atomic import replacing, stamp
 from fddsim.errors import FddsimError
 
 _KEPT_SECONDS = 7 * 24 * 3600
-
-
-def stamp(path: Path) -> tuple[int, ...]:
-    """What changes whenever the file is written or replaced."""
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def find_copy(source: Path, name: str) -> np.ndarray | None:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.atomic import stamp
 from fddsim.channels.files import carriers
 from fddsim.channels.files.axes import Axes, Stored, read_pair
-from fddsim.channels.files.cache import stamp
 from fddsim.channels.files.carriers import Scalar
 from fddsim.channels.files.formats import open_variables, reading
 from fddsim.channels.files.links import Contents, FileLink
@@ -187,10 +187,11 @@ class ChannelFile:
 
     @cached_property
     def digest(self) -> str:
-        """Identifies the channels, carriers and spacings, whatever their format."""
-        scalars = {key: scalar.value for key, scalar in self.scalars.items()}
+        """Identifies the channels, carriers and spacings, whatever their format. Old results hold it too."""
+        scalars = [self.scalars[key].value if key in self.scalars else None for key in carriers.KEYS]
+        scalars = scalars if "row_spacing_m" in self.scalars else scalars[:-1]
         self._require_unchanged()
-        return hashlib.sha256(repr((self.uplink.digest(), self.downlink.digest(), scalars)).encode()).hexdigest()
+        return hashlib.sha256(repr((self.uplink.digest(), self.downlink.digest(), *scalars)).encode()).hexdigest()
 
     def subcarriers_are_snapshots(self, subbands: int) -> bool:
         """As in the paper, where the L uplink subcarriers fade independently."""

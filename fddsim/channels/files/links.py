@@ -57,7 +57,8 @@ class FileLink:
         return np.concatenate(peaks), np.concatenate(powers)
 
     def digest(self) -> str:
-        content = hashlib.sha256(repr((self.users, self.snapshots, self.subcarriers, self.antennas)).encode())
+        shape = self.users, *[self.snapshots] * (self.snapshots > 1), self.subcarriers, self.antennas
+        content = hashlib.sha256(repr(shape).encode())
         for h in self._slices():
             h += 0  # turns −0 into 0: not every format keeps the sign
             content.update(h.astype("<c16", copy=False).data)
