@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from fddsim.api import run
     from fddsim.config.load import load_scenario
     from fddsim.config.scenario import Scenario
+    from fddsim.opened import Results, open_results
     from fddsim.report.figures import plot
-    from fddsim.results.reader import Results, open_results
+    from fddsim.training import dataset
 
 __all__ = [
     "FddsimError",
@@ -23,6 +24,7 @@ __all__ = [
     "Results",
     "Scenario",
     "__version__",
+    "dataset",
     "load_scenario",
     "open_results",
     "plot",
@@ -31,11 +33,12 @@ __all__ = [
 
 _HOMES = {
     "run": "api",
+    "dataset": "training",
     "load_scenario": "config.load",
     "Scenario": "config.scenario",
     "plot": "report.figures",
-    "Results": "results.reader",
-    "open_results": "results.reader",
+    "Results": "opened",
+    "open_results": "opened",
 }
 
 

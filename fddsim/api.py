@@ -3,14 +3,16 @@
 import os
 import sys
 import tempfile
+import time
 import warnings
+from contextlib import closing
 from io import BytesIO
 from pathlib import Path
 
 from fddsim.config.load import Source, load_scenario
 from fddsim.errors import InputWarning
+from fddsim.opened import Results, open_results
 from fddsim.results.hdf5 import ResultFile
-from fddsim.results.reader import Results, open_results
 from fddsim.runner.plan import Plan
 from fddsim.runner.rerun import is_result, stored_scenario
 from fddsim.runner.run import run_plan
@@ -27,6 +29,7 @@ def run(
     shard: tuple[int, int] = (0, 1),
     scheduler: str | None = None,
     debug: bool = False,
+    quiet: bool = False,
 ) -> Results:
     """Run a scenario, a result file's config, or anything that `load_scenario` takes, as `fddsim run` does.
 
@@ -40,7 +43,7 @@ def run(
     for doubt in plan.header.warnings:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     is_simple = workers == 1 and not scheduler and not plan.inputs.functions
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, closing(_ProgressLine(quiet)) as line:
         path = Path(folder, "run.h5") if output is None else Path(output)
         run_plan(
             plan,
@@ -51,8 +54,36 @@ def run(
             precision=precision,
             scheduler=scheduler,
             in_process=debug or is_simple,
-            notify=lambda message: print(message, file=sys.stderr),
+            progress=line.advance,
+            notify=line.note,
         )
         if output is None:
             return Results(Path(path.name), ResultFile(path, BytesIO(path.read_bytes())))
     return open_results(path)
+
+
+class _ProgressLine:
+    """Plain text, which a notebook shows without widgets. A log file gets only the last line."""
+
+    def __init__(self, quiet: bool) -> None:
+        in_notebook = "ipykernel" in sys.modules
+        self._stream = sys.stdout if in_notebook else sys.stderr
+        self._quiet, self._is_live = quiet, in_notebook or self._stream.isatty()
+        self._start: tuple[float, float] | None = None
+        self._text, self._shown_at = "", 0.0
+
+    def advance(self, done: float, total: int) -> None:
+        now = time.monotonic()
+        began, first = self._start = self._start or (now, done)
+        left = f", {(total - done) * (now - began) / (done - first):.0f} s left" if first < done < total else ""
+        self._text = "" if self._quiet else f"{'#' * int(20 * done / total):.<20} {int(done)}/{total} trials{left:20}"
+        if self._is_live and self._text and now > self._shown_at + 0.25:
+            self._shown_at = now
+            print(f"\r{self._text}", end="", file=self._stream, flush=True)
+
+    def note(self, message: str) -> None:
+        print("\n" * bool(self._is_live and self._text) + message, file=self._stream)
+
+    def close(self) -> None:
+        if self._text:
+            print("\r" * self._is_live + self._text, file=self._stream)

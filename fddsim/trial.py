@@ -20,15 +20,21 @@ class Outcome(NamedTuple):
     beams: np.ndarray
 
 
-def outcome(link: Link, scheme: Scheme) -> Outcome:
-    """From the uplink pilots to the downlink beams. `scores.py` says what they achieve.
+def observation(link: Link, scheme: Scheme) -> tuple[Prior, Pilots | Ports, Feedback]:
+    """From the uplink pilots to what is fed back.
 
     The prior and the pilots serve the whole band. From the measurements on, arrays have a leading axis of subbands.
     """
     step = Steps(scheme, link)
     prior = step.prior()
     pilots = step.probing(prior=prior, payload=scheme.feedback.budget)
-    report = step.feedback(y=link.measure(pilots), pilots=pilots)
+    return prior, pilots, step.feedback(y=link.measure(pilots), pilots=pilots)
+
+
+def outcome(link: Link, scheme: Scheme) -> Outcome:
+    """And on to the downlink beams. `scores.py` says what they achieve."""
+    step = Steps(scheme, link)
+    prior, pilots, report = observation(link, scheme)
     estimate = step.estimator(y=report.y, noise=report.noise, pilots=pilots, prior=prior)
     directions = step.precoder(H=estimate.H, error=estimate.error)
     beams = step.power(H=estimate.H, error=estimate.error, beams=directions)

@@ -30,7 +30,7 @@ def surface():
 def _members(name, item):
     found = {}
     if inspect.isclass(item):
-        inherited = set(dir(item.__mro__[-2])) if len(item.__mro__) > 2 else set()
+        inherited = {member for base in item.__mro__ if "fddsim" not in base.__module__ for member in dir(base)}
         own = [member for member in dir(item) if not member.startswith("_") and member not in inherited]
         found[f"{name} members"] = dict.fromkeys(own)
         for member in own:

@@ -179,3 +179,14 @@ def test_an_accented_name_works_under_an_ascii_locale(locale):
     done = subprocess.run(line, env=os.environ | locale, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert fddsim.open_results("results/run.h5").schemes == ["é"]
+
+
+def test_list_fits_80_columns():
+    assert max(map(len, command("list").out.splitlines())) <= 80
+
+
+def test_a_new_label_needs_no_new_numbers(monkeypatch):
+    assert command("run", "tiny.yaml", "--debug").code == 0
+    monkeypatch.setattr("fddsim.scores.scheme_scores", None)
+    assert command("run", "tiny.yaml", "--debug", "--set", "schemes=[{name: hybrid, label: $x$}]").code == 0
+    assert fddsim.plot(fddsim.open_results("results/run.h5")).axes[0].lines[0].get_label() == "$x$"

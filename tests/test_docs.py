@@ -6,6 +6,7 @@ script. All run in a scenario shrunk to fit a test. Blocks marked `yml`, `consol
 
 import dataclasses
 import glob
+import inspect
 import json
 import re
 import shlex
@@ -92,8 +93,23 @@ def test_configs_run(block, folder):
     assert code == 0, err
 
 
-@pytest.mark.parametrize("block", [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0])])
+@pytest.mark.parametrize(
+    "block", [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0]) and "tutorial" not in b.id]
+)
 def test_commands_run(block, folder):
+    run_commands(block)
+
+
+def test_the_tutorial_runs_from_start_to_end(folder):
+    for language, block in FENCE.findall(text("docs/tutorial.md")):
+        if language == "sh":
+            run_commands(block)
+        else:
+            Path("mine.py" if language == "python" else "study.yaml").write_text(block, encoding="utf-8")
+    assert "Ridge" in Path("table.tex").read_text() and Path("pilots.pdf").exists()
+
+
+def run_commands(block):
     for line in re.split(r"\n|&&", block.replace("\\\n", " ")):
         if not line.strip().startswith("fddsim "):
             continue
@@ -175,3 +191,22 @@ def test_the_stage_table_has_every_input(role):
     assert [field.name for field in fields if f"`{field.name}`" not in row and f"`{field.name}`" not in shared] == [
         "stream"
     ]
+
+
+def test_the_python_reference_has_every_name_with_its_arguments(folder):
+    results = fddsim.open_results("results/fig7.h5")
+    public = [name for name in dir(results) if not name.startswith("_") and name != "header"]
+    owners = (fddsim, fddsim.__all__), (results, public), (methods, methods.__all__)
+    for section, (owner, names) in zip(text("docs/api.md").split("\n## ")[1:], owners, strict=True):
+        listed = re.findall(r"`(\w+)(\(.*?\))?`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
+        assert sorted(name for name, _ in listed) == sorted(names)
+        for name, arguments in listed:
+            if arguments or inspect.isroutine(getattr(owner, name)):
+                assert arguments == f"({', '.join(inspect.signature(getattr(owner, name)).parameters)})", name
+
+
+def test_the_figures_page_has_every_flag_of_plot_and_the_citation_this_version():
+    options = typer.main.get_command(app).commands["plot"].params
+    flags = [(option.secondary_opts or option.opts)[0] for option in options if option.opts[0].startswith("-")]
+    assert [flag for flag in flags if f"`{flag}" not in text("docs/figures.md")] == []
+    assert f"\nversion: {fddsim.__version__}\n" in text("CITATION.cff")

@@ -281,7 +281,7 @@ def test_merge_joins_schemes_and_values_and_refuses_holes_and_changes():
 def test_merge_replays_other_code_and_never_mixes_versions_of_a_function(monkeypatch):
     run("a", shard=(0, 2))
     run("f", shard=(0, 2), schemes=[NET], debug=True)
-    Path("est.py").write_text(FUNCTIONS + "# edited")
+    Path("helper.py").write_text("NOISE = 0  # edited")
     run("g", shard=(1, 2), schemes=[NET], debug=True)
     with pytest.raises(InputError, match=r"different versions of est\.py:net"):
         merge([Path("f"), Path("g")], Path("out.h5"))
@@ -346,3 +346,70 @@ def test_a_second_writer_without_locks_loses_nothing(monkeypatch):
     with pytest.raises(FddsimError, match="another run has written"):
         run(schemes=["hybrid", "antenna"])
     assert run(schemes=["hybrid", "antenna"]).schemes == ["hybrid", "jomp", "antenna"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"sweep": {"channel.model": ["clusters", "visibility"]}}, {"sweep": {"channel.model": ["clusters"]}}),
+        ({"sweep": {"channel.model": ["visibility"]}}, {"sweep": {"channel.model": ["clusters"]}}),
+        ({"channel": {"spread": 0.5}}, {"sweep": {"channel.model": ["cdl"]}}),
+        ({"sweep": {"channel.model": ["clusters", "visibility"]}}, {"channel": "visibility"}),
+        ({}, {"sweep": {"schemes.hybrid.precoder": ["rzf"]}}),
+        ({"schemes": [NET]}, {"schemes": [NET], "sweep": {"feedback.weights": ["v.npy"]}}),
+        (
+            {"channel": {"model": "file", "path": "a.npz"}},
+            {"channel": "file", "sweep": {"channel.path": ["b.npz", "a.npz"]}},
+        ),
+        (
+            {"channel": "file", "sweep": {"channel.path": ["b.npz", "a.npz"]}},
+            {"channel": {"model": "file", "path": "a.npz"}},
+        ),
+    ],
+)
+def test_points_keep_their_own_kinds_defaults_and_files_as_a_result_grows(first, second):
+    np.save("v.npy", np.arange(16))
+    write_channels("a.npz", (6, 4, 16), f_ul=2e9, f_dl=2.2e9)
+    write_channels("b.npz", (6, 4, 16), seed=1, f_ul=2e9, f_dl=2.6e9)
+    run(debug=True, **first)
+    grown = run(debug=True, trials=5, **second)
+    rows = grown.metric(grown.schemes[0]).tolist()
+    for config in first, second:
+        alone = run(None, debug=True, trials=5, **config).metric(grown.schemes[0])
+        assert all(row in rows for row in np.atleast_2d(alone).tolist())
+
+
+def test_swept_files_may_move():
+    Path("in").mkdir()
+    for name in "est.py", "helper.py", "w.npy":
+        shutil.move(name, "in")
+    Path("in/c.yaml").write_text(dump(SMALL | {"schemes": [NET], "sweep": {"feedback.weights": ["w.npy"]}}))
+    fddsim.run("in/c.yaml", "out.h5", debug=True)
+    shutil.copytree("in", "copy")
+    grown = fddsim.run(fddsim.load_scenario("copy/c.yaml", {"trials": 5}), "out.h5", debug=True)
+    assert grown.axes == {"feedback.weights": [os.path.abspath("copy/w.npy")]}
+
+
+def test_an_overwrite_shares_no_numbers_with_what_came_before(computed, monkeypatch):
+    def interrupted(overwrite):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr("fddsim.runner.output.Claim.publish", lambda *_: exec("raise KeyboardInterrupt"))
+            fddsim.run(SMALL | {"trials": 6}, "out.h5", workers=1, overwrite=overwrite)
+
+    run(trials=2)
+    interrupted(overwrite=True)
+    assert fddsim.open_results("out.h5").trials == 2
+    shutil.rmtree("out.h5.parts")
+    Path("out.h5").unlink()
+    interrupted(overwrite=False)
+    computed.clear()
+    interrupted(overwrite=True)
+    fddsim.run(SMALL | {"trials": 6}, "out.h5", workers=1, overwrite=True)
+    assert len(computed) == 6
+
+
+def test_show_matches_points_by_their_values():
+    run("a.h5", sweep={"snr_dl, T": [[0, 4], [30, 6]]})
+    run("b.h5", T=4, sweep={"snr_dl": [0, 30]})
+    out = command("show", "a.h5", "b.h5").out
+    assert "+0.00 ± 0.00" in out and "30 dB" not in out

@@ -10,6 +10,7 @@ from fddsim.report.statistics import (
     decibels,
     fifth_percentile,
     mean_interval,
+    median_interval,
     paired_difference,
     per_trial,
     pooled,
@@ -67,3 +68,10 @@ def test_decibels_of_zero_or_less_is_minus_infinity():
 )
 def test_small_numbers_are_not_rounded_to_zero(mean, half_width, text):
     assert Estimate(np.array(mean), np.array(half_width)).text() == text
+
+
+@pytest.mark.parametrize("count", [6, 9, 100])
+def test_the_medians_interval_is_scipys_sign_test(count):
+    values = np.random.default_rng(0).lognormal(0, 5, count)
+    median, *ends = median_interval(values)
+    assert median == np.median(values) and ends == list(stats.quantile_test(values).confidence_interval())

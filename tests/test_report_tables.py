@@ -24,11 +24,11 @@ def scheme(rates, **others):
 
 def test_figures_by_hand(tmp_path):
     schemes = {
-        "a": scheme([11, 12, 16], nmse=[0.001, 0.1, 0.199]),
+        "a": scheme([11, 12, 16], nmse=[0.001, 0.1, 1e7]),
         "b": scheme([10, 10, 13], pilots=[4, 5, 5]),
     }
     lines = printed(write_result(tmp_path / "r.h5", schemes), "b")
-    # The differences 1, 2, 3 have s = 1; the NMSE is averaged before it is put in dB.
+    # The differences 1, 2, 3 have s = 1; the NMSE is the median.
     assert "a 13.00 ± 6.57 +2.00 ± 2.48 11.10 -10.0 80" in lines
     assert "b 11.00 ± 4.30 baseline 10.00 exact 4.7" in lines
     assert "Scheme Sum-rate Difference 5th pct NMSE Pilots" in lines

@@ -60,7 +60,12 @@ BOXES = {"elevation_deg": [20, 5], "delay_spread_ns": [100, 500], "xpr_db": [3, 
 CHANNELS = {
     "clusters": {**BOXES, "clusters": [3, 1], "spread": [0.5, 0.2]},
     "cdl": {"profile": ["A", "D"], "delay_spread_ns": [100, 500]},
-    "file": {"path": ["a.npz", "b.npz"], "normalize": ["none", "per_user"], "conjugate": ["ul", "dl"]},
+    "file": {
+        "path": ["a.npz", "b.npz"],
+        "normalize": ["none", "per_user"],
+        "conjugate": ["ul", "dl"],
+        "holdout": [0.5, 0.45],
+    },
     "visibility": {
         **BOXES,
         "clusters": [4, 1],

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fddsim.cli import configs, results, simulate
+from fddsim.cli import configs, dataset, results, simulate
 from fddsim.cli.console import note
 from fddsim.errors import FddsimError, InputError, InputWarning
 from fddsim.version import __version__
@@ -49,6 +49,7 @@ for _command in (
     results.export,
     simulate.merge,
     simulate.inspect,
+    dataset.dataset,
     simulate.reproduce,
     configs.init,
     configs.check,

@@ -1,6 +1,7 @@
 """Commands about configs: init, check, list and schema."""
 
 import json
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -62,18 +63,21 @@ def list_names() -> None:
     from fddsim.stages.kind import KINDS
     from fddsim.stages.schemes import SCHEMES
 
+    def entry(name: str, text: str) -> None:
+        print(textwrap.fill(text, 80, initial_indent=f"  {name:18}", subsequent_indent=" " * 20).replace("\0", " "))
+
     print("Presets")
     for name, path in presets().items():
-        print(f"  {name:14}{path.read_text(encoding='utf-8').splitlines()[0].removeprefix('# ')}")
+        entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     print(f"\nSchemes ({', '.join(KINDS)})")
     for name, stages in SCHEMES.items():
-        print(f"  {name:14}{', '.join(stages)}")
+        entry(name, ", ".join(stages))
     print("\nStages, with their settings; any stage can also be file.py:function")
     for role, kinds in KINDS.items():
-        print(f"  {role:14}{', '.join(_with_settings(kind, model) for kind, model in kinds.items())}")
+        entry(role, ", ".join(_with_settings(kind, model).replace(" ", "\0") for kind, model in kinds.items()))
     print("\nChannel models, with their settings")
     for name, source in MODELS.items():
-        print(f"  {name:14}{', '.join(_settings(source))}")
+        entry(name, ", ".join(_settings(source)))
 
 
 def _settings(model: "type[Section]") -> list[str]:

@@ -1,5 +1,7 @@
 """A run as the terminal sees it: warnings, the progress bar and the closing table."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,8 @@ from fddsim.runner.plan import Plan
 from fddsim.runner.run import run_plan
 
 
-def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
-    if not quiet:
-        by_source = {point.channel: point.cell for point in reversed(scenario.points)}
-        for source, cell in reversed(by_source.items()):
-            for line in source.summary(cell):
-                note(line)
+@contextmanager
+def progress_bar(name: str, quiet: bool) -> Iterator[Callable[[float, int], None]]:
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -27,18 +25,28 @@ def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, i
     bar = Progress(
         *columns,
         console=console(stderr=True),
-        disable=quiet or options.get("in_process", False),
+        disable=quiet,
         refresh_per_second=2,
         redirect_stdout=False,
     )
 
     def advance(done: float, total: int) -> None:
         if not bar.task_ids:
-            bar.add_task(output.name, total=total, completed=int(done))
+            bar.add_task(name, total=total, completed=int(done))
         bar.update(bar.task_ids[0], completed=done)
 
+    with bar:
+        yield advance
+
+
+def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
+    if not quiet:
+        by_source = {point.channel: point.cell for point in reversed(scenario.points)}
+        for source, cell in reversed(by_source.items()):
+            for line in source.summary(cell):
+                note(line)
     try:
-        with bar:
+        with progress_bar(output.name, quiet or options.get("in_process", False)) as advance:
             run_plan(Plan(scenario, shard), output, progress=advance, notify=note, **options)
     except KeyboardInterrupt:
         note("Interrupted. Repeat the command to resume.")

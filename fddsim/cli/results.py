@@ -1,5 +1,6 @@
 """The commands that read results: show, plot and export. Their imports wait, to keep --help fast."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,11 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from fddsim.cli.console import console, note
+from fddsim.errors import InputError
 
 if TYPE_CHECKING:
-    from fddsim.results.reader import Results
+    from fddsim.results.reader import ResultArrays
 
 ResultPath = Annotated[Path, Argument(metavar="FILE", help="A result file; its run may be unfinished.")]
+Labels = Annotated[
+    list[str] | None,
+    Option("--label", metavar="NAME=TEXT", help="What to print for a scheme, file or key, with $maths$; repeatable."),
+]
+Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="The axis's limits; either may be left empty.")]
+Scale = Annotated[str | None, Option(metavar="log|linear", help="The axis's scale.")]
 
 
 def show(
@@ -43,7 +51,7 @@ def plot(
     files: Annotated[list[Path], Argument(metavar="FILE", help="Result files; several are overlaid.")],
     output: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="OUT", help="A .png, .pdf or .svg file. Default: a PNG beside FILE."),
+        Option("-o", "--output", metavar="OUT", help="A .png, .pdf, .svg or .tex file. Default: a PNG beside FILE."),
     ] = None,
     metric: Annotated[
         str, Option(metavar="NAME", help="Any stored metric or diagnostic, such as nmse or user_rate.")
@@ -51,16 +59,27 @@ def plot(
     schemes: Annotated[
         list[str] | None, Option(metavar="A,B", help="Draw only these schemes. May be repeated.")
     ] = None,
-    size: Annotated[str, Option(metavar="column|slide", help="An IEEE column, or a 16:9 slide.")] = "column",
+    size: Annotated[str, Option(metavar="SIZE", help="column, double, slide, or inches as in 5x3.")] = "column",
     x: Annotated[
         str | None,
         Option("--x", metavar="KEY", help="The swept key on the x axis, or feedback_bits; other keys make panels."),
     ] = None,
+    by: Annotated[str | None, Option(metavar="KEY", help="Draw a curve for each value of this key.")] = None,
+    at: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Draw only this slice; repeatable.")] = None,
+    cdf: Annotated[bool, Option("--cdf", help="Draw cumulative distributions.")] = False,
+    bands: Annotated[bool, Option(help="Draw the 95% intervals.")] = True,
+    labels: Labels = None,
+    legend: Annotated[str, Option(metavar="PLACE", help="below, right, none, best, or as in upper-left.")] = "below",
+    xlim: Limits = None,
+    ylim: Limits = None,
+    xscale: Scale = None,
+    yscale: Scale = None,
 ) -> None:
     """Draw CCDFs for a single point, or mean curves with 95% bands for a sweep.
 
     Example: fddsim plot results/run.h5 -o rates.pdf --schemes hybrid,jomp
     """
+    from fddsim.config.document import parse
     from fddsim.report import figures
     from fddsim.results.reader import open_results
 
@@ -69,18 +88,36 @@ def plot(
         known = {scheme for results in opened for scheme in results.schemes}
         chosen = [name for text in schemes for name in _names(text, known)] if schemes else None
         output = output or files[0].with_suffix(".png")
-        figures.plot(opened, output, metric=metric, schemes=chosen, size=size, x=x)
+        figures.plot(
+            opened,
+            output,
+            metric=metric,
+            schemes=chosen,
+            size=size,
+            x=x,
+            by=by,
+            at={key: parse(text, "--at")[0] for key, text in _pairs("--at", at).items()},
+            cdf=cdf,
+            bands=bands,
+            labels=_pairs("--label", labels, known),
+            legend=legend,
+            xlim=_limits(xlim),
+            ylim=_limits(ylim),
+            xscale=xscale,
+            yscale=yscale,
+        )
         _report(output, opened)
 
 
 def export(
     file: ResultPath,
-    output: Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .csv, .json or .mat file.")],
+    output: Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .csv, .json, .mat or .tex file.")],
     summary: Annotated[
         bool, Option("--summary", help="Write means, intervals and percentiles instead of every trial.")
     ] = False,
+    labels: Labels = None,
 ) -> None:
-    """Write a result as CSV, JSON or a MATLAB file.
+    """Write a result as CSV, JSON, a MATLAB file or a TeX table.
 
     Example: fddsim export results/run.h5 -o trials.csv
     """
@@ -89,7 +126,7 @@ def export(
     from fddsim.results.reader import open_results
 
     with open_results(file) as results:
-        write(results, output, summary=summary)
+        write(results, output, summary=summary, labels=_pairs("--label", labels, results.schemes))
         if summary and results.axes and output.suffix.lower() == ".csv":
             for name, prefix in identifiers(results.schemes).items():
                 if prefix != name:
@@ -104,7 +141,29 @@ def _names(text: str, known: set[str]) -> list[str]:
     return [name if name in known else name.strip() for name in text.split(",") if name.strip()]
 
 
-def _report(output: Path, sources: "list[Results]") -> None:
+def _pairs(flag: str, given: list[str] | None, known: Collection[str] = ()) -> dict[str, str]:
+    """Each is cut at its first equals sign, unless a `known` name holds that."""
+    found = {}
+    for text in given or []:
+        name = max((name for name in known if text.startswith(f"{name}=")), key=len, default=text.partition("=")[0])
+        if name == text:
+            raise InputError(f"{flag} {text}: write a name, an equals sign and its value")
+        found[name if name in known else name.strip()] = text[len(name) + 1 :]
+    return found
+
+
+def _limits(text: str | None) -> list[float | None] | None:
+    from fddsim.settings.scalars import parse_number
+
+    if text is None:
+        return None
+    ends = [end.strip() for end in text.replace(":", ",").split(",")]
+    if len(ends) != 2 or any(end and parse_number(end) is None for end in ends):
+        raise InputError(f"limits are two numbers, as in 0,200 or 0, and not {text}")
+    return list(map(parse_number, ends))
+
+
+def _report(output: Path, sources: "list[ResultArrays]") -> None:
     from fddsim.report.labels import extent, is_partial
 
     for results in filter(is_partial, sources):

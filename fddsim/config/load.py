@@ -17,6 +17,8 @@ from fddsim.config.sweep import axis_values, moves_together, resolve_sweep, swep
 from fddsim.errors import InputError, InputWarning
 from fddsim.settings.base import with_known_keys
 from fddsim.settings.scalars import Problem
+from fddsim.stages.functions import name_for
+from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import as_variation
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -56,12 +58,17 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         raise InputError(": ".join(filter(None, [source, ".".join(map(str, keys)), str(problem)]))) from None
 
 
-def _unaliased(value: Any) -> Any:
-    """A deep copy in which no two places are one object, so that setting one cannot set the other."""
+def _unaliased(value: Any, key: str = "") -> Any:
+    """A deep copy in which no two places are one object, so that setting one cannot set the other.
+
+    A function that stands for a kind is replaced by a name.
+    """
     if isinstance(value, dict):
-        return {key: _unaliased(item) for key, item in value.items()}
+        return {own: _unaliased(item, str(own)) for own, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_unaliased(item) for item in value]
+        return [_unaliased(item, key) for item in value]
+    if callable(value) and ("," in key or key.rpartition(".")[2].lower() in ("kind", *ROLES)):
+        return name_for(value)
     return copy.deepcopy(value)
 
 

@@ -21,6 +21,7 @@ from fddsim.config import document
 from fddsim.config.grid import Grid
 from fddsim.config.memory import check_memory, sizes
 from fddsim.settings.base import (
+    MAX_TRIALS,
     SNR_RANGE,
     Count,
     NonNegative,
@@ -85,7 +86,7 @@ class Scenario(Section):
     coherence: Count | None = Field(
         default=None, description="Symbols per coherence block; when set, the net rate is recorded."
     )
-    trials: Annotated[Count, Field(le=10**8)] = Field(default=2000, description="Monte Carlo trials.")
+    trials: Annotated[Count, Field(le=MAX_TRIALS)] = Field(default=2000, description="Monte Carlo trials.")
     seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Fixes every random draw.")
     array: ArraySettings = Field(default_factory=ArraySettings)
     channel: SerializeAsAny[Source] = Field(default_factory=lambda: validate_channel(None, None))

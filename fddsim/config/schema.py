@@ -28,6 +28,7 @@ def config_schema() -> dict[str, Any]:
     function = {"type": "string", "pattern": ":"}
     functions = [function, {"type": "object", "properties": {"kind": function}, "required": ["kind"]}]
     properties: dict[str, Any] = {"name": {"type": ["string", "number"]}, "base": {"enum": list(SCHEMES)}}
+    properties["label"] = {"type": "string"}
     for role, kinds in KINDS.items():
         forms = [form(model, "kind", kind, optional=True) for kind, model in kinds.items()]
         properties[role] = {"anyOf": [{"enum": list(kinds)}, *functions, *forms]}

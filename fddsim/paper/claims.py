@@ -8,8 +8,8 @@ import numpy as np
 
 from fddsim.errors import InputError
 from fddsim.report.labels import is_numeric, point_text, value_text
-from fddsim.report.statistics import Estimate, paired_difference
-from fddsim.results.reader import Results
+from fddsim.report.statistics import Estimate, decibels, median_interval, paired_difference
+from fddsim.results.reader import ResultArrays
 
 FIGURES = {"fig7": None, "fig8": None, "fig9": "snr_dl", "fig10": "T"}  # and the key that each sweeps
 PROPOSED = ("gaussian", "antenna", "hybrid")
@@ -27,11 +27,13 @@ class Claim(NamedTuple):
     text: str
     low: float | None = None
     high: float | None = None
+    by_median: bool = False  # of A, of B and of A − B, in place of the means
 
 
 # The margins put numbers on the paper's words. They are round figures, not fitted to any result.
 ABOVE = Claim("A is above B", low=0)
 BELOW = Claim("A is below B", high=0)
+MEDIAN_BELOW = Claim("the median of A − B is below zero", high=0, by_median=True)
 WELL_ABOVE = Claim("A is more than 5% above B", low=0.05)
 CLOSE = Claim("A is within 5% of B", low=-0.05, high=0.05)
 UNDER_HALF = Claim("A is less than half of B", high=-0.5)
@@ -66,7 +68,11 @@ def compare(label: str, a: np.ndarray, b: np.ndarray, claim: Claim) -> Compariso
     """A claim holds if the 95% interval of a − b lies inside its range, and fails if it lies outside."""
     count = min(len(a), len(b))
     a, b = a[:count], b[:count]
-    difference, scale = paired_difference(a, b), abs(b.mean())
+    centre = np.median if claim.by_median else np.mean
+    difference, scale = paired_difference(a, b), abs(centre(b))
+    if claim.by_median:
+        median, least, most = median_interval(a - b)
+        difference = Estimate(median, np.maximum(median - least, most - median))
     low = -np.inf if claim.low is None else claim.low * scale
     high = np.inf if claim.high is None else claim.high * scale
     verdict = Verdict.INCONCLUSIVE
@@ -74,10 +80,10 @@ def compare(label: str, a: np.ndarray, b: np.ndarray, claim: Claim) -> Compariso
         verdict = Verdict.HOLDS
     elif difference.high <= low or high <= difference.low:
         verdict = Verdict.FAILS
-    return Comparison(label, float(a.mean()), float(b.mean()), difference, verdict)
+    return Comparison(label, float(centre(a)), float(centre(b)), difference, verdict)
 
 
-def findings(results: dict[str, Results]) -> list[Finding]:
+def findings(results: dict[str, ResultArrays]) -> list[Finding]:
     """Test each finding on the runs of fig7, fig8, fig9 and fig10."""
     for name, key in FIGURES.items():
         if name not in results:
@@ -101,7 +107,7 @@ def _finding(
     return Finding(source, statement, measure, claim, [compare(label, a, b, claim) for label, (a, b) in pairs.items()])
 
 
-def _common_cluster(fig7: Results) -> list[Finding]:
+def _common_cluster(fig7: ResultArrays) -> list[Finding]:
     rate = fig7.metric
     return [
         _finding(
@@ -114,9 +120,11 @@ def _common_cluster(fig7: Results) -> list[Finding]:
         _finding(
             "fig7",
             "The proposed method estimates the channel more accurately than J-OMP",
-            "NMSE, as a linear ratio, of each scheme (A) and of jomp (B)",
-            BELOW,
-            {scheme: (fig7.metric(scheme, "nmse"), fig7.metric("jomp", "nmse")) for scheme in PROPOSED},
+            "Median NMSE, in dB, of each scheme (A) and of jomp (B)",
+            MEDIAN_BELOW,
+            {scheme: (decibels(rate(scheme, "nmse")), decibels(rate("jomp", "nmse"))) for scheme in PROPOSED},
+        )._replace(
+            note="The interval is from order statistics. The mean NMSE of antenna is set by a few nearly singular fits."
         ),
         _finding(
             "fig7",
@@ -128,7 +136,7 @@ def _common_cluster(fig7: Results) -> list[Finding]:
     ]
 
 
-def _no_common_cluster(fig8: Results, fig7: Results) -> list[Finding]:
+def _no_common_cluster(fig8: ResultArrays, fig7: ResultArrays) -> list[Finding]:
     without, measure = fig8.metric, "Sum-rate without the common cluster (A) and with it (B)"
     return [
         _finding(
@@ -155,7 +163,7 @@ def _no_common_cluster(fig8: Results, fig7: Results) -> list[Finding]:
     ]
 
 
-def _downlink_snr(fig9: Results) -> list[Finding]:
+def _downlink_snr(fig9: ResultArrays) -> list[Finding]:
     snr, rate = fig9.axes["snr_dl"], fig9.metric
     lowest, before, highest = np.argsort(snr)[[0, -2, -1]]
     low, last, high = (f"{value_text(snr[i])} dB" for i in (lowest, before, highest))
@@ -202,7 +210,7 @@ def _downlink_snr(fig9: Results) -> list[Finding]:
     ]
 
 
-def _pilots(fig10: Results) -> Finding:
+def _pilots(fig10: ResultArrays) -> Finding:
     """Every T is tested, and each scheme's weakest point stands for it."""
     pilots, jomp = fig10.axes["T"], fig10.metric("jomp")
     shown, exceptions = [], []

@@ -12,7 +12,7 @@ from fddsim.report.labels import extent, point_text
 from fddsim.report.output import writing
 from fddsim.report.statistics import number_format
 from fddsim.report.style import FORMATS, save
-from fddsim.results.reader import Results
+from fddsim.results.reader import ResultArrays
 
 _CAPTIONS = {
     "fig7": "Figure 7: sum-rate with a common cluster",
@@ -42,7 +42,7 @@ are our reading of the paper's words and were not fitted to the results.
 """
 
 
-def write_report(results: dict[str, Results], folder: Path) -> Path:
+def write_report(results: dict[str, ResultArrays], folder: Path) -> Path:
     """Write the figures, summary.csv and report.md for the runs fig7 to fig10. Returns the report's path."""
     text = "\n".join(_lines(results, findings(results)))
     for name in FIGURES:
@@ -57,7 +57,7 @@ def write_report(results: dict[str, Results], folder: Path) -> Path:
     return folder / "report.md"
 
 
-def _lines(results: dict[str, Results], tested: list[Finding]) -> Iterator[str]:
+def _lines(results: dict[str, ResultArrays], tested: list[Finding]) -> Iterator[str]:
     yield _INTRODUCTION.format(version=results["fig7"].versions["fddsim"])
     yield "| | Figure | Finding | Verdict |\n|--:|--:|---|---|"
     for number, finding in enumerate(tested, 1):
@@ -72,7 +72,7 @@ def _lines(results: dict[str, Results], tested: list[Finding]) -> Iterator[str]:
                 yield from _finding_lines(number, finding)
 
 
-def _settings(results: Results) -> str:
+def _settings(results: ResultArrays) -> str:
     config = yaml.safe_load(results.config)
     used = {key: config.get(key, value) for key, value in _PAPER.items() if key not in results.axes}
     text = f"{extent(results).capitalize()} at {point_text(used)}."

@@ -8,15 +8,15 @@ from fddsim.errors import InputError
 from fddsim.report.labels import point_text, points
 from fddsim.report.statistics import mean_interval, paired_difference
 from fddsim.report.text_table import Column, Table
-from fddsim.results.reader import Results
-from fddsim.runner.definition import differences
+from fddsim.results.reader import ResultArrays
+from fddsim.runner.differences import differences
 from fddsim.runner.union import point_map
 
 # The keys that leave the channels as they are.
 _AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "coherence", "support", "solver")
 
 
-def comparison(a: Results, b: Results, baseline: str | None = None) -> RenderableType:
+def comparison(a: ResultArrays, b: ResultArrays, baseline: str | None = None) -> RenderableType:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
     places = point_map(a.header, b.header).reshape(b.header.shape)

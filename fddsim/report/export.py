@@ -3,30 +3,45 @@
 import csv
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fddsim.config.grid import columns
+from fddsim.errors import InputError
 from fddsim.report.labels import points, value_text
 from fddsim.report.matfile import write_mat
 from fddsim.report.names import identifiers, spreadsheet_text
 from fddsim.report.output import checked_format, writing
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
+from fddsim.report.tex import table
 from fddsim.results.layout import METRICS, QUANTITIES
-from fddsim.results.reader import Results
+from fddsim.results.reader import ResultArrays
 
 
-def export(results: Results, output: str | os.PathLike[str], *, summary: bool = False) -> None:
-    """Write every trial, or with `summary` the statistics of each point, as .csv, .json or .mat."""
+def export(
+    results: ResultArrays,
+    output: str | os.PathLike[str],
+    *,
+    summary: bool = False,
+    labels: Mapping[str, str] | None = None,
+) -> None:
+    """Write every trial, or with `summary` each point's statistics, as .csv, .json or .mat; or a table, as .tex."""
     path = Path(output)
     writers = {"csv": _write_csv, "json": _write_json, "mat": _write_mat}
-    writers[checked_format(path, writers, [results.path])](results, path, summary)
+    ending = checked_format(path, [*writers, "tex"], [results.path])
+    if ending == "tex":
+        with writing(path) as temporary:
+            temporary.write_text(table(results, labels), encoding="utf-8")
+    elif labels:
+        raise InputError("labels are for .tex tables; data files keep the schemes' names")
+    else:
+        writers[ending](results, path, summary)
 
 
-def statistics(results: Results, scheme: str) -> dict[str, np.ndarray]:
+def statistics(results: ResultArrays, scheme: str) -> dict[str, np.ndarray]:
     """A scheme's summary, each entry [axes...]: the mean of every metric, its interval and percentiles."""
     found = {}
     for name in results.metrics(scheme):
@@ -36,11 +51,11 @@ def statistics(results: Results, scheme: str) -> dict[str, np.ndarray]:
             if name.endswith("_rate"):
                 found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
             if name == "nmse":
-                found["nmse_db"] = decibels(found[name])
+                found["nmse_db"], found["nmse_median_db"] = decibels(found[name]), decibels(np.median(values, axis=-1))
     return found
 
 
-def summary_rows(results: Results) -> Iterator[dict[str, Any]]:
+def summary_rows(results: ResultArrays) -> Iterator[dict[str, Any]]:
     """The summary in long form: a row for each scheme and sweep point."""
     for scheme in results.schemes:
         found = statistics(results, scheme)
@@ -64,7 +79,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]
         writer.writerows(map(cell, row) for row in rows)
 
 
-def _write_csv(results: Results, path: Path, summary: bool) -> None:
+def _write_csv(results: ResultArrays, path: Path, summary: bool) -> None:
     if summary and results.axes:
         write_table(path, *_wide_summary(results))
         return
@@ -81,7 +96,7 @@ def _write_csv(results: Results, path: Path, summary: bool) -> None:
         write_table(path, header, _trial_rows(results, names), bom=bom)
 
 
-def _trial_rows(results: Results, names: list[str]) -> Iterator[list[Any]]:
+def _trial_rows(results: ResultArrays, names: list[str]) -> Iterator[list[Any]]:
     shared = [results.diagnostic(name) for name in results.diagnostics]
     for scheme in results.schemes:
         own = [results.metric(scheme, name) if name in results.metrics(scheme) else None for name in names]
@@ -91,7 +106,7 @@ def _trial_rows(results: Results, names: list[str]) -> Iterator[list[Any]]:
                 yield [*point.values(), scheme, *row]
 
 
-def _wide_summary(results: Results) -> tuple[list[str], list[list[Any]]]:
+def _wide_summary(results: ResultArrays) -> tuple[list[str], list[list[Any]]]:
     """A row for each sweep point and a column for each curve, which is the shape that pgfplots draws."""
     curves = {
         f"{prefix}_{name}": values
@@ -105,7 +120,7 @@ def _wide_summary(results: Results) -> tuple[list[str], list[list[Any]]]:
     return [*identifiers(columns(results.axes)).values(), "trials", *curves], rows
 
 
-def _contents(results: Results, summary: bool) -> dict[str, Any]:
+def _contents(results: ResultArrays, summary: bool) -> dict[str, Any]:
     """What JSON and .mat files hold, apart from the sweep. Arrays keep the result file's shapes."""
     diagnostics = {name: results.diagnostic(name) for name in results.diagnostics}
     if summary:
@@ -126,7 +141,7 @@ def _contents(results: Results, summary: bool) -> dict[str, Any]:
     }
 
 
-def _write_json(results: Results, path: Path, summary: bool) -> None:
+def _write_json(results: ResultArrays, path: Path, summary: bool) -> None:
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: plain(entry) for key, entry in value.items()}
@@ -139,7 +154,7 @@ def _write_json(results: Results, path: Path, summary: bool) -> None:
         temporary.write_text(json.dumps(plain(contents), allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _write_mat(results: Results, path: Path, summary: bool) -> None:
+def _write_mat(results: ResultArrays, path: Path, summary: bool) -> None:
     def matlab(value: Any) -> Any:
         """Numbers become doubles, since MATLAB rounds any arithmetic that involves an integer."""
         if isinstance(value, dict):

@@ -6,31 +6,30 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import yaml
 
 from fddsim.errors import InputError
-from fddsim.report.curves import Curve, Slice, file_names
-from fddsim.report.labels import point_text, points
-from fddsim.results.reader import Results
+from fddsim.report.curves import Curve, Fixed, Panel, Slice
+from fddsim.report.labels import points
+from fddsim.results.reader import ResultArrays
+from fddsim.runner.definition import config_of
 
 BITS = "feedback_bits"
 
 
-def against_bits(files: Sequence[Results], curves: list[Curve]) -> list[Curve]:
+def against_bits(files: Sequence[ResultArrays], curves: list[Curve], at: Fixed) -> list[Curve]:
     """A curve for each family of each file. One that sends no bits is a level, with no place on the x axis."""
     joined = []
-    for position, (file, file_name) in enumerate(zip(files, file_names(files), strict=True)):
+    for position, file in enumerate(files):
         own = {curve.name: curve.values for curve in curves if curve.file == position and curve.name in file.schemes}
         for name, members in _families(file, list(own)).items():
-            label = f"{name} ({file_name})" if len(files) > 1 else name
-            joined.append(Curve(name, label, position, np.stack([own[m] for m in members]), _slices(file, members)))
+            joined.append(Curve(name, position, np.stack([own[m] for m in members]), _slices(file, members, at)))
     if not any(part.x for curve in joined for part in curve.slices.values()):
         raise InputError(f"none of these schemes has digital feedback, so there is nothing to draw against {BITS}")
     return joined
 
 
-def _families(file: Results, names: list[str]) -> dict[str, list[str]]:
-    written = {str(scheme["name"]): scheme for scheme in yaml.safe_load(file.config).get("schemes", [])}
+def _families(file: ResultArrays, names: list[str]) -> dict[str, list[str]]:
+    written = {str(scheme["name"]): scheme for scheme in config_of(file.header).get("schemes", [])}
     groups: dict[str, list[str]] = {}
     for name in names:
         stages = {key: value for key, value in written.get(name, {}).items() if key not in ("name", "base", "label")}
@@ -49,23 +48,21 @@ def _families(file: Results, names: list[str]) -> dict[str, list[str]]:
     return families
 
 
-def _tied(file: Results, members: list[str]) -> bool:
+def _tied(file: ResultArrays, members: list[str]) -> bool:
     """Whether two of them send as many bits at some point, so that one curve could not show both."""
     bits = [file.metric(member, BITS).mean(axis=-1) for member in members if len(members) > 1]
     return any(np.any(one == other) for one, other in itertools.combinations(bits, 2))
 
 
-def _slices(file: Results, members: list[str]) -> dict[str, Slice]:
+def _slices(file: ResultArrays, members: list[str], at: Fixed) -> dict[Panel, Slice]:
     """By panel. A sweep over a setting of the feedback adds points to a curve, and any other makes panels."""
-    found: dict[str, dict[float, tuple[int, ...]]] = {}
+    found: dict[Panel, dict[float, tuple[int, ...]]] = {}
     for n, member in enumerate(members):
         bits = file.metric(member, BITS).mean(axis=-1) if BITS in file.metrics(member) else None
-        for index, point in points(file):
-            title = point_text(
-                {key: value for key, value in point.items() if not re.search(r"feedback\.(?!kind)", key)}
-            )
-            found.setdefault(title, {}).setdefault(0 if bits is None else float(bits[index]), (n, *index))
+        for index, point in points(file, at):
+            panel = tuple((key, value) for key, value in point.items() if not re.search(r"feedback\.(?!kind)", key))
+            found.setdefault(panel, {}).setdefault(0 if bits is None else float(bits[index]), (n, *index))
     return {
-        title: Slice([bits for bits in sorted(at) if bits], [at[bits] for bits in sorted(at) if bits or len(at) == 1])
-        for title, at in found.items()
+        panel: Slice([b for b in sorted(places) if b], [places[b] for b in sorted(places) if b or len(places) == 1])
+        for panel, places in found.items()
     }

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from fddsim.config.grid import columns, point_values
+from fddsim.config.grid import axis_keys, columns, point_values
 from fddsim.results.layout import AxisValue, axis_units
-from fddsim.results.reader import Results
+from fddsim.results.reader import ResultArrays
 
 
 def is_numeric(values: Sequence[AxisValue]) -> bool:
@@ -28,21 +28,29 @@ def point_text(point: Mapping[str, AxisValue]) -> str:
     )
 
 
-def points(results: Results) -> Iterator[tuple[tuple[int, ...], dict[str, AxisValue]]]:
-    """Each sweep point's array index and values, numbers ascending. A run with no sweep has one point."""
-    axes = results.axes
+def points(
+    results: ResultArrays, at: Mapping[str, AxisValue] | None = None
+) -> Iterator[tuple[tuple[int, ...], dict[str, AxisValue]]]:
+    """Each sweep point's array index and values, numbers ascending. A run with no sweep has one point.
+
+    `at` keeps the points with those values, and leaves their keys out.
+    """
+    axes, at = results.axes, at or {}
     leads = [next(iter(columns({axis: values}).values())) for axis, values in axes.items()]
     orders = [np.argsort(values, kind="stable") if is_numeric(values) else range(len(values)) for values in leads]
+    fixed = columns({axis: values for axis, values in axes.items() if set(at) & set(axis_keys(axis, values))})
     for position in np.ndindex(*map(len, orders)):
         index = tuple(int(order[i]) for order, i in zip(orders, position, strict=True))
-        yield index, point_values(axes, index)
+        point = point_values(axes, index)
+        if all(point[key] == value for key, value in at.items()):
+            yield index, {key: value for key, value in point.items() if key not in fixed}
 
 
-def is_partial(results: Results) -> bool:
+def is_partial(results: ResultArrays) -> bool:
     return not results.finished or results.shard[1] > 1
 
 
-def extent(results: Results) -> str:
+def extent(results: ResultArrays) -> str:
     """How much of the run is stored, as in "2000 trials" or "unfinished, 120 of 2000 trials"."""
     text = f"{results.trials} trial{'s' * (results.trials != 1)}"
     if not results.finished:

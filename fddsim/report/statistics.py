@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import bdtr, stdtrit
 
 
 class Estimate(NamedTuple):
@@ -43,6 +43,19 @@ def mean_interval(values: np.ndarray) -> Estimate:
     with np.errstate(invalid="ignore"):  # an infinite value has no interval either
         deviation = np.std(values, axis=-1, ddof=1, dtype=float)
     return Estimate(mean, stdtrit(count - 1, 0.975) * deviation / math.sqrt(count))
+
+
+def median_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The median of [..., trials], and two order statistics that bracket it at least 95% of the time.
+
+    That holds whatever the distribution. Under six trials there are none, and they are NaN.
+    """
+    count, ordered = values.shape[-1], np.sort(values, axis=-1)
+    median = np.median(ordered, axis=-1)
+    outside = int(np.sum(bdtr(np.arange(count), count, 0.5) <= 0.025))
+    if not outside:
+        return median, median * np.nan, median * np.nan
+    return median, ordered[..., outside - 1], ordered[..., -outside]
 
 
 def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Estimate:

@@ -1,8 +1,10 @@
 """How figures look: their sizes, each scheme's colour, marker and dash, and saving."""
 
+import math
+import re
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,13 +24,20 @@ class Size(NamedTuple):
     height: float
     font: float  # points
     dpi: int
+    is_exact: bool = False  # it does not grow to hold its panels and legend
 
-    @property
-    def is_column(self) -> bool:
-        return self.width < 5
+    def grid(self, panels: int) -> tuple[int, int]:
+        """Rows and columns."""
+        columns = (1 if panels <= 3 else 2) if self.width < 5 else math.ceil(panels / math.ceil(panels / 4))
+        return math.ceil(panels / columns), columns
+
+    def height_for(self, rows: int) -> float:
+        needed = 1.5 * rows + 0.4 if self.font < 12 else 1.8 * rows + 1.8
+        return self.height if self.is_exact else max(self.height, needed)
 
 
-SIZES = {"column": Size(3.5, 2.5, 8, 400), "slide": Size(10, 5.625, 16, 192)}
+SIZES = {"column": Size(3.5, 2.5, 8, 400), "double": Size(7.16, 2.8, 8, 400), "slide": Size(10, 5.625, 16, 192)}
+LEGENDS = ("below", "right", "none", "best", "upper left", "upper right", "lower left", "lower right")
 
 # By format, the metadata that would make two savings of one figure differ.
 FORMATS: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -41,6 +50,7 @@ class Look(NamedTuple):
     color: str
     marker: str
     dashes: tuple[float, ...]  # on and off lengths, in line widths; empty for a solid line
+    fill: str = "full"  # of the marker
 
 
 # The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash each work in greyscale.
@@ -61,7 +71,11 @@ BUILT_IN = {
     "eigenports": Look("#663300", "d", (14, 1)),
     "eigenports_oracle": Look("#44AA99", "h", (1, 1, 1, 4)),
 }
-_COLORS, _MARKERS, _DASHES = (list(features) for features in zip(*BUILT_IN.values(), strict=True))
+_COLORS, _MARKERS, _DASHES = (
+    list(features) for features in zip(*(look[:3] for look in BUILT_IN.values()), strict=True)
+)
+# For overlaid files, and the values of a second key.
+_VARIANTS = {"full": (), "none": (4, 1.5), "left": (1, 1.2), "right": (5, 1.2, 1, 1.2), "bottom": (9, 2), "top": (2, 3)}
 
 
 def looks(names: Iterable[str]) -> dict[str, Look]:
@@ -91,12 +105,38 @@ def _least_used(choices: Sequence[Item], taken: list[Item], start: int) -> Item:
     return min([*choices[start:], *choices[:start]], key=taken.count)
 
 
-@contextmanager
-def figure_style(size: str) -> Iterator[Size]:
-    """Matplotlib's settings for a "column" or "slide" figure, until the block ends."""
-    if size not in SIZES:
-        raise InputError(f"unknown size {size!r}; choose {' or '.join(SIZES)}")
-    chosen = SIZES[size]
+def variant(look: Look, number: int, count: int, is_alone: bool) -> Look:
+    """One of `count` curves of a scheme. They differ in dash and fill, and in all else if the scheme `is_alone`."""
+    if count == 1:
+        return look
+    most = len(_COLORS if is_alone else _VARIANTS)
+    if count > most:
+        raise InputError(f"a figure tells {most} files or values of a scheme apart, not {count}")
+    fill, dashes = list(_VARIANTS.items())[number % len(_VARIANTS)]
+    return Look(_COLORS[number], _MARKERS[number], dashes) if is_alone else look._replace(dashes=dashes, fill=fill)
+
+
+def size_of(size: str | Sequence[float]) -> Size:
+    """From a name, or a width and a height in inches, as (5, 3) or "5x3"."""
+    if isinstance(size, str) and size in SIZES:
+        return SIZES[size]
+    try:
+        width, height = map(
+            float, re.split("[x×,]", size.lower().removesuffix("in")) if isinstance(size, str) else size
+        )
+    except (ValueError, TypeError):
+        raise InputError(f"unknown size {size!r}; choose {', '.join(SIZES)}, or inches as in 5x3") from None
+    if not (1 <= width <= 50 and 1 <= height <= 50):
+        raise InputError(f"the width and the height are 1 to 50 inches, not {width:g} and {height:g}")
+    return Size(width, height, 8, int(min(400, 4000 / max(width, height))), is_exact=True)
+
+
+def figure_style(size: Size) -> AbstractContextManager[None]:
+    """Matplotlib's defaults and our settings, until the block ends."""
+    return matplotlib.style.context(["default", style_settings(size)])
+
+
+def style_settings(chosen: Size) -> dict[str, Any]:
     scale = chosen.font / 8
     installed = {font.name for font in fontManager.ttflist}
     settings: dict[str, Any] = {
@@ -129,8 +169,7 @@ def figure_style(size: str) -> Iterator[Size]:
     }
     for tick in ("xtick", "ytick"):
         settings |= {f"{tick}.major.width": 0.5 * scale, f"{tick}.major.size": 2.5 * scale}
-    with matplotlib.style.context(["default", settings]):
-        yield chosen
+    return settings
 
 
 def save(figure: Figure, path: Path) -> None:

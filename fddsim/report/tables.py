@@ -16,13 +16,13 @@ from fddsim.report.statistics import (
 )
 from fddsim.report.text_table import Column, Table
 from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
-from fddsim.results.reader import Results
+from fddsim.results.reader import ResultArrays
 from fddsim.runner.union import all_versions
 
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 
 
-def summary(results: Results, baseline: str | None = None) -> RenderableType:
+def summary(results: ResultArrays, baseline: str | None = None) -> RenderableType:
     """Each scheme's figures at each sweep point, with its paired difference from any `baseline`."""
     headings = [point_text(point) for _, point in points(results)]
     notes = ["± is the half-width of the mean's 95% interval."]
@@ -40,7 +40,7 @@ def summary(results: Results, baseline: str | None = None) -> RenderableType:
             notes.append(f"Versions of {name} that contributed: {', '.join(versions)}.")
     return Group(
         Text(f"{results.path}: {extent(results)}", style="bold"),
-        Table(results.schemes, headings, list(_columns(results, baseline))),
+        Table(results.schemes, headings, list(summary_columns(results, baseline))),
         Text(),
         *(Text(note, style="dim") for note in notes),
         *(Text(line, style="yellow") for line in _troubles(results)),
@@ -48,7 +48,7 @@ def summary(results: Results, baseline: str | None = None) -> RenderableType:
     )
 
 
-def _columns(results: Results, baseline: str | None) -> Iterator[Column]:
+def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Column]:
     indices = [index for index, _ in points(results)]
 
     def stored(name: str) -> dict[str, np.ndarray]:
@@ -68,7 +68,7 @@ def _columns(results: Results, baseline: str | None) -> Iterator[Column]:
         cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
         yield Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
     yield column("5th pct", "bit/s/Hz", rates, _percentile)
-    yield column("NMSE", "dB", stored("nmse"), _nmse)
+    yield column("NMSE", "median, dB", stored("nmse"), _nmse)
     if similarity := stored("sgcs"):
         yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
     yield column("Pilots", "", pilots, _count)
@@ -92,7 +92,7 @@ def _percentile(values: np.ndarray) -> str:
 def _nmse(values: np.ndarray) -> str:
     if np.isnan(values).any():
         return "-"
-    return f"{decibels(values.mean()):.1f}" if values.any() else "exact"
+    return f"{decibels(np.median(values)):.1f}" if np.median(values) else "exact"
 
 
 def _count(values: np.ndarray) -> str:
@@ -104,7 +104,7 @@ def _count_or_dash(values: np.ndarray) -> str:
     return _count(values) if values.any() else "-"
 
 
-def _troubles(results: Results) -> Iterator[str]:
+def _troubles(results: ResultArrays) -> Iterator[str]:
     """Trials are counted, not events: sweep points share stages, so one event can be stored many times."""
 
     def affected(values: np.ndarray) -> int:

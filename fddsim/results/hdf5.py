@@ -40,10 +40,24 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
         file.attrs.update({f"{name}_version": version for name, version in header.versions.items()})
         for group in ("axes", "schemes", "diagnostics"):
             file.create_group(group, track_order=True)
+        # xarray and netCDF look for a dataset's scales in the groups above it, so they stand at the root.
+        scales = {}
+        for axis, values in header.axes.items():
+            key, column = next(iter(columns({axis: values}).items()))
+            scales[axis] = _scale(file, link_name(key), axis_units(key), axis, _axis_array(column))
+        for name, numbers in ("trial", indices), ("user", range(header.users)), ("rank", range(count)):
+            scales[name] = _scale(file, name, "index", name, np.array(numbers, dtype="<i8"))
+
+        def add(path: str, units: str, axes: list[str], **options: Any) -> h5py.Dataset:
+            dataset = _dataset(file, path, units, axes, **options)
+            for dimension, axis in zip(dataset.dims, axes, strict=True):
+                dimension.attach_scale(scales[axis])
+            return dataset
+
         for axis, values in header.axes.items():
             for key, column in columns({axis: values}).items():
-                _dataset(file, f"axes/{link_name(key)}", axis_units(key), [axis], data=_axis_array(column))
-        _dataset(file, "trials", "index", ["trial"], data=np.array(indices, dtype="<i8"))
+                add(f"axes/{link_name(key)}", axis_units(key), [axis], data=_axis_array(column))
+        add("trials", "index", ["trial"], data=np.array(indices, dtype="<i8"))
         for scheme in header.schemes:
             file.create_group(f"schemes/{link_name(scheme)}").attrs["name"] = scheme
 
@@ -51,8 +65,7 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
         for path in header.datasets:
             field = header.record[path]
             users = field.shape[len(grid) :]
-            datasets[path] = _dataset(
-                file,
+            datasets[path] = add(
                 path,
                 QUANTITIES[quantity_of(path)].units,
                 axes + ["user"] * len(users),
@@ -70,13 +83,13 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
         for scheme in header.schemes:
             rate = np.sort(datasets[dataset_path("sum_rate", scheme)][()])
             path, names = dataset_path("sum_rate", scheme).removesuffix("sum_rate"), [*header.axes, "rank"]
-            _dataset(file, path + "ccdf/rate", "bit/s/Hz", names, data=rate)
-            _dataset(file, path + "ccdf/probability", "P(sum-rate > rate)", names, data=_exceedance(rate))
+            add(path + "ccdf/rate", "bit/s/Hz", names, data=rate)
+            add(path + "ccdf/probability", "P(sum-rate > rate)", names, data=_exceedance(rate))
 
 
 def write_file(path: Path, header: Header, read: RecordReader, count: int) -> None:
     """`write` to a new file. A full disk is an ordinary OSError."""
-    with _DeferredErrors(path, "w+") as stream:
+    with DeferredErrors(path, "w+") as stream:
         try:
             write(stream, header, read, count)
         finally:
@@ -84,7 +97,7 @@ def write_file(path: Path, header: Header, read: RecordReader, count: int) -> No
                 raise stream.error
 
 
-class _DeferredErrors(io.FileIO):
+class DeferredErrors(io.FileIO):
     """A file that keeps its write errors from HDF5, which can crash while closing after one."""
 
     error: OSError | None = None
@@ -175,6 +188,13 @@ def _trial_slice(grid: tuple[int, ...], start: int, stop: int) -> tuple[slice, .
 def _dataset(file: h5py.File, path: str, units: str, axes: list[str], **options: Any) -> h5py.Dataset:
     dataset = file.create_dataset(path, track_times=False, **options)
     dataset.attrs.update(units=units, axes=np.array(axes, dtype=h5py.string_dtype()))
+    return dataset
+
+
+def _scale(file: h5py.File, name: str, units: str, axis: str, values: np.ndarray) -> h5py.Dataset:
+    values = values.astype("i1") if values.dtype == bool else values  # netCDF has no booleans
+    dataset = _dataset(file, name, units, [axis], data=values, track_order=True)
+    dataset.make_scale(name)
     return dataset
 
 

@@ -15,7 +15,7 @@ from fddsim.results.layout import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS, Axis
 _SNAPSHOT_BYTES = 2**26
 
 
-class Results:
+class ResultArrays:
     """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
 
     def __init__(self, path: Path, file: hdf5.ResultFile) -> None:
@@ -76,16 +76,19 @@ class Results:
         return f"<Results {self.path}: {self.trials} trials of {self.schemes}, axes {self.axes}>"
 
 
-def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a result file, together with any trials that an unfinished run has added to it."""
-    path = Path(path)
+def open_results(path: str | os.PathLike[str]) -> ResultArrays:
+    return ResultArrays(Path(path), with_journal(Path(path)))
+
+
+def with_journal(path: Path) -> hdf5.ResultFile:
+    """A result file, together with any trials that an unfinished run has added to it."""
     try:
-        return Results(path, _with_journal(path))
+        return _joined(path)
     except FileNotFoundError:  # a live run joined or published its parts while they were being read
-        return Results(path, _with_journal(path))
+        return _joined(path)
 
 
-def _with_journal(path: Path) -> hdf5.ResultFile:
+def _joined(path: Path) -> hdf5.ResultFile:
     output = Path(os.path.realpath(path))
     headers = [] if output.is_dir() else unfinished_headers(output)
     file = _snapshot(path) if path.exists() or not headers else None

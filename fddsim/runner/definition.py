@@ -1,33 +1,25 @@
-"""What defines a result's numbers, read from its header without loading any code or data, and how two differ."""
+"""What defines a result's numbers, read from its header without loading any code or data."""
 
 import hashlib
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fddsim.config.document import parse
+from fddsim.config.document import dump, parse
 from fddsim.config.grid import axis_keys, columns
-from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
 from fddsim.results.layout import SHARED, Header
 from fddsim.runner.identity import is_swept
 from fddsim.settings.base import flattened
-from fddsim.sources.clusters import GivenCluster
 from fddsim.sources.models import MODELS
 from fddsim.stages.kind import KINDS, ROLES
+from fddsim.stages.schemes import SCHEMES
 
-_UNSET = "unset"
-
-
-class Differences(NamedTuple):
-    """Each as "key: old → new"."""
-
-    shared: list[str]  # in what all schemes have in common
-    schemes: dict[str, list[str]]  # in schemes that both have
-    assumed: bool  # a key that only one has was taken as agreeing
+LOCATING = sorted({f"channel.{key}" for source in MODELS.values() for key in source.fingerprinted})
 
 
 def config_of(header: Header) -> dict[str, Any]:
@@ -43,89 +35,116 @@ def _as_json(config: str) -> str:
     return json.dumps(data, default=str)
 
 
-def settings_of(header: Header) -> dict[str, dict[str, Any]]:
-    """By part, and then by dotted key. A swept key has its first value."""
-    config, found = config_of(header), {}
-    for scheme in config.pop("schemes", []):
-        # A kind that differs between sweep points, without being swept, is the base's.
-        stages = {
-            role: scheme[role] | {"kind": Path(scheme[role].get("kind", scheme.get("base"))).name} for role in ROLES
-        }
-        found[str(scheme["name"])] = dict(flattened(stages))
-    located = {key for source in MODELS.values() for key in source.fingerprinted}
-    config["channel"] = {key: value for key, value in config.get("channel", {}).items() if key not in located}
-    return found | {SHARED: dict(flattened({key: config[key] for key in config if key not in ("trials", "sweep")}))}
+class Choice(NamedTuple):
+    """The channel, or a stage of a scheme: which settings it has depends on a choice, which may be swept."""
+
+    key: str  # of that choice
+    values: dict[str, Any]  # its section of the config
+    models: list[Any]  # the class of each choice; None for a user's function
+
+    def is_default(self, name: str, value: Any) -> bool:
+        """For each of the choices that has this setting."""
+        having = [model for model in self.models if model is None or name in model.model_fields]
+        return all(model and model.model_fields[name].default == value for model in having)
+
+    def stated(self) -> dict[str, Any]:
+        """Without the defaults, which must not pass to other choices."""
+        return {name: value for name, value in self.values.items() if not self.is_default(name, value)}
 
 
-def sealed(header: Header, code: Any, revision: int = 0) -> Header:
-    """With the identity of a run by that code. A `revision` tells it from one with the same files and other numbers."""
-    swept = columns(header.axes)
-    settings = {
-        part: {key: value for key, value in own.items() if not is_swept(key, part, swept)}
-        for part, own in settings_of(header).items()
-    }
-    text = json.dumps([settings, list(header.axes.items()), header.datasets, header.contents, code], sort_keys=True)
-    return replace(header, identity={"hash": hashlib.sha256(text.encode()).hexdigest()[:16], "revision": revision})
+def choices(header: Header, config: dict[str, Any]) -> Iterator[tuple[tuple[str, str], Choice]]:
+    """By part and section."""
+    swept, channel = columns(header.axes), config.setdefault("channel", {})
+    models = [MODELS.get(model) for model in swept.get("channel.model", [channel.get("model")])]
+    yield (SHARED, "channel"), Choice("channel.model", channel, models)
+    for scheme in config.get("schemes", []):
+        for n, role in enumerate(ROLES):
+            key, stage = f"schemes.{scheme['name']}.{role}.kind", scheme[role]
+            # A kind that differs between sweep points, without being swept, is the base's.
+            kinds = swept.get(key) or [stage.get("kind") or SCHEMES[scheme["base"]][n]]
+            yield (str(scheme["name"]), role), Choice(key, stage, [KINDS[role].get(kind) for kind in kinds])
 
 
-def differences(old: Header, new: Header) -> Differences:
-    before, after, swept = settings_of(old), settings_of(new), list(columns(old.axes) | columns(new.axes))
-    found: dict[str, list[str]] = {}
-    assumed = False
-    for part in (part for part in after if part in before):
-        files = old.contents.get(part, {}), new.contents.get(part, {})
-        changes = [f"{name} file content" for name in files[1] if files[0].get(name, files[1][name]) != files[1][name]]
-        for key in before[part] | after[part]:
-            values = before[part].get(key, _UNSET), after[part].get(key, _UNSET)
-            if values[0] == values[1] or is_swept(key, part, swept) or (key in files[0] and key in files[1]):
-                continue
-            is_users = ":" in after[part].get(f"{key.partition('.')[0]}.kind", "")
-            if (not is_users and _may_agree(key, part, values, swept)) or (
-                key in files[1] and len({Path(str(v)).name for v in values}) == 1
-            ):
-                assumed = True
-            else:
-                changes.append(f"{key}: {values[0]} → {values[1]}")
-        if changes:
-            found[part] = changes
-    shared = [*found.pop(SHARED, []), *_axis_differences(old, new, before[SHARED], after[SHARED])]
-    return Differences(shared, found, assumed)
+def settings_of(header: Header, swept: Collection[str] = ()) -> dict[str, dict[str, Any]]:
+    """By part, and then by dotted key. Where a choice is among the `swept` keys, its defaults are left out."""
+    config, found = config_of(header), dict[str, dict[str, Any]]()
+    for (part, section), choice in choices(header, config):
+        values = choice.stated() if choice.key in swept else choice.values
+        found.setdefault(part, {}).update(flattened(values, f"{section}."))
+    for scheme in config.get("schemes", []):
+        for role in ROLES:
+            found[str(scheme["name"])][f"{role}.kind"] = Path(scheme[role].get("kind") or scheme["base"]).name
+    rest = {key: value for key, value in config.items() if key not in ("trials", "sweep", "schemes", "channel")}
+    return found | {SHARED: dict(flattened(rest)) | found[SHARED]}
 
 
-def _may_agree(key: str, part: str, values: tuple[Any, Any], swept: list[str]) -> bool:
-    """A config lacks the keys of later releases and of kinds that it does not sweep, and what each file decides."""
-    if _UNSET not in values:
-        return False
-    section, _, name = key.rpartition(".")
-    models: list[Any] = list(KINDS.get(section, {}).values())
-    if part == SHARED:
-        if "channel.path" in swept and (key == "M" or section == "array"):
-            return True
-        field = Scenario.model_fields.get(section)
-        models = (
-            [*MODELS.values(), GivenCluster]
-            if key.startswith("channel.")
-            else [field.annotation if field else Scenario]
-        )
-    value = values[values[0] == _UNSET]
-    return any(name in model.model_fields and model.model_fields[name].default == value for model in models)
-
-
-def _axis_differences(old: Header, new: Header, before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
-    """One may sweep more keys than the other, if the other has a plain value for each."""
-    only_old, only_new = (
-        [key for axis in one.axes.keys() - other.axes.keys() for key in axis_keys(axis, one.axes[axis])]
-        for one, other in ((old, new), (new, old))
-    )
-    unknown = [key for key in only_old if after.get(key) is None] + [key for key in only_new if before.get(key) is None]
-    if unknown or (only_old and only_new):
-        yield "the swept keys: {} → {}".format(*(" × ".join(header.axes) or "none" for header in (old, new)))
+def fixed_value(header: Header, key: str) -> Any:
+    """That of a key which it does not sweep, or None if it has no one value."""
+    config = config_of(header)
+    schemes = {str(scheme["name"]): scheme for scheme in config.pop("schemes", [])}
+    values = [
+        value
+        for part, section in (schemes | {SHARED: config}).items()
+        for name, value in flattened(section)
+        if is_swept(name, part, [key])
+    ]
+    return values[0] if values and values.count(values[0]) == len(values) else None
 
 
 def axes_over(header: Header, axes: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """Its values on each of those axes. On one that it does not sweep, it has a single value."""
     found = {}
     for axis, values in axes.items():
-        fixed = [] if axis in header.axes else [settings_of(header)[SHARED].get(key) for key in axis_keys(axis, values)]
+        fixed = [] if axis in header.axes else [fixed_value(header, key) for key in axis_keys(axis, values)]
         found[axis] = header.axes.get(axis) or ([fixed] if len(fixed) > 1 else fixed)
     return found
+
+
+def contents_over(header: Header, swept: Collection[str]) -> dict[str, dict[str, str]]:
+    """Its hashes of files, named as they would be if it swept those keys."""
+    found: dict[str, dict[str, str]] = {}
+    for part, hashes in header.contents.items():
+        for name, content in hashes.items():
+            keys = LOCATING if name == "channel" else [name, f"schemes.{part}.{name}"]
+            words = [str(fixed_value(header, key)) for key in keys if key in swept]
+            found.setdefault(part, {})[" ".join([name, *words])] = content
+    return found
+
+
+def relocated(old: Header, new: Header) -> Header:
+    """With `new`'s paths for swept files of the same name that have the same content, or have moved."""
+
+    def hashes(header: Header, path: str) -> set[str]:
+        return {content for own in header.contents.values() for name, content in own.items() if f" {path}" in name}
+
+    moves, now = dict[str, str](), columns(new.axes)
+    for key, values in columns(old.axes).items():
+        for path in (value for value in values if os.path.isabs(str(value)) and value not in now.get(key, [value])):
+            is_gone = not any(map(os.path.exists, [path, path.rpartition(":")[0]])) and "<python>" not in path
+            places = [str(v) for v in now[key] if v not in values and Path(str(v)).name == Path(path).name]
+            places = [place for place in places if hashes(old, path) & hashes(new, place) or is_gone]
+            if places and places[0] not in moves.values():
+                moves[path] = places[0]
+    if not moves:
+        return old
+    text = json.dumps([config_of(old), old.axes, old.contents])
+    for path, place in moves.items():
+        text = text.replace(json.dumps(path)[1:], json.dumps(place)[1:])
+    config, axes, contents = json.loads(text)
+    return replace(old, config=dump(config), axes=axes, contents=contents)
+
+
+def sealed(header: Header, code: Any, revision: int = 0) -> Header:
+    """With the identity of a run by that code. A `revision` tells it from one with the same files and other numbers."""
+    swept = columns(header.axes)
+    settings = {
+        part: {key: value for key, value in own.items() if not is_swept(key, part, swept) and not is_locating(key)}
+        for part, own in settings_of(header, swept).items()
+    }
+    text = json.dumps([settings, list(header.axes.items()), header.datasets, header.contents, code], sort_keys=True)
+    return replace(header, identity={"hash": hashlib.sha256(text.encode()).hexdigest()[:16], "revision": revision})
+
+
+def is_locating(key: str) -> bool:
+    """Whether it only says where a channel file is and how to read it, so that the file's hash stands for it."""
+    return ".".join(key.split(".")[:2]) in LOCATING

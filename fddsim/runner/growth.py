@@ -9,14 +9,17 @@ import numpy as np
 from fddsim.errors import InputError
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials, unfinished_headers
-from fddsim.results.layout import Header
-from fddsim.runner.definition import config_of, differences, sealed
+from fddsim.results.layout import SHARED, Header
+from fddsim.runner.definition import config_of, relocated, sealed
+from fddsim.runner.differences import differences
 from fddsim.runner.holdings import Holdings, Store
 from fddsim.runner.output import ELSEWHERE
 from fddsim.runner.plan import Plan
 from fddsim.runner.pools import Pool
 from fddsim.runner.replay import differing, named, plan_for
 from fddsim.runner.union import as_far_as, point_map, union
+
+_AFRESH = "afresh"  # in the identity of an overwrite under way, which shares no numbers with any earlier run
 
 
 class Growth:
@@ -25,12 +28,15 @@ class Growth:
     def __init__(self, output: Path, asked: Plan, file: ResultFile | None, overwrite: bool) -> None:
         self._output, self._overwrite, self._obstacle = output, overwrite, ""
         self.plan, self.header = asked, asked.header
-        self.file = self._store(file.header, file) if file else None
+        self.file = self._store(relocated(file.header, asked.header), file) if file else None
         if self.file:
             self._require_same_draws(self.file.header)
             self._widen(as_far_as(self.file.header, self.file.trials.count))
         unfinished = [
             header for header in unfinished_headers(output) if not file or header.digest != file.header.digest
+        ]
+        unfinished = [
+            relocated(header, asked.header) for header in unfinished if _AFRESH in header.identity or not overwrite
         ]
         fitting = [header for header in unfinished if not self._shared_differences(header)]
         if unfinished and not (fitting or file or overwrite):
@@ -60,8 +66,13 @@ class Growth:
             self.plan = plan_for(self.header, [stage.kind for _, stage in self.plan.inputs.functions])
         except InputError as error:
             self._obstacle = str(error)
-        contents = {part: own | self.plan.header.contents.get(part, {}) for part, own in self.header.contents.items()}
-        self.header = replace(self.header, contents=contents)
+        planned, parts = self.plan.header, self.header.parts
+        if planned.points == self.header.points:
+            parts = parts | {
+                p: planned.parts[p] for p in planned.parts if p != SHARED or len(planned.parts) == len(parts)
+            }
+        contents = {part: own | planned.contents.get(part, {}) for part, own in self.header.contents.items()}
+        self.header = replace(self.header, contents=contents, datasets=[path for own in parts.values() for path in own])
         self._require_same_draws(stored)
 
     def judge(self, pool: Callable[[], Pool], update: bool) -> None:
@@ -69,9 +80,9 @@ class Growth:
         for store in self.stores:
             found = differences(store.header, self.header)
             store.stale = {name: "; ".join(changes) for name, changes in found.schemes.items()}
-            if update:
-                store.stale |= {name: "its code" for name in self.plan.inputs.code if self._is_edited(store, name)}
             store.stale |= dict.fromkeys(differing(store, self.plan, pool, found.assumed), "")
+            if self._overwrite or (update and not store.stale):  # an edit may act in rare trials alone
+                store.stale |= {name: "its code" for name in self.plan.inputs.code if self._is_edited(store, name)}
         at_stake = [self.file] if self.file else self.stores[:1]
         if not (update or self._overwrite) and any(store.stale for store in at_stake):
             raise InputError(self._refusal(at_stake[0].stale))
@@ -81,12 +92,16 @@ class Growth:
         self._require_computable(holdings.missing() > 0)
         code = self.plan.header.contributors
         self.header = sealed(holdings.described(code), code, max(revisions, default=0))
+        if self._overwrite:
+            self.header = replace(self.header, identity=self.header.identity | {_AFRESH: True})
+
+    def finished(self, count: int) -> Header:
+        """The header of the file, once it has so many trials."""
+        identity = {key: value for key, value in self.header.identity.items() if key != _AFRESH}
+        return replace(as_far_as(self.header, count), identity=identity)
 
     def _is_edited(self, store: Store, scheme: str) -> bool:
-        known = store.header.contributors.get(scheme, {})
-        return store.has(scheme) and any(
-            known.get(name) != [now] for name, now in self.plan.inputs.code[scheme].items()
-        )
+        return store.has(scheme) and store.header.contributors.get(scheme) != self.plan.header.contributors[scheme]
 
     def _refusal(self, stale: dict[str, str]) -> str:
         reasons = [f"scheme {name} has changed ({why})" for name, why in stale.items() if why]

@@ -5,14 +5,17 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+import cloudpickle
 
 from fddsim.atomic import stamp_if_there
 from fddsim.config.grid import columns
 from fddsim.config.scenario import Scenario
-from fddsim.errors import FddsimError
+from fddsim.errors import FddsimError, InputError
 from fddsim.results.layout import SHARED
 from fddsim.stages.data_files import named_files
-from fddsim.stages.functions import code_files, fingerprint
+from fddsim.stages.functions import GIVEN, code_files, fingerprint
 from fddsim.stages.kind import Stage
 from fddsim.version import __version__
 
@@ -50,6 +53,21 @@ class Inputs:
         self._stamps = {path: stamp_if_there(Path(path)) for path in paths}
         self.code, self.contents = self._code(), self._contents()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Functions that were passed as objects travel to the workers by value, with whatever they use."""
+        given = {stage.kind: GIVEN[stage.kind] for _, stage in self.functions if stage.kind in GIVEN}
+        try:
+            return vars(self) | {"given": cloudpickle.dumps(given)}
+        except Exception as error:
+            names = " or ".join(name.rpartition(":")[2] for name in given)
+            raise InputError(
+                f"{names} uses something that cannot be sent to a worker ({error}); pass debug=True"
+            ) from None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        GIVEN.update(cloudpickle.loads(state.pop("given")))
+        vars(self).update(state)
+
     def require_unchanged(self) -> None:
         """Another machine, or a touched file, gives other stamps, and then the contents decide."""
         stamps = {path: stamp_if_there(Path(path)) for path in self._stamps}
@@ -64,7 +82,8 @@ class Inputs:
     def _code(self) -> Hashes:
         found: Hashes = {}
         for scheme, kind in dict.fromkeys((scheme, stage.kind) for scheme, stage in self.functions):
-            found.setdefault(scheme, {})[Path(kind).name] = fingerprint(kind)
+            own, name = found.setdefault(scheme, {}), Path(kind).name  # which two folders may share
+            own[name] = "+".join(filter(None, [own.get(name), fingerprint(kind)]))
         return found
 
     def _contents(self) -> Hashes:

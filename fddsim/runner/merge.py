@@ -15,7 +15,8 @@ from fddsim.results.cells import agree, as_records, blank_cells
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import parts_folder
 from fddsim.results.layout import SHARED, Header
-from fddsim.runner.definition import differences, sealed
+from fddsim.runner.definition import sealed
+from fddsim.runner.differences import differences
 from fddsim.runner.holdings import Holdings, Store
 from fddsim.runner.identity import LIBRARIES
 from fddsim.runner.output import ELSEWHERE, claimed
@@ -33,7 +34,7 @@ def merge(paths: Sequence[Path], output: Path, overwrite: bool = False) -> None:
     with ExitStack() as stack:
         files = [stack.enter_context(closing(ResultFile(path))) for path in paths]
         files.sort(key=lambda file: file.header.shard)
-        _require_matching(files, "")
+        _require_matching(files, "; only schemes, and the values of keys under sweep, may differ")
         _require_all_shards(files)
         claim = stack.enter_context(claimed(output, overwrite))
         if claim.file:

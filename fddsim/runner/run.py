@@ -18,7 +18,6 @@ from fddsim.runner.pools import Pool, open_pool
 from fddsim.runner.precision import PrecisionCheck
 from fddsim.runner.replay import named
 from fddsim.runner.schedule import Schedule
-from fddsim.runner.union import as_far_as
 
 
 def run_plan(
@@ -67,7 +66,7 @@ def run_plan(
             progress(stored.count, total)
             Schedule(growth.plan, holdings, stored.journal, pool).run(is_enough, lambda n: progress(n, total), notify)
         _report_precision(precision, is_enough, stored.count, notify)
-        claim.publish(as_far_as(header, stored.count), stored.read, stored.count)
+        claim.publish(growth.finished(stored.count), stored.read, stored.count)
         stored.journal.remove()
         growth.remove_journals(stored.count, update)
         for other in unfinished_headers(claim.path) if overwrite else []:

@@ -1,15 +1,17 @@
 """The one result that holds two others, which may differ in schemes, sweep values and trials."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fddsim.config.document import dump
+from fddsim.config.grid import columns, point_values
 from fddsim.results.layout import SHARED, Header, possible_datasets
-from fddsim.runner.definition import axes_over, config_of
+from fddsim.runner.definition import axes_over, choices, config_of, contents_over, fixed_value
+from fddsim.runner.differences import differences
 
 
 def union(old: Header, new: Header) -> Header:
@@ -22,21 +24,38 @@ def union(old: Header, new: Header) -> Header:
     if (list(axes.items()), schemes) == (list(new.axes.items()), new.schemes):
         return with_trials(new, max(old.trials, new.trials))
 
-    written = {str(scheme["name"]): scheme for header in (old, new) for scheme in config_of(header)["schemes"]}
-    config = config_of(new) | {"schemes": [written[name] for name in schemes]} | ({"sweep": axes} if axes else {})
+    keys = columns(axes)
+    contents = [contents_over(header, keys) for header in (old, new)]
     stored = {*old.datasets, *new.datasets}
     joined = replace(
         new,
-        config=dump(config),
+        config=_joined_config(old, new, schemes, axes),
         axes=axes,
         schemes=schemes,
         datasets=[path for part in (*schemes, SHARED) for path in possible_datasets(part) if path in stored],
         users=max(old.users, new.users),
         warnings=list(dict.fromkeys([*new.warnings, *old.warnings])),
         population=min(filter(None, (old.population, new.population)), default=None),
-        contents={p: old.contents.get(p, {}) | new.contents.get(p, {}) for p in old.contents | new.contents},
+        contents={p: contents[0].get(p, {}) | contents[1].get(p, {}) for p in contents[0] | contents[1]},
     )
     return with_trials(joined, max(old.trials, new.trials))
+
+
+def _joined_config(old: Header, new: Header, schemes: list[str], axes: dict[str, list[Any]]) -> str:
+    before, after, swept = config_of(old), config_of(new), columns(axes)
+    earlier, changed = dict(choices(old, before)), differences(old, new).schemes
+    for place, choice in choices(new, after):
+        if choice.key in swept:  # each side's settings serve its own choices
+            stated = (earlier[place].stated() if place in earlier and place[0] not in changed else {}) | choice.stated()
+            choice.values.clear()
+            choice.values.update(stated)
+    if "channel.path" in swept:  # what only one states was decided by its own files
+        for section, other in (after, before), (after["array"], before["array"]):
+            for key in ("M", "spacing", "row_spacing", "carrier_ratio", "theta_max_deg"):
+                if key not in other:
+                    section.pop(key, None)
+    written = {str(scheme["name"]): scheme for config in (before, after) for scheme in config["schemes"]}
+    return dump(after | {"schemes": [written[name] for name in schemes]} | ({"sweep": axes} if axes else {}))
 
 
 def _joined(old: list[Any], new: list[Any]) -> list[Any]:
@@ -55,14 +74,17 @@ def _hashable(value: Any) -> Hashable:
 
 def point_map(source: Header, target: Header) -> np.ndarray:
     """For each of the target's sweep points, its position in the source's flattened grid, or −1."""
-    axes = source.axes | target.axes
-    have, want = axes_over(source, axes), axes_over(target, axes)
-    strides = dict(zip(source.axes, np.cumprod([1, *source.shape[:0:-1]])[::-1], strict=False))
-    found = np.zeros(1)
-    for axis in dict.fromkeys([*target.axes, *axes]):
-        places = {_hashable(value): n * strides.get(axis, 0) for n, value in enumerate(have[axis])}
-        found = np.add.outer(found, [places.get(_hashable(value), -np.inf) for value in want[axis]]).ravel()
-    return np.maximum(found, -1).astype(int)
+    keys = list(columns(source.axes) | columns(target.axes))
+
+    def points(header: Header) -> Iterator[tuple[Any, ...]]:
+        fixed = {key: fixed_value(header, key) for key in keys if key not in columns(header.axes)}
+        for index in np.ndindex(header.shape):
+            yield tuple(map((fixed | point_values(header.axes, index)).get, keys))
+
+    if list(source.axes.items()) == list(target.axes.items()):
+        return np.arange(target.points)
+    places = {point: n for n, point in enumerate(points(source))}
+    return np.array([places.get(point, -1) for point in points(target)])
 
 
 def with_trials(header: Header, trials: int) -> Header:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from fddsim.errors import InputError
-from fddsim.settings.base import absolute, config_folder, one_of
+from fddsim.settings.base import MAX_TRIALS, Positive, absolute, config_folder, one_of
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, match_name, name_or_quantity, parse_number
 from fddsim.sources.source import Source
@@ -67,6 +67,9 @@ class File(Source, model="file"):
     conjugate: Annotated[Direction, one_of(Direction)] | None = Field(
         default=None, description="ul or dl: the link to conjugate."
     )
+    holdout: Annotated[Positive, Field(lt=1)] | None = Field(
+        default=None, description="The share of the users that runs draw from; datasets draw from the rest."
+    )
 
     @field_validator("path", "dl_path")
     @classmethod
@@ -94,7 +97,7 @@ class File(Source, model="file"):
     def open(self) -> ChannelFile:
         from fddsim.channels.files.file import FileLayout, open_channels
 
-        keys = self.model_dump(exclude={"model", "normalize", "antenna_order"}, exclude_none=True)
+        keys = self.model_dump(exclude={"model", "normalize", "antenna_order", "holdout"}, exclude_none=True)
         converters = {"path": Path, "dl_path": Path, "axes": tuple, "dl_axes": tuple}
         keys |= {key: convert(keys[key]) for key, convert in converters.items() if key in keys}
         return open_channels(FileLayout(**keys))
@@ -108,7 +111,18 @@ class File(Source, model="file"):
 
     def draw(self, cell: Cell, streams: Streams) -> Recorded:
         antennas = self.panel(cell).antennas.ravel()
-        return self.open().draw(streams("file"), cell.K, cell.L, self.normalize, cell.subbands, antennas)
+        users = self.users(for_training=streams.trial >= MAX_TRIALS)
+        return self.open().draw(streams("file"), cell.K, cell.L, self.normalize, cell.subbands, antennas, users)
+
+    def users(self, for_training: bool) -> np.ndarray:
+        """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
+        import numpy as np
+
+        usable = self.open().usable
+        if self.holdout is None:
+            return usable
+        shuffled, held = np.random.default_rng(0).permutation(usable), round(self.holdout * len(usable))
+        return np.sort(shuffled[held:] if for_training else shuffled[:held])
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         from fddsim.channels.files.fit import sample_of
@@ -132,6 +146,10 @@ class File(Source, model="file"):
         if file.antennas != cell.M:
             raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out{read_as}", "M")
         limits = [("m", cell.m, file.antennas, "antennas"), ("K", cell.K, len(file.usable), "users not in outage")]
+        if self.holdout:
+            limits.append(
+                ("K", cell.K, min(len(self.users(each)) for each in (False, True)), "users on one side of the holdout")
+            )
         fewest = min(len(file.up.subcarriers), len(file.down.subcarriers))
         limits.append(("subbands", cell.subbands, fewest, "subcarriers on a link"))
         axis = "subcarriers" if file.subcarriers_are_snapshots(cell.subbands) else "snapshots"
@@ -204,7 +222,10 @@ class File(Source, model="file"):
             yield "the links' numbers of subcarriers differ, so their subbands match only if their bands are as wide"
 
     def population(self) -> int:
-        return len(self.open().usable)
+        return len(self.users(for_training=False))
+
+    def shares_users(self) -> bool:
+        return self.holdout is None
 
     def summary(self, cell: Cell) -> list[str]:
         file, array = self.open(), cell.array

@@ -93,6 +93,10 @@ class Source(Section):
         """How many users there are to draw from, if they are not new in every trial."""
         return None
 
+    def shares_users(self) -> bool:
+        """Whether trials for training draw the same users as a run's."""
+        return False
+
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
         import numpy as np

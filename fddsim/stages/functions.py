@@ -1,12 +1,14 @@
 """Finding users' functions, named as `package.module:function` or `file.py:function`. This runs their code."""
 
+import ast
 import hashlib
 import importlib
 import inspect
 import os
+import secrets
 import sys
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +18,17 @@ from fddsim.errors import InputError
 from fddsim.settings.base import absolute
 
 _PERMITTED: ContextVar[Collection[str] | None] = ContextVar("permitted", default=None)
+_IN_MEMORY = "/<python>"
+GIVEN: dict[str, Callable[..., Any]] = {}  # functions that were passed as objects, by the name that they were given
+
+
+def name_for(function: Callable[..., Any]) -> str:
+    """A token stands where a file has its folder, so a result takes two functions of one name for two versions."""
+    own = getattr(function, "func", function)  # of a partial
+    name = next((name for name, known in GIVEN.items() if known is function), None)
+    name = name or f"{secrets.token_hex(4)}{_IN_MEMORY}:{getattr(own, '__name__', type(own).__name__)}"
+    GIVEN[name] = function
+    return name
 
 
 @contextmanager
@@ -37,6 +50,10 @@ def load_function(name: str) -> Callable[..., Any]:
     if (permitted := _PERMITTED.get()) is not None and name not in permitted:
         raise InputError(f"it names the code {name}, and a result file never runs code; use a config that names it")
     source, _, attribute = name.rpartition(":")
+    if source.endswith(_IN_MEMORY):
+        if name not in GIVEN:
+            raise InputError(f"{attribute} was passed as a function, in another process; pass it again")
+        return GIVEN[name]
     try:
         with redirect_stdout(sys.stderr):
             module = _from_file(Path(source)) if source.endswith(".py") else _from_package(source)
@@ -49,14 +66,37 @@ def load_function(name: str) -> Callable[..., Any]:
 
 
 def code_files(name: str) -> list[str]:
-    """The file that is named, and the one that defines the function."""
+    """The file that is named, the one that defines the function, and those beside them that they import."""
+    if name in GIVEN:
+        return []
     source = name.rpartition(":")[0]
     modules = [sys.modules.get(getattr(load_function(name), "__module__", "")), sys.modules.get(source)]
     files = dict.fromkeys([*(getattr(module, "__file__", None) for module in modules), source])
-    return [file for file in files if file and os.path.isfile(file)]
+    found = [file for file in files if file and os.path.isfile(file)]
+    for file in found:  # which grows
+        found += [helper for helper in _imported_from_beside(Path(file)) if helper not in found]
+    return found
+
+
+def _imported_from_beside(file: Path) -> list[str]:
+    names: list[str] = []
+    with suppress(SyntaxError, ValueError):  # a compiled module
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                package = getattr(node, "module", None) or ""
+                names += [package, *(f"{package}.{alias.name}".strip(".") for alias in node.names)]
+    paths = (
+        file.parent / f"{name.replace('.', '/')}{end}"
+        for name in dict.fromkeys(names)
+        if name
+        for end in (".py", "/__init__.py")
+    )
+    return [str(path) for path in paths if path.is_file() and not path.is_relative_to(Path(__file__).parents[1])]
 
 
 def fingerprint(name: str) -> str:
+    if name in GIVEN:  # what it uses cannot be listed, so only that very object counts as the same version
+        return name.partition("/")[0]
     return hashlib.sha256(b"".join(Path(file).read_bytes() for file in code_files(name))).hexdigest()[:16]
 
 
@@ -93,7 +133,9 @@ def _from_file(path: Path) -> ModuleType:
 
 def _from_package(name: str) -> ModuleType:
     if name == "__main__":
-        raise ValueError("worker processes cannot see __main__; put the function in a file")
+        raise ValueError(
+            "worker processes cannot see __main__; pass the function itself, or put the function in a file"
+        )
     _search(os.getcwd())
     return importlib.import_module(name)
 

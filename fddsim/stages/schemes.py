@@ -5,7 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from fddsim.errors import InputError
 from fddsim.settings.base import Section, config_folder, lookup, with_known_keys
@@ -45,14 +52,15 @@ def as_variation(value: Any) -> dict[str, Any]:
         return value.model_dump()
     if not isinstance(value, dict):
         value = {"name": match_name(value, SCHEMES, "scheme")}
-    given = with_known_keys(value, ["name", "base", *ROLES])
+    given = with_known_keys(value, ["name", "base", "label", *ROLES])
     if "name" not in given:
         raise Problem("a scheme needs a name, as in {name: mine, base: hybrid, precoder: rzf}")
     stages = {role: _as_mapping(given[role]) for role in ROLES if role in given}
     base = given.get("base")
     if base is None:
         base = given["name"] if str(given["name"]).lower() in SCHEMES or not stages else "gaussian"
-    return {"name": given["name"], "base": match_name(base, SCHEMES, "base scheme"), **stages}
+    label = {} if given.get("label") is None else {"label": given["label"]}
+    return {"name": given["name"], "base": match_name(base, SCHEMES, "base scheme"), **label, **stages}
 
 
 def _as_mapping(stage: Any) -> dict[str, Any]:
@@ -85,6 +93,7 @@ def takes(role: str, kind: Any, setting: str, folder: Path) -> bool:
 class Scheme(Section):
     name: str
     base: str
+    label: str | None = None  # in figures and TeX tables, with any mathematics between dollars
     prior: SerializeAsAny[Stage]
     probing: SerializeAsAny[Stage]
     feedback: SerializeAsAny[Stage]
@@ -119,6 +128,10 @@ class Scheme(Section):
         """Each need, with the stage that has it."""
         for stage in self.acting.values():
             yield from ((stage, name) for name in NEEDS if name in stage.needs)
+
+    @model_serializer(mode="wrap")
+    def _without_empty_label(self, dump: SerializerFunctionWrapHandler) -> Any:
+        return {key: value for key, value in dump(self).items() if value is not None}
 
     @field_validator("name")
     @classmethod

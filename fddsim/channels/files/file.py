@@ -205,6 +205,7 @@ class ChannelFile:
         normalize: str,
         subbands: int = 1,
         antennas: np.ndarray | slice = slice(None),
+        among: np.ndarray | None = None,
     ) -> Recorded:
         """K distinct users, with the file's `antennas` in that order. A larger K or L extends a smaller one's draw.
 
@@ -212,7 +213,7 @@ class ChannelFile:
         it; with "none", the values are the file's.
         """
         self._require_unchanged()
-        users = rng.permutation(self.usable)[:K]
+        users = rng.permutation(self.usable if among is None else among)[:K]
         if self.subcarriers_are_snapshots(subbands):
             snapshots, up = self.up.snapshots, rng.permutation(self.up.subcarriers)[:L, None]
             down = self.down.subcarriers[[rng.integers(len(self.down.subcarriers))]]

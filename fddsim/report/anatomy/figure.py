@@ -9,7 +9,7 @@ from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
 from fddsim.link import Link
 from fddsim.report.anatomy import band, line, panel, parts
-from fddsim.report.style import figure_style, save
+from fddsim.report.style import SIZES, figure_style, save
 from fddsim.scores import scheme_scores
 from fddsim.trial import outcome
 
@@ -23,7 +23,7 @@ def draw_trial(scenario: Scenario, index: int, user: int, scheme_name: str | Non
     if user >= scenario.K:
         raise InputError(f"--user {user}: the users are numbered 0 to {scenario.K - 1}")
     link, rows = Link(scenario.points[0], index), 4 if scenario.subbands > 1 else 3
-    with threadpool_limits(1), figure_style("column"):
+    with threadpool_limits(1), figure_style(SIZES["column"]):
         H = outcome(link, schemes[name]).estimate.H
         figure = Figure(figsize=(7.16, 7 / 3 * rows), dpi=200)
         panels = list(figure.subplots(rows, 2).flat)

@@ -1,0 +1,43 @@
+"""The command that writes training data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fddsim.cli import options
+from fddsim.cli.console import note
+from fddsim.cli.failure import replay_advised
+from fddsim.errors import InputError
+
+
+def dataset(
+    config: options.Config,
+    output: Annotated[Path, typer.Option("-o", "--output", help="The HDF5 file to write.")],
+    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="Whose prior, pilots and feedback.")] = None,
+    trials: options.Trials = None,
+    first: Annotated[
+        int | None, typer.Option(min=0, help="The first trial; 0 gives a run's own. By default, past any run's.")
+    ] = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    settings: options.Settings = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write each trial's sketch, prior, pilots, measurements and true channels.
+
+    Example: fddsim dataset fig7 --scheme hybrid --trials 500 -o train.h5
+    """
+    scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
+    if output.is_dir() or (output.exists() and not overwrite):
+        raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")
+    from fddsim import training
+    from fddsim.cli.progress import progress_bar
+
+    data = training.dataset(scenario, scheme, first=first, workers=workers)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with replay_advised(config, settings, seed), progress_bar(output.name, quiet) as advance:
+        name = scheme or scenario.schemes[0].name
+        training.write_dataset(output, data, scenario.to_yaml(), name, lambda done: advance(done, scenario.trials))
+    note(f"Wrote {output}")
