@@ -17,9 +17,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, plain
-from fddsim import load_scenario
+from fddsim import load_scenario, run
 from fddsim.link import Link
-from fddsim.methods import solve_l21
+from fddsim.methods import EType2, solve_l21
 from fddsim.runner.plan import Plan
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
@@ -31,33 +31,45 @@ def cpu(call: Callable[[], Any]) -> float:
     return time.process_time() - start
 
 
-def warm_plan(**overrides: Any) -> Plan:
-    plan = Plan(load_scenario("fig7", overrides))
+def warm_plan(preset: str = "fig7", **overrides: Any) -> Plan:
+    plan = Plan(load_scenario(preset, overrides))
     plan.compute([0])
     return plan
 
 
-def command(*arguments: str) -> tuple[float, float]:
+def command(*arguments: str, **environment: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes of the real command, in an empty folder."""
     launch = "import os,subprocess,sys; p=subprocess.Popen(sys.argv[1:],stdout=-3); s=os.wait4(p.pid,0); "
     launch += "print(s[2].ru_maxrss); sys.exit(bool(s[1]))"  # from a small parent, whose memory a child inherits
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         line = [sys.executable, "-S", "-c", launch, sys.executable, "-m", "fddsim", *arguments]
-        peak = int(subprocess.check_output(line, cwd=folder))
+        peak = int(subprocess.check_output(line, cwd=folder, env=os.environ | environment))
         return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def trial() -> None:
-    plans = [warm_plan(), warm_plan(schemes=["lmmse"]), warm_plan(sweep={"snr_dl": "-10:5:40"})]
+    """Each is timed between two trials of the plain version, so that both see the same load."""
+    plans = {
+        "fig7, six schemes": (warm_plan(), 12),
+        "lmmse": (warm_plan(schemes=["lmmse"]), 5),
+        "adaptive, T = 20": (warm_plan(schemes=["adaptive"], T=20), 4),
+        "acs, T = 20": (warm_plan(schemes=["acs"], T=20), 3),
+        "the four NR schemes": (warm_plan("nr", schemes=["type1", "etype2", "fetype2", "eigenports"]), 3),
+        "fig7 at 11 values of snr_dl": (warm_plan(sweep={"snr_dl": "-10:5:40"}), 3),
+    }
+    H, codebook = Link(load_scenario("nr"), 0).true_H, EType2(8, 2, 13)
+    jobs: dict[str, tuple[Callable[[range], Any], int]] = {name: (plan.compute, n) for name, (plan, n) in plans.items()}
+    jobs["etype2 for 8 users"] = lambda turns: [list(map(codebook.rebuild, codebook.choose(H))) for _ in turns], 50
     rng, rounds = np.random.default_rng(0), []
-    for n in range(5):
-        ours = [cpu(partial(p.compute, range(n * c, n * c + c))) / c for p, c in zip(plans, (10, 2, 4), strict=True)]
-        rounds.append([cpu(partial(plain.trial, rng)), *ours])
-    slow, fast, lmmse, sweep = np.median(rounds, axis=0)
-    print(f"fig7 trial: plain {slow * 1e3:.0f} ms, fddsim {fast * 1e3:.1f} ms, {slow / fast:.1f}x")
-    print(f"lmmse trial: {lmmse * 1e3:.0f} ms, {lmmse / slow:.0%} of the plain trial")
-    print(f"11 snr_dl values: {sweep / fast:.2f}x one point")
+    for n in range(9):
+        before = cpu(partial(plain.trial, rng))
+        ours = [cpu(partial(job, range(n * count, (n + 1) * count))) / count for job, count in jobs.values()]
+        rounds.append([(before + cpu(partial(plain.trial, rng))) / 2, *ours])
+    slow, *times = np.median(rounds, axis=0)
+    print(f"plain fig7 trial: {slow * 1e3:.0f} ms")
+    for name, seconds in zip(jobs, times, strict=True):
+        print(f"{name}: {seconds * 1e3:.1f} ms, {slow / seconds:.1f}x")
 
 
 def solver() -> None:
@@ -88,9 +100,9 @@ def cvxpy() -> None:
 def sizes() -> None:
     for M in 256, 250, 255, 257, 300, 2560, 2557:
         m = 64 if M < 1000 else 640
-        link = Link(load_scenario("fig7", {"M": M, "m": m, "K": 4}), 0)
+        link = Link(load_scenario("fig7", {"M": M, "m": m, "K": 12}), 0)
         solve = partial(solve_l21, link.Y, link.antennas, M, 2, np.sqrt(10 * m * link.noise), tolerance=0.007)
-        print(f"solver at M = {M}: {min(cpu(solve) for _ in range(2)) / 4 * 1e3:.1f} ms a user")
+        print(f"solver at M = {M}: {min(cpu(solve) for _ in range(3)) / 12 * 1e3:.2f} ms a user")
 
 
 def workers() -> None:
@@ -102,6 +114,9 @@ def workers() -> None:
 def startup() -> None:
     for arguments in (["--help"], ["check", "fig7"]):
         print(f"fddsim {' '.join(arguments)}: {min(command(*arguments)[0] for _ in range(5)):.2f} s")
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (command("run", "fig7", "--trials=8", "--quiet", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    print(f"8 trials of fig7: {first:.1f} s with the kernels to compile, and then {second:.1f} s")
 
 
 def memory() -> None:
@@ -109,7 +124,7 @@ def memory() -> None:
         flags = [f"--set={key}={value}" for key, value in settings.items()]
         return f"{command('run', 'fig7', '--quiet', '--workers=1', f'--trials={trials}', *flags)[1]:.0f} MB"
 
-    print(f"peak memory: fig7 {peak(10)}, M = 2560 {peak(1, **LARGE)}")
+    print(f"peak memory: fig7 {peak(10)}, with adaptive {peak(4, schemes='[adaptive]')}, M = 2560 {peak(1, **LARGE)}")
     cheap = {"M": 32, "m": 16, "T": 12, "L": 1, "schemes": "[perfect_csit]"}
     print(f"a small scenario: {peak(2000, **cheap)} at 2,000 trials, {peak(20_000, **cheap)} at 20,000")
 
@@ -118,14 +133,14 @@ def stages() -> None:
     names = {
         ("rays", "downlink"): "downlink channels",
         ("link", "_sketch"): "uplink sketches",
-        ("solver", "solve_l21"): "solver",
+        ("solver", "solve"): "solver",
         ("probing", "__call__"): "pilots",
         ("pilots", "least_squares"): "least squares",
         ("pursuit", "joint_omp"): "J-OMP",
         ("precoding", "zero_forcing"): "zero forcing",
         ("plan", "compute"): "all",
     }
-    for plan, count in (warm_plan(), 20), (Plan(load_scenario("fig7", LARGE)), 1):
+    for plan, count in (warm_plan(), 20), (warm_plan(**LARGE), 2):
         profile = cProfile.Profile(time.process_time)
         profile.runcall(plan.compute, range(count))
         times: Counter[tuple[str, str]] = Counter()
@@ -135,13 +150,14 @@ def stages() -> None:
 
 
 def accuracy() -> None:
-    sweep = {"snr_dl": [20, 40]}
-    plans = warm_plan(sweep=sweep), warm_plan(sweep=sweep, solver={"tolerance": 1e-5, "double": True})
-    default, converged = (plan.compute(range(100)) for plan in plans)
-    for scheme in plans[0].header.schemes:
-        exact = converged[f"schemes/{scheme}/sum_rate"]
-        change = 100 * (default[f"schemes/{scheme}/sum_rate"] - exact) / exact.mean(axis=0)
-        print(f"{scheme} at 20 and 40 dB: {change.mean(0).round(2)}% ± {(2 * change.std(0) / 10).round(2)}")
+    """Against a converged solver. The steps that may be in single precision have their own tests."""
+    settings = {"trials": 300, "sweep.snr_dl": [20, 40], "schemes": ["gaussian", "antenna", "hybrid", "lmmse"]}
+    solvers = {}, {"solver": {"tolerance": 1e-5, "double": True}}
+    default, converged = (run(load_scenario("fig7", settings | solver), quiet=True) for solver in solvers)
+    for scheme in default.schemes:
+        exact = converged.metric(scheme)
+        change = 100 * (default.metric(scheme) - exact) / exact.mean(axis=1, keepdims=True)
+        print(f"{scheme} at 20 and 40 dB: {change.mean(1).round(2)}% ± {(2 * change.std(1) / 300**0.5).round(2)}")
 
 
 if __name__ == "__main__":

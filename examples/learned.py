@@ -1,6 +1,6 @@
 """A small network, in NumPy alone, that learns each beam's power from a user's support and measurements.
 
-fddsim dataset examples/learned.yaml --set "schemes=[hybrid]" --trials 400 -o train.h5
+fddsim dataset examples/learned.yaml --scheme hybrid --trials 400 -o train.h5
 python examples/learned.py train.h5 weights.npz
 fddsim run examples/learned.yaml
 """

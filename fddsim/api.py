@@ -14,6 +14,7 @@ from fddsim.errors import InputWarning
 from fddsim.opened import Results, open_results
 from fddsim.results.hdf5 import ResultFile
 from fddsim.runner.plan import Plan
+from fddsim.runner.pools import needs_no_worker
 from fddsim.runner.rerun import is_result, stored_scenario
 from fddsim.runner.run import run_plan
 
@@ -42,7 +43,6 @@ def run(
     plan = Plan(scenario, shard)
     for doubt in plan.header.warnings:
         warnings.warn(doubt, InputWarning, stacklevel=2)
-    is_simple = workers == 1 and not scheduler and not plan.inputs.functions
     with tempfile.TemporaryDirectory() as folder, closing(_ProgressLine(quiet)) as line:
         path = Path(folder, "run.h5") if output is None else Path(output)
         run_plan(
@@ -53,7 +53,7 @@ def run(
             update=update,
             precision=precision,
             scheduler=scheduler,
-            in_process=debug or is_simple,
+            in_process=debug or (not scheduler and needs_no_worker(plan, workers)),
             progress=line.advance,
             notify=line.note,
         )

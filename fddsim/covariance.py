@@ -35,6 +35,16 @@ class Spectrum:
         """The array's response to every ray, [A, M]."""
         return array_of(self.M, self.array).response(self.u, self.v, self.polarity)
 
+    @cached_property
+    def real_atoms(self) -> np.ndarray:
+        """The atoms in the DFT beams, [A, M], made real by `array.beam_phases` and by a phase for each ray."""
+        array = array_of(self.M, self.array)
+        turns = np.exp(-1j * np.pi * ((array.columns - 1) * self.u + (array.rows - 1) * self.v))
+        atoms = array.to_beams(self.atoms)
+        atoms *= array.beam_phases
+        atoms *= turns[:, None]
+        return atoms.real.copy()
+
     def covariance(self, user: int) -> np.ndarray:
         """One user's R_k, [M, M]."""
         used = np.flatnonzero(self.power[user])
@@ -53,7 +63,7 @@ class Spectrum:
 
     def beam_powers(self) -> np.ndarray:
         """Each user's mean power in each DFT beam, [K, M]."""
-        return self.power @ np.abs(array_of(self.M, self.array).to_beams(self.atoms)) ** 2
+        return self.power @ self.real_atoms**2
 
     def nearest_beams(self) -> np.ndarray:
         """The DFT beam of the first polarisation that is nearest to each ray, [A]."""

@@ -6,12 +6,14 @@ polarisation·columns·rows + column·rows + row.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy import fft
 
 from fddsim.errors import InputError
 
@@ -96,13 +98,24 @@ class AntennaArray:
 
     def from_beams(self, coefficients: np.ndarray) -> np.ndarray:
         """F·x along the last axis."""
-        x = coefficients.reshape(*coefficients.shape[:-1], *self.shape)
-        return (np.fft.ifftn(x, axes=self._long_axes, norm="ortho") * self._signs).reshape(coefficients.shape)
+        h = self._transformed(fft.ifft, np.array(coefficients, complex, order="C"))
+        h *= self._signs
+        return h
 
     def to_beams(self, h: np.ndarray) -> np.ndarray:
         """Fᴴ·h along the last axis."""
-        x = h.reshape(*h.shape[:-1], *self.shape) * self._signs
-        return np.fft.fftn(x, axes=self._long_axes, norm="ortho").reshape(h.shape)
+        return self._transformed(fft.fft, np.multiply(h, self._signs, dtype=complex, order="C"))
+
+    def from_rows(self, rows: np.ndarray) -> np.ndarray:
+        """rows·F."""
+        return self._transformed(fft.ifft, np.multiply(rows, self._signs, dtype=complex, order="C"))
+
+    def _transformed(self, along: Callable[..., np.ndarray], values: np.ndarray) -> np.ndarray:
+        """In place."""
+        x = values.reshape(*values.shape[:-1], *self.shape)
+        for axis in (-1, -2) if self.rows > 1 else (-2,):
+            along(x, axis=axis, norm="ortho", out=x)
+        return values
 
     def beams_touched(
         self, users: np.ndarray, rows: np.ndarray, low: np.ndarray, high: np.ndarray, K: int
@@ -112,14 +125,18 @@ class AntennaArray:
         by_position = touched.reshape(K, self.rows, self.columns).transpose(0, 2, 1).reshape(K, self.positions)
         return np.tile(by_position, self.polarizations)
 
-    @property
-    def _long_axes(self) -> tuple[int, ...]:
-        return (-2, -1) if self.rows > 1 else (-2,)
+    @cached_property
+    def beam_phases(self) -> np.ndarray:
+        """[M]: these refer the beams to the array's centre, where a ray has the same phase in all of them."""
+        across, down = ((size - 1) * grid(size) for size in self.shape[1:])
+        return np.tile(np.exp(1j * np.pi * np.add.outer(across, down)).ravel(), self.polarizations)
 
-    @property
+    @cached_property
     def _signs(self) -> np.ndarray:
         """The grids start at −1/2, which alternates the signs of a plain DFT."""
-        return 1.0 - 2.0 * (np.add.outer(np.arange(self.columns), np.arange(self.rows)) % 2)
+        return np.tile(
+            1.0 - 2.0 * (np.add.outer(np.arange(self.columns), np.arange(self.rows)) % 2).ravel(), self.polarizations
+        )
 
 
 _IN_USE: ContextVar[AntennaArray | None] = ContextVar("array", default=None)

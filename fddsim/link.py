@@ -21,7 +21,7 @@ from fddsim.reuse import Memory
 from fddsim.sources.source import Draw
 from fddsim.streams import Streams
 from fddsim.uplink.sketch import as_columns, condensed
-from fddsim.uplink.solver import Solution, solve_l21
+from fddsim.uplink.solver import Solution, solve
 from fddsim.uplink.support import largest_rows, relative_support
 
 Value = TypeVar("Value")
@@ -151,7 +151,7 @@ def _solve(
     Y: np.ndarray, antennas: np.ndarray, array: AntennaArray, q: int, variance: float, settings: SolverSettings
 ) -> Solution:
     bound = math.sqrt(Y[0].size * variance)
-    return solve_l21(condensed(Y), antennas, array.M, q, bound, array=array, **dict(settings))
+    return solve(condensed(Y), antennas, array, q, bound, **dict(settings))
 
 
 def _active_rows(

@@ -36,10 +36,9 @@ class Results(reader.ResultArrays):
         for axis, values in self.axes.items():
             dimensions.append(axis_keys(axis, values)[0])
             for key, column in columns({axis: values}).items():
-                is_mixed = len({isinstance(value, str) for value in column}) > 1  # as in T: [40, auto]
                 coordinates[key] = (
                     dimensions[-1],
-                    np.array(column, object if is_mixed else None),
+                    np.array(column),
                     {"units": axis_units(key)},
                 )
         dimensions.append("trial")

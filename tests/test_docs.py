@@ -19,7 +19,7 @@ import typer.main
 from commandline import command, write_channels
 
 import fddsim
-from fddsim import api, methods
+from fddsim import api, methods, training
 from fddsim.cli import app
 from fddsim.config import default_values, document, load, memory, scenario
 from fddsim.settings import scalars
@@ -78,7 +78,7 @@ def folder(prepared, tmp_path, monkeypatch):
     shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    for module in (load, api):
+    for module in (load, api, training):
         monkeypatch.setattr(module, "load_scenario", load_small)
     run_plan = api.run_plan
     for module in ("fddsim.api", "fddsim.cli.progress"):
@@ -202,7 +202,9 @@ def test_the_python_reference_has_every_name_with_its_arguments(folder):
         assert sorted(name for name, _ in listed) == sorted(names)
         for name, arguments in listed:
             if arguments or inspect.isroutine(getattr(owner, name)):
-                assert arguments == f"({', '.join(inspect.signature(getattr(owner, name)).parameters)})", name
+                assert (
+                    arguments.replace("*, ", "") == f"({', '.join(inspect.signature(getattr(owner, name)).parameters)})"
+                ), name
 
 
 def test_the_figures_page_has_every_flag_of_plot_and_the_citation_this_version():

@@ -204,6 +204,17 @@ def test_the_releases_results_grow(name, computed):
     assert not Path(f"{name}.parts").exists()
 
 
+def test_a_result_of_the_release_at_its_default_tolerance_replays_under_its_own_solver_step():
+    shutil.copy(RELEASE.with_name("format1.h5"), "out.h5")
+    old = fddsim.open_results("out.h5")
+    Path("c.yaml").write_text(old.config)
+    grown = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8}), "out.h5", workers=1)
+    plain = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8, "solver.longest_step": 1}), workers=1)
+    assert "tolerance: 0.007" in old.config
+    assert (grown.diagnostic("solver_iterations") == plain.diagnostic("solver_iterations")).all()
+    assert np.allclose(grown.metric("hybrid"), plain.metric("hybrid"))
+
+
 def test_a_channel_file_keeps_the_hash_that_the_release_gave_it():
     np.savez("h.npz", h_ul=np.full((2, 2, 4), 1j), h_dl=np.full((2, 4), 1 + 1j), f_ul=2e9, f_dl=2.2e9)
     config = {"m": 2, "T": 2, "K": 1, "L": 1, "channel": {"model": "file", "path": "h.npz"}}

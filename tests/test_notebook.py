@@ -43,9 +43,9 @@ def test_labelled_arrays_agree_with_the_plain_ones_and_the_file_has_its_scales(t
     results = fddsim.run(TINY | {"schemes": schemes, "sweep": sweep}, tmp_path / "out.h5", workers=1)
     data, frame = results.to_xarray(), results.to_pandas()
     expected = results.metric("a/b")[1, 0, 1, 1]
-    assert (data.sum_rate.sel({"scheme": "a/b", "K": 3, "T": 8, "common_mpc": False, "snr_dl": 10}) == expected).all()
+    assert (data.sum_rate.sel({"scheme": "a/b", "K": 3, "T": "8", "common_mpc": False, "snr_dl": 10}) == expected).all()
     assert (
-        frame.query("scheme == 'a/b' and L == 4 and T == 8 and not common_mpc and snr_dl == 10").sum_rate == expected
+        frame.query("scheme == 'a/b' and L == 4 and T == '8' and not common_mpc and snr_dl == 10").sum_rate == expected
     ).all()
     assert (data.sum_rate.units, data.snr_dl.units, frame.attrs["units"]["sum_rate"]) == ("bit/s/Hz", "dB", "bit/s/Hz")
     assert np.isnan(data.feedback_bits.sel(scheme="hybrid")).all()

@@ -192,7 +192,7 @@ def test_tex_holds_the_data_and_compiles(tmp_path):
     names = [*AWKWARD_NAMES, "a&b#c%d~e^f<g|h", "信道 α", "hybrid"]
     grid = random_result(tmp_path / "g.h5", names[:3], axes={"M": [16, 32, 64], "T": [4, "auto"]}, planned=99)
     single = random_result(tmp_path / "s.h5", names, trials=600)
-    plot(grid, tmp_path / "0.tex", size="double", labels={"007": r"$\ell_1$ & 5%"})
+    plot(grid, tmp_path / "0.tex", size="double", labels={"007": r"$\ell_1 α \mathbb{R}$ & 5% Δ²"})
     plot(grid, tmp_path / "1.tex", x="T", at={"M": 16}, metric="nmse", legend="right")
     plot(single, tmp_path / "2.tex")
     export(single, tmp_path / "3.tex")
@@ -201,10 +201,20 @@ def test_tex_holds_the_data_and_compiles(tmp_path):
     assert f"{{{grid.metric('007')[1, 0].mean():.2f} $\\pm$" in (tmp_path / "4.tex").read_text()
     if not shutil.which("pdflatex") or subprocess.call(["kpsewhich", "pgfplots.sty", "booktabs.sty"]):
         pytest.skip("pdflatex with pgfplots is not installed")
-    preamble = (
-        r"\documentclass{article}\usepackage{booktabs,pgfplots}\usepgfplotslibrary{groupplots}\pgfplotsset{compat=1.16}"
-    )
+    preamble = r"\documentclass{article}\usepackage{amsmath,amssymb,booktabs,pgfplots}"
+    preamble += r"\usepgfplotslibrary{groupplots}\pgfplotsset{compat=1.16}"
     body = "".join(rf"\par\noindent\input{{{n}.tex}}" for n in range(5))
     (tmp_path / "all.tex").write_text(preamble + r"\begin{document}" + body + r"\end{document}")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "all.tex"], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_limits_hold_on_a_log_axis_and_two_calls_share_one_axes(tmp_path):
+    swept = random_result(tmp_path / "s.h5", axes={"M": [8, 16, 32, 64]})
+    assert plot(swept, xlim=(16, 32)).axes[0].get_xlim() == (16, 32)
+    results, axes = random_result(tmp_path / "r.h5"), Figure().subplots()
+    for scheme in "gaussian", "perfect_csit":
+        plot(results, ax=axes, schemes=scheme)
+    assert axes.get_xlim()[1] > results.metric("perfect_csit").max() and len(axes.get_legend().get_texts()) == 2
+    assert [line.get_xdata()[0] for line in axes.lines] == [axes.get_xlim()[0]] * 2
+    assert legend(plot([results, results], schemes="jomp")) == ["J-OMP (r 1)", "J-OMP (r 2)"]

@@ -259,6 +259,14 @@ def test_dask_says_what_it_lacks_and_stops_when_a_file_is_replaced(tmp_path, mon
     assert "a dask worker cannot import fddsim" in errors and "Traceback" not in errors
 
 
+def test_the_first_run_compiles_each_kernel_once_and_says_so(tmp_path):
+    line, cold = [*COMMAND, "--workers=2", "--trials=6"], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run([*line, "--overwrite"], cwd=tmp_path, env=cold, capture_output=True, text=True) for _ in "12"
+    )
+    assert (first.stderr.count("Compiling the uplink solver"), second.stderr) == (1, "")
+
+
 def test_an_edit_to_any_kernel_file_gives_all_kernels_a_new_cache(tmp_path):
     shutil.copytree(Path(fddsim.__file__).parent, tmp_path / "fddsim", ignore=shutil.ignore_patterns("__pycache__"))
     line = [sys.executable, "-c", "from fddsim.uplink.solver import _solve; print(_solve._cache._impl.filename_base)"]

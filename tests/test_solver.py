@@ -1,5 +1,6 @@
 """The ℓ2,1 solver and its FFT products, against cvxpy and dense matrices."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +10,8 @@ from benchmarks import peers, plain
 from fddsim import InputError
 from fddsim.geometry import array_of
 from fddsim.methods import largest_rows, relative_support, solve_l21
-from fddsim.uplink.dictionary import adjoint, dictionary, forward, packets, unpack
+from fddsim.packets import packets
+from fddsim.uplink.dictionary import adjoint, dictionary, forward, unpack
 
 
 def problem(snr, M=15, m=9, L=3, q=2):
@@ -43,23 +45,37 @@ def test_solution_matches_plain_fista():
     assert np.abs(X - plain.fista(G, Y, bound, 2, 3000)).max() < 1e-2
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@numba.njit
+def products(G, R, work, X, back):
+    adjoint(G, R, work, X)
+    forward(G, X, work, back)
+
+
+@settings(max_examples=120, deadline=None, derandomize=True)
 @given(
-    st.sampled_from([1, 2, 13, 45, 64, 100, 127, 243, 256]),
+    st.sampled_from([1, 2, 13, 45, 64, 100, 127, 243, 256, 257, 640]),
     st.integers(1, 4),
     st.integers(1, 3),
     st.floats(0, 1),
+    st.sampled_from([(np.float64, 1e-12), (np.float32, 1e-5)]),
 )
-def test_fft_products_match_the_dense_matrix(M, q, L, fraction):
-    rng = np.random.default_rng(M)
+def test_fft_products_match_the_dense_matrix(M, q, L, fraction, precision):
+    rng, (real, tolerance) = np.random.default_rng(M), precision
     antennas = rng.permutation(M)[: max(1, int(fraction * M))]
-    G, dense = dictionary(antennas, array_of(M), q, np.float64), plain.dictionary(M, q * M)[antennas]
-    work = packets(3 * len(G.roots) * L * G.groups, np.float64).reshape(3, -1, 2, 8)
-    R = plain.normal(rng, len(antennas), L)
-    X, back = adjoint(G, R, work).copy(), np.empty_like(R)
-    assert np.allclose(unpack(X[None], G, q * M)[0], dense.conj().T @ R)
-    forward(G, X, work, back)
-    assert np.allclose(back, q * R)
+    G, dense = dictionary(antennas, array_of(M), q, real), plain.dictionary(M, q * M)[antennas]
+    work, X = packets(len(G.roots) * L * G.groups, real), packets(len(G.gains) * L, real)
+    R, back = plain.normal(rng, 2, len(antennas), L).astype(G.roots.dtype)
+    products(G, R, work, X, back)
+    assert np.abs(unpack(X[None], G, q * M)[0] - dense.conj().T @ R).max() < 3 * tolerance
+    assert np.abs(back - q * R).max() < 3 * q * tolerance
+
+
+@pytest.mark.parametrize("snr", [0, 15, 50])
+@pytest.mark.parametrize(("m", "q"), [(4, 2), (15, 1), (15, 3)])
+def test_a_growing_step_reaches_the_plain_ones_optimum(snr, m, q):
+    _, Y, antennas, bound = problem(snr, m=m, q=q)
+    fixed, grown = (solve_l21(Y[None], antennas, 15, q, bound, tolerance=1e-5, longest_step=s) for s in (1, 10))
+    assert grown.converged.all() and grown.row_norms.sum() == pytest.approx(fixed.row_norms.sum(), rel=1e-4)
 
 
 def test_data_within_the_bound_gives_zero_and_a_cut_off_solve_says_so():

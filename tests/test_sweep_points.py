@@ -54,6 +54,7 @@ VALUES = {
     "support.threshold": [0.4, 0.1],
     "solver.tolerance": [0.1, 0.01],
     "solver.max_iterations": [3, 9],
+    "solver.longest_step": [1, 2],
     "solver.double": [True, False],
 }
 BOXES = {"elevation_deg": [20, 5], "delay_spread_ns": [100, 500], "xpr_db": [3, 12]}

@@ -26,7 +26,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
 def test_a_file_of_a_runs_own_trials_gives_that_runs_errors():
     config = TINY | {"T": "auto", "trials": 9, "schemes": ["hybrid", {"name": "lmmse", "feedback": "analog"}]}
     Path("c.yaml").write_text(dump(config))
-    assert command("dataset", "c.yaml", "--scheme", "lmmse", "--first", 0, "-o", "d.h5", "--workers", 2).code == 0
+    assert command("dataset", "c.yaml", "--scheme", "lmmse", "--evaluated", "-o", "d.h5", "--workers", 2).code == 0
     assert command("dataset", "c.yaml", "--scheme", "lmmse", "-o", "d.h5").code == 2
     errors = fddsim.run(config, workers=1).metric("lmmse", "nmse")
     with h5py.File("d.h5") as file:
@@ -50,15 +50,19 @@ def test_by_default_the_trials_and_with_a_holdout_the_users_are_none_of_a_runs()
         assert next(fddsim.dataset(config, workers=1))["trial"] >= 10**8
     config["channel"]["holdout"] = 0.25
     train, test = (
-        {user for sample in fddsim.dataset(config | {"seed": seed}, first=first, workers=1) for user in sample["users"]}
-        for seed, first in ((1, None), (2, 0))
+        {
+            user
+            for sample in fddsim.dataset(config | {"seed": seed}, first=5, evaluated=own, workers=1)
+            for user in sample["users"]
+        }
+        for seed, own in ((1, False), (2, True))
     )
     assert (len(train), len(test), train & test) == (15, 5, set())
 
 
 def test_the_example_network_beats_least_squares(monkeypatch):
     config = EXAMPLES / "learned.yaml"
-    assert command("dataset", config, "--set", "schemes=[hybrid]", "--trials", 60, "-o", "train.h5").code == 0
+    assert command("dataset", config, "--scheme", "hybrid", "--trials", 60, "-o", "train.h5").code == 0
     monkeypatch.setattr(sys, "argv", ["learned.py", "train.h5", "weights.npz"])
     runpy.run_path(str(EXAMPLES / "learned.py"), run_name="__main__")
     results = fddsim.run(fddsim.load_scenario(config, {"trials": 12}), debug=True)

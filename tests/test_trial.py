@@ -90,8 +90,8 @@ def test_a_sweep_point_equals_a_run_of_its_own(key, values):
 
 
 def test_a_sweep_solves_each_uplink_problem_once(monkeypatch):
-    calls, solve = [], link.solve_l21
-    monkeypatch.setattr(link, "solve_l21", lambda *args, **kwargs: calls.append(1) or solve(*args, **kwargs))
+    calls, solve = [], link.solve
+    monkeypatch.setattr(link, "solve", lambda *args, **kwargs: calls.append(1) or solve(*args, **kwargs))
     compute(3, sweep={"snr_dl": [0, 10, 20], "snr_ul": [5, 15], "T": [8, 12]})
     assert len(calls) == 3 * 2
 

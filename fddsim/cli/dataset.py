@@ -16,9 +16,8 @@ def dataset(
     output: Annotated[Path, typer.Option("-o", "--output", help="The HDF5 file to write.")],
     scheme: Annotated[str | None, typer.Option(metavar="NAME", help="Whose prior, pilots and feedback.")] = None,
     trials: options.Trials = None,
-    first: Annotated[
-        int | None, typer.Option(min=0, help="The first trial; 0 gives a run's own. By default, past any run's.")
-    ] = None,
+    first: Annotated[int, typer.Option(min=0, help="Skip so many trials, as for a second part.")] = 0,
+    evaluated: Annotated[bool, typer.Option("--evaluated", help="A run's own trials, not those for training.")] = False,
     seed: options.Seed = None,
     workers: options.Workers = None,
     settings: options.Settings = None,
@@ -35,7 +34,7 @@ def dataset(
     from fddsim import training
     from fddsim.cli.progress import progress_bar
 
-    data = training.dataset(scenario, scheme, first=first, workers=workers)
+    data = training.dataset(scenario, scheme, first=first, evaluated=evaluated, workers=workers)
     output.parent.mkdir(parents=True, exist_ok=True)
     with replay_advised(config, settings, seed), progress_bar(output.name, quiet) as advance:
         name = scheme or scenario.schemes[0].name

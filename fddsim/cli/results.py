@@ -164,7 +164,7 @@ def _limits(text: str | None) -> list[float | None] | None:
 
 
 def _report(output: Path, sources: "list[ResultArrays]") -> None:
-    from fddsim.report.labels import extent, is_partial
+    from fddsim.report.points import extent, is_partial
 
     for results in filter(is_partial, sources):
         note(f"{results.path}: {extent(results)}")

@@ -60,6 +60,9 @@ class SolverSettings(Section):
     max_iterations: Annotated[Count, Field(le=10**7)] = Field(
         default=20000, description="A solve that needs more is kept, and counted as unconverged."
     )
+    longest_step: Annotated[Positive, Field(ge=1, le=10)] = Field(
+        default=3.0, description="How far the step may grow beyond plain FISTA's, which is 1."
+    )
     double: bool = Field(default=False, description="Solve in double precision even where single would do.")
 
 

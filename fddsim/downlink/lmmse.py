@@ -1,11 +1,27 @@
 """Linear minimum mean squared error estimation from a covariance. Not in the paper."""
 
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.linalg import blas
 
 from fddsim.covariance import Spectrum
+from fddsim.hermitian import grams, inverses, mirrored, precision_for
+from fddsim.packets import LANES
 
 _FLOORS = np.r_[0, np.logspace(-4, 0, 17)]  # in units of a user's power per antenna
+
+_SMALL = 64  # antennas; up to here, single precision would save little
+
+
+class _User(NamedTuple):
+    number: int
+    rays: np.ndarray  # those with power
+    roots: np.ndarray  # [rays, 1] the square roots of their powers
+    heard: np.ndarray  # [rays, T] the conjugate of what each ray's gain adds to the measurements
+    whitener: np.ndarray  # [T, T] makes those uncorrelated, of variance 1
 
 
 def lmmse(
@@ -22,22 +38,33 @@ def lmmse(
             return estimates, np.broadcast_to(error, (len(y), *error.shape))
         each = [lmmse(pilots, *subband, spectrum, floors) for subband in zip(y, noise, strict=True)]
         return np.stack([found[0] for found in each]), np.stack([found[1] for found in each])
-    atoms, floors = spectrum.atoms, np.zeros(len(noise)) if floors is None else floors
-    seen, overlaps = pilots @ atoms.T, pilots @ pilots.conj().T
-    estimates = np.zeros((*y.shape[:-1], spectrum.M), complex)
-    error = spectrum.total_covariance()
+    floors = np.zeros(len(noise)) if floors is None else floors
+    pilots, y, noise, unit = _normalized(pilots, y, noise, spectrum)
+    strongest = spectrum.M * np.vecdot(pilots, pilots).real.max() / max(noise.min(), 1e-300)
+    atoms: np.ndarray = spectrum.atoms.astype(precision_for(strongest) if spectrum.M > _SMALL else complex, copy=False)
+    herk, explained = blas.get_blas_funcs("herk", [atoms]), np.zeros((spectrum.M,) * 2, atoms.dtype, order="F")
+    gains, floored = np.zeros((*y.shape[:-1], len(atoms)), atoms.dtype), np.zeros(y.shape, complex)
+    y, pilots, shares = y.astype(atoms.dtype), pilots.astype(atoms.dtype), (floors / unit).tolist()
+    for k, rays, roots, heard, whitener in _users(pilots, noise, atoms, spectrum.power / unit, shares):
+        conjugate = whitener.conj()
+        innovations, weights = y[..., k, :] @ whitener.T, conjugate @ (heard * roots).T
+        gains[..., k, rays], spread = innovations @ weights, weights @ atoms.take(rays, axis=0)
+        if shares[k]:
+            floored[..., k, :] = shares[k] * innovations @ conjugate
+            spread += shares[k] * conjugate @ pilots.conj()
+        explained = herk(1.0, spread.T, 1.0, explained, overwrite_c=True)
+    error = spectrum.total_covariance() - unit * mirrored(explained).astype(complex)
     error[np.diag_indices(spectrum.M)] += floors.sum()
-    for k in np.flatnonzero(spectrum.power.any(axis=1)):
-        used = np.flatnonzero(spectrum.power[k])
-        factor = cholesky(_heard(seen[:, used], spectrum.power[k, used], noise[k]) + floors[k] * overlaps, lower=True)
-        both = np.column_stack([seen[:, used] * spectrum.power[k, used], y[..., k, :].T])
-        whitened = solve_triangular(factor, both, lower=True)
-        gain = whitened[:, : len(used)].conj() @ atoms[used]
-        if floors[k]:
-            gain += floors[k] * solve_triangular(factor, pilots, lower=True).conj()
-        estimates[..., k, :] = whitened[:, len(used) :].T @ gain
-        error -= gain.T @ gain.conj()
-    return estimates, error
+    estimates = _times(gains, atoms).astype(complex) + (_times(floored, pilots.conj()) if floors.any() else 0)
+    return math.sqrt(unit) * estimates, error
+
+
+def _normalized(
+    pilots: np.ndarray, y: np.ndarray, noise: np.ndarray, spectrum: Spectrum
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """For powers in a `unit` of the strongest user's, and noise of at most 1, so that single precision holds them."""
+    unit, level = float(spectrum.power.sum(axis=1).max()) or 1.0, float(noise.max()) or 1.0
+    return pilots * math.sqrt(unit / level), y / math.sqrt(level), noise / level, unit
 
 
 def fitted_floors(
@@ -47,14 +74,13 @@ def fitted_floors(
 
     The arguments are `lmmse`'s. Subbands may well be correlated, so their log-likelihoods are averaged, not added.
     """
-    seen, overlaps = pilots @ spectrum.atoms.T, pilots @ pilots.conj().T
-    noise = np.atleast_2d(noise).mean(axis=0)
-    floors = np.zeros(len(noise))
-    for k in np.flatnonzero(spectrum.power.any(axis=1)):
-        used = np.flatnonzero(spectrum.power[k])
+    overlaps, floors = pilots @ pilots.conj().T, np.zeros(y.shape[-2])
+    for k, _, _, _, whitener in _users(
+        pilots, np.atleast_2d(noise).mean(axis=0), spectrum.atoms, spectrum.power, floors.tolist()
+    ):
         # In this basis the measurements are independent, with variances 1 + floor·gains, whatever the floor.
-        gains, basis = eigh(overlaps, _heard(seen[:, used], spectrum.power[k, used], noise[k]), check_finite=False)
-        energies = np.mean(np.abs(np.atleast_2d(y[..., k, :]) @ basis.conj()) ** 2, axis=0)
+        gains, basis = np.linalg.eigh(whitener @ overlaps @ whitener.conj().T)
+        energies = np.mean(np.abs(np.atleast_2d(y[..., k, :]) @ whitener.T @ basis.conj()) ** 2, axis=0)
         tried = _FLOORS * spectrum.power[k].sum()
         variances = 1 + tried[:, None] * np.maximum(gains, 0)
         likelihoods = -np.sum(np.log(variances) + energies / variances, axis=1)
@@ -62,7 +88,21 @@ def fitted_floors(
     return floors
 
 
-def _heard(seen: np.ndarray, power: np.ndarray, noise: float) -> np.ndarray:
-    """ΦRΦᴴ + noise·I, from what the pilots see of each ray. The noise is kept above the rounding errors."""
-    covariance = (seen * power) @ seen.conj().T
-    return covariance + max(noise, 1e-13 * np.trace(covariance).real) * np.eye(len(seen))
+def _users(
+    pilots: np.ndarray, noise: np.ndarray, atoms: np.ndarray, power: np.ndarray, floors: list[float]
+) -> Iterator[_User]:
+    """Those with a covariance, in the precision of the atoms. Their noise is kept above the rounding errors."""
+    seen, numbers = (atoms @ pilots.T).conj(), np.flatnonzero(power.any(axis=1)).tolist()
+    for batch in (numbers[first : first + LANES] for first in range(0, len(numbers), LANES)):
+        rays = [np.flatnonzero(power[k]) for k in batch]
+        roots = [np.sqrt(power[k, own, None]).astype(seen.real.dtype) for k, own in zip(batch, rays, strict=True)]
+        heard = [seen.take(own, axis=0) * root for own, root in zip(rays, roots, strict=True)]
+        covariances = grams(heard, np.maximum(noise[batch], [1e-13 * np.vdot(own, own).real for own in heard]))
+        if any(own := [floors[k] for k in batch]):
+            covariances += np.multiply.outer(own, pilots @ pilots.conj().T)
+        yield from map(_User, batch, rays, roots, heard, inverses(covariances, root=True))
+
+
+def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """As one product, whatever the leading axes."""
+    return (rows.reshape(math.prod(rows.shape[:-1]), len(matrix)) @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fddsim.downlink.least_squares import LeastSquares
 from fddsim.geometry import AntennaArray, array_of
+from fddsim.hermitian import mirrored, upper_gram
 
 
 class Pilots:
@@ -36,6 +37,10 @@ class Pilots:
         """What channels [..., K, M] make of them, [..., K, T]."""
         return H @ self.matrix.T
 
+    def matched(self, y: np.ndarray) -> np.ndarray:
+        """(ΦF)ᴴ·y for measurements [K, T], as [K, M]."""
+        return self.array.to_beams((y.conj() @ self.matrix).conj())
+
     def on_chosen_beams(self, H: np.ndarray) -> np.ndarray:
         """Channels [..., M], projected on the selected beams."""
         return self.array.from_beams(self.array.to_beams(H) * self.chosen)
@@ -50,18 +55,53 @@ class Pilots:
     @cached_property
     def beams(self) -> np.ndarray:
         """(ΦF)ᵀ, [M, T]: row j is what the pilots measure of beam j."""
-        return np.ascontiguousarray(self.array.to_beams(self.matrix.conj()).conj().T)
+        return np.ascontiguousarray(self.array.from_rows(self.matrix).T)
 
     @cached_property
     def gram(self) -> np.ndarray:
         """(ΦF)ᴴ·ΦF, [M, M]."""
-        return self.beams.conj() @ self.beams.T
+        return mirrored(upper_gram(self.beams))
+
+    @cached_property
+    def single_gram(self) -> np.ndarray:
+        return mirrored(upper_gram(self.beams.astype(np.complex64)))
+
+    def gram_on(self, bins: np.ndarray) -> np.ndarray:
+        """At least the upper triangle of `gram`, for those beams alone."""
+        return upper_gram(self.beams.take(bins, axis=0))
 
     def least_squares(self, support: np.ndarray) -> LeastSquares:
         key = support.tobytes()
         if key not in self._fits:
-            self._fits[key] = LeastSquares(self.beams, support, self.array)
+            self._fits[key] = LeastSquares(self, support)
         return self._fits[key]
+
+
+class SomeAntennas(Pilots):
+    """One antenna for each pilot. Their Gram matrix depends only on the lags between beams."""
+
+    def __init__(self, matrix: np.ndarray, array: AntennaArray) -> None:
+        super().__init__(matrix, array)
+        self._antennas = matrix.real.argmax(axis=1)
+        pols, columns, rows = array.shape
+        sounded = np.bincount(self._antennas, minlength=array.M).reshape(array.shape)
+        # Periods enough for any lag, and zeros for those between the polarisations, which no pilot joins.
+        self._lags = np.zeros((3 * pols, 2 * columns, 2 * rows), complex)
+        self._lags[::3] = np.tile(np.fft.fft2(sounded) / array.positions, (2, 2))
+        pol, column, row = np.unravel_index(np.arange(array.M), array.shape)
+        self._later = np.ravel_multi_index((2 * pol, column + columns, row + rows), self._lags.shape)
+        self._earlier = np.ravel_multi_index((0, column, row), self._lags.shape) - pol * self._lags[0].size
+
+    def sound(self, H: np.ndarray) -> np.ndarray:
+        return H[..., self._antennas]
+
+    def matched(self, y: np.ndarray) -> np.ndarray:
+        spread = np.zeros((len(y), self.array.M), complex)
+        spread[:, self._antennas] = y
+        return self.array.to_beams(spread)
+
+    def gram_on(self, bins: np.ndarray) -> np.ndarray:
+        return self._lags.take(self._later[bins] - self._earlier[bins, None]).T
 
 
 class EveryAntenna(Pilots):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.downlink.least_squares import cholesky_if_safe
+from fddsim.hermitian import cholesky_if_safe
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
 _INDEPENDENT = 1e-8  # of a user's squared norm must lie outside the others' span, for it to be served with them
@@ -13,29 +13,33 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
     """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
     if H.ndim > 2:
         return np.stack([zero_forcing(each) for each in H])
-    beams, served = np.zeros_like(H, complex), H.any(axis=1)
-    if served.any():
-        H = H[served]
-        norms = np.linalg.norm(H, axis=1, keepdims=True)
-        unit = H / norms  # so that one huge or tiny estimate is not taken for a loss of rank
-        if (factor := cholesky_if_safe(unit @ unit.conj().T)) is not None:
-            beams[served] = lapack.zpotrs(factor, np.eye(len(H)))[0] @ unit / norms
-        elif is_rank_deficient(H):
-            beams[served] = np.linalg.pinv(H.conj(), rtol=_RANK_TOLERANCE).T
-        else:
-            beams[served] = np.linalg.pinv(unit.conj(), rtol=_RANK_TOLERANCE).T / norms
-    return beams
+    gram, norms = _unit_gram(H)
+    if not norms.all():
+        beams = np.zeros_like(H, complex)
+        if norms.any():
+            beams[norms[:, 0] > 0] = zero_forcing(H[norms[:, 0] > 0])
+        return beams
+    if (factor := cholesky_if_safe(gram)) is not None:
+        return lapack.zpotrs(factor, np.diag(1 / norms[:, 0]))[0] / norms @ H
+    if is_rank_deficient(H):
+        return np.linalg.pinv(H.conj(), rtol=_RANK_TOLERANCE).T
+    return np.linalg.pinv(H.conj() / norms, rtol=_RANK_TOLERANCE).T / norms
 
 
 def is_rank_deficient(H: np.ndarray) -> bool:
     """Whether the users' channels are linearly dependent, so that zero forcing cannot separate them."""
-    gram = H @ H.conj().T
-    norms = np.sqrt(gram.diagonal().real)[:, None]
+    gram, norms = _unit_gram(H)
     if not norms.all():
         return True
-    if cholesky_if_safe(gram / norms / norms.T) is not None:
-        return False
-    return bool(np.linalg.matrix_rank(H / norms, rtol=_RANK_TOLERANCE) < len(H))
+    return cholesky_if_safe(gram) is None and bool(np.linalg.matrix_rank(H / norms, rtol=_RANK_TOLERANCE) < len(H))
+
+
+def _unit_gram(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """That of the rows at norm 1, so that one huge or tiny estimate is not taken for a loss of rank; and the norms."""
+    gram = H @ H.conj().T
+    norms = np.sqrt(gram.diagonal().real)[:, None]
+    scales = 1 / np.where(norms > 0, norms, 1)
+    return gram * (scales * scales.T), norms
 
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:
@@ -145,7 +149,7 @@ def served_power(beams: np.ndarray, P: float) -> np.ndarray:
 
 def equal_power(beams: np.ndarray, P: float) -> np.ndarray:
     """Each non-zero beam scaled to power P/K."""
-    norms = np.linalg.norm(beams, axis=-1, keepdims=True)
+    norms = np.sqrt(np.vecdot(beams, beams).real)[..., None]
     return beams * (np.sqrt(P / beams.shape[-2]) / np.where(norms > 0, norms, 1))
 
 

@@ -1,25 +1,31 @@
 """Pilot matrices [T, M] with unit-norm rows. The transmitted Φ is √P times one of these."""
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, qr
+from scipy.linalg import lapack, qr
 
 from fddsim.covariance import Spectrum
 from fddsim.geometry import AntennaArray, array_of
+from fddsim.hermitian import grams, inverses, precision_for
 from fddsim.streams import complex_normal
 
 
 def unit_rows(matrix: np.ndarray) -> np.ndarray:
-    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+    return matrix * (1 / np.sqrt(np.vecdot(matrix, matrix).real))[:, None]
 
 
 def gaussian_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
     """Independent complex Gaussian rows."""
-    return unit_rows(complex_normal(rng, T, M))
+    parts = rng.standard_normal((T, 2 * M))  # as `complex_normal` draws them
+    parts /= np.sqrt(np.vecdot(parts, parts))[:, None]
+    return parts.view(complex)
 
 
 def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
     """One antenna per pilot, T ≤ M distinct ones at random."""
-    return (rng.permutation(M)[:T, None] == np.arange(M)).astype(complex)
+    antennas = rng.permutation(M)[:T]
+    pilots = np.zeros((len(antennas), M), complex)
+    pilots[np.arange(len(antennas)), antennas] = 1
+    return pilots
 
 
 def hybrid_pilots(
@@ -34,7 +40,7 @@ def hybrid_pilots(
         strength = np.tile(strength, array.polarizations)
         common = np.sort(common[np.argsort(-strength[common], kind="stable")[:T]])
     pilots = gaussian_pilots(T, M, rng)
-    pilots[: len(common)] = array.from_beams(common[:T, None] == np.arange(M)).conj()
+    pilots[: len(common)] = array.from_beams(1.0 * (common[:T, None] == np.arange(M))).conj()
     return pilots
 
 
@@ -47,14 +53,18 @@ def designed_pilots(
     Σ_k (I + P·ΦR_kΦᴴ)⁻¹ΦR_k. The objective depends on that space alone, so a QR basis serves.
     With a mask of `beams` [M], the covariances are projected on those, and the pilots lie in their span.
     """
-    if beams is None:
-        return _design(T, spectrum.atoms, spectrum.power, P, iterations, rng)
     array = array_of(spectrum.M, spectrum.array)
-    if beams.sum() <= T:
+    beams = np.ones(array.M, bool) if beams is None else beams
+    if beams.sum() <= T and not beams.all():
         return beam_mixtures(T, beams, array, rng)
-    return _from_beams(
-        _design(T, array.to_beams(spectrum.atoms)[:, beams], spectrum.power, P, iterations, rng), beams, array
-    )
+    pilots, phases = gaussian_pilots(T, array.M, rng), array.beam_phases[beams]
+    if not spectrum.power.any():
+        return _orthonormal(pilots)
+    start = array.from_rows(pilots)[:, beams] * phases.conj()
+    weights = _design(start, spectrum.real_atoms.compress(beams, axis=1), spectrum.power, P, iterations)
+    pilots = _orthonormal(_from_beams(weights * phases, beams, array).astype(weights.dtype))
+    # Mixing the rows evens out the measurements' variances, so that quantised feedback need not.
+    return unit_rows(np.fft.fft(pilots.astype(complex), axis=0))
 
 
 def beam_mixtures(T: int, beams: np.ndarray, array: AntennaArray, rng: np.random.Generator) -> np.ndarray:
@@ -71,32 +81,37 @@ def _from_beams(weights: np.ndarray, beams: np.ndarray, array: AntennaArray) -> 
     return array.from_beams(everywhere).conj()
 
 
-def _design(
-    T: int, atoms: np.ndarray, power: np.ndarray, P: float, iterations: int, rng: np.random.Generator
-) -> np.ndarray:
-    M = atoms.shape[1]
-    start = gaussian_pilots(T, M, rng)
-    if not power.any():
-        return _orthonormal(start)
+def _design(start: np.ndarray, atoms: np.ndarray, power: np.ndarray, P: float, iterations: int) -> np.ndarray:
+    """The last gradient, from the pilots `start`, in a basis where the atoms are real, which halves their products."""
     # The identity must survive rounding beside P·ΦR_kΦᴴ, which sets the precision and a cap on P.
-    strongest = (power @ np.vecdot(atoms, atoms).real).max()
-    dtype: type = np.complex64 if P * strongest < 1e5 else np.complex128
-    atoms = atoms.astype(dtype)
-    conjugate, identity = atoms.conj(), np.eye(T, dtype=atoms.dtype)
-    power = (min(P, 1e11 / strongest) * power).astype(atoms.real.dtype)
-    pilots = _orthonormal(((start.astype(dtype) @ atoms.T) * power.sum(axis=0)) @ conjugate)
-    solve = get_lapack_funcs("posv", [atoms])
+    strongest = (power @ np.vecdot(atoms, atoms)).max()
+    columns: np.ndarray = np.ascontiguousarray(start.T, precision_for(P * strongest))
+    atoms, power = (each.astype(columns.real.dtype) for each in (atoms, min(P, 1e11 / strongest) * power))
+    users = [(used, np.sqrt(weights[used, None])) for weights in power if len(used := np.flatnonzero(weights))]
+
+    def times(real: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return (real @ np.ascontiguousarray(matrix).view(real.dtype)).view(matrix.dtype)
+
+    columns = times(atoms.T, times(atoms, columns) * power.sum(axis=0)[:, None])
     for _ in range(iterations):
-        seen = pilots @ atoms.T
-        gradient = np.zeros_like(seen)
-        for weights in power:
-            used = np.flatnonzero(weights)
-            weighted = seen[:, used] * weights[used]
-            gradient[:, used] += solve(identity + weighted @ seen[:, used].conj().T, weighted)[1]
-        pilots = _orthonormal(gradient @ conjugate)
-    # Mixing the rows evens out the measurements' variances, so that quantised feedback need not.
-    return unit_rows(np.fft.fft(pilots.astype(complex), axis=0))
+        seen = times(atoms, _orthonormal_columns(columns))
+        heard = [(seen.take(used, axis=0).view(atoms.dtype) * roots).view(seen.dtype) for used, roots in users]
+        gradient = np.zeros_like(seen).view(atoms.dtype)
+        for (used, roots), own, inverse in zip(users, heard, inverses(grams(heard, 1)), strict=True):
+            gradient[used] += (own @ inverse).view(atoms.dtype) * roots
+        columns = times(atoms.T, gradient.view(seen.dtype))
+    return columns.T
 
 
 def _orthonormal(rows: np.ndarray) -> np.ndarray:
     return qr(rows.T, mode="economic", check_finite=False)[0].T
+
+
+def _orthonormal_columns(columns: np.ndarray) -> np.ndarray:
+    """The same for columns, up to signs, by a Cholesky factor where that is accurate."""
+    potrf, trtri = lapack.get_lapack_funcs(("potrf", "trtri"), [columns])
+    scaled = columns * (1 / (np.abs(columns[:, 0]).max() or 1))
+    factor, failed = potrf(scaled.conj().T @ scaled)
+    if failed or factor.diagonal().real.min() < 0.05 * factor.diagonal().real.max():
+        return _orthonormal(columns.T).T
+    return scaled @ trtri(factor)[0]

@@ -4,11 +4,14 @@ No residual is formed. Each chosen column is orthogonalised within the Gram matr
 factor and updates every correlation; the common columns are orthogonalised once for all users.
 """
 
+import math
+
 import numpy as np
 
-from fddsim.compiled import kernel
+from fddsim.compiled import inner, kernel
 from fddsim.downlink.pilots import Pilots
 
+_LARGE = 1024  # antennas
 _DEPENDENT = 1e-10  # a column with less squared norm than this outside the chosen ones adds nothing
 
 
@@ -26,119 +29,156 @@ def joint_omp(
     Users vote for `common` shared columns, then each goes on alone, to sparsity[k] columns or to a residual of
     `eta2` times the noise energy. `eta1` is the least squared correlation that earns a vote.
     """
-    T, M = pilots.matrix.shape
-    correlations = (y.conj() @ pilots.beams.T).conj()
+    (K, T), M = y.shape, pilots.array.M
+    matched, most = pilots.matched(y), int(min(T, M, max(common, sparsity.max())))
     spare_energy = np.sum(np.abs(y) ** 2, axis=1) - eta2 * T * noise
     vote_level = eta1 * (T / M) ** 2  # the rule is stated for ΦF and y scaled by √(M/T)
-    limits = sparsity.astype(np.int64)
-    coefficients = _pursue(pilots.gram, correlations, spare_energy, limits, common, min(T, M), vote_level)
-    return pilots.array.from_beams(coefficients)
+    # Single precision halves the time of a large problem, and serves while it is well posed and has noise.
+    is_single = M > _LARGE and 1.5 * most <= T and np.all(np.sum(np.abs(y) ** 2, axis=1) < 1e6 * T * noise)
+    gram = pilots.single_gram if is_single else pilots.gram
+    real, unit = gram.real.dtype, np.abs(matched).max() or 1.0
+    C, coefficients = (np.stack([matched.real, matched.imag], axis=1) / unit).astype(real), np.zeros((K, M), complex)
+    work = np.empty((most, 2, M), real), np.empty(most, np.int64), np.empty((K, most), complex), np.ones((4, M), real)
+    limits = spare_energy / unit**2, sparsity.astype(np.int64), int(common), float(vote_level / unit**2)
+    _pursue(gram, C, *limits, *work, coefficients)
+    return pilots.array.from_beams(unit * coefficients)
 
 
-@kernel
+@kernel("J-OMP")
 def _pursue(
     gram: np.ndarray,
-    C: np.ndarray,
+    C: np.ndarray,  # [K, 2, M] each column's correlation with each user's residual
     spare: np.ndarray,
     sparsity: np.ndarray,
     common: int,
-    most: int,
     level: float,
-) -> np.ndarray:
-    K, M = C.shape
-    basis = np.empty((most, 2, M))  # row n: every column's inner product with the n-th orthonormal vector
-    chosen, weights = np.empty(most, np.int64), np.empty((K, most), np.complex128)
-    free = np.ones(M)
-    shared = 0
-    while shared < min(common, most):
-        column = _vote(C, free, sparsity - shared, level)
+    basis: np.ndarray,  # row n: every column's inner product with the n-th orthonormal vector
+    chosen: np.ndarray,
+    weights: np.ndarray,
+    rows: np.ndarray,
+    coefficients: np.ndarray,
+) -> None:
+    K, most, free, scores = len(C), len(basis), rows[0], rows[1]
+    shared = np.int64(0)
+    while shared < common and shared < most:
+        column = _vote(C, free, sparsity, shared, level, scores, rows[2], rows[3])
         if column < 0 or not _extend(gram, basis, shared, column):
             break
         chosen[shared], free[column] = column, 0.0
         for k in range(K):
-            weights[k, shared] = _project_out(C[k], basis[shared], column)
-            spare[k] -= abs(weights[k, shared]) ** 2
+            spare[k] -= _project_out(C[k], basis[shared], column, weights[k], shared)
         shared += 1
 
-    coefficients = np.zeros((K, M), np.complex128)
     for k in range(K):
-        size, unused = shared, free.copy()
-        while size < min(sparsity[k], most) and spare[k] > 0:
-            column = np.argmax(_scores(C[k], unused))
+        size = shared
+        while size < sparsity[k] and size < most and spare[k] > 0:
+            _score(C[k], free, scores)
+            column = _first_largest(scores)
             if not _extend(gram, basis, size, column):
                 break
-            chosen[size], unused[column] = column, 0.0
-            weights[k, size] = _project_out(C[k], basis[size], column)
-            spare[k] -= abs(weights[k, size]) ** 2
+            chosen[size], free[column] = column, 0.0
+            spare[k] -= _project_out(C[k], basis[size], column, weights[k], size)
             size += 1
         for n in range(size - 1, -1, -1):
             value = weights[k, n]
-            for later in chosen[n + 1 : size]:
-                value -= complex(basis[n, 0, later], -basis[n, 1, later]) * coefficients[k, later]
-            coefficients[k, chosen[n]] = value / basis[n, 0, chosen[n]]
-    return coefficients
+            for later in range(n + 1, size):
+                value -= (
+                    complex(basis[n, 0, chosen[later]], -basis[n, 1, chosen[later]]) * coefficients[k, chosen[later]]
+                )
+            coefficients[k, chosen[n]] = value * (1 / basis[n, 0, chosen[n]])
+            free[chosen[n]] = n >= shared
 
 
-@kernel
-def _scores(c: np.ndarray, free: np.ndarray) -> np.ndarray:
-    scores = np.empty(len(c))
-    for j in range(len(c)):
-        scores[j] = (c[j].real ** 2 + c[j].imag ** 2) * free[j]
-    return scores
+@inner
+def _score(c: np.ndarray, free: np.ndarray, scores: np.ndarray) -> None:
+    for j in range(len(scores)):
+        scores[j] = (c[0, j] * c[0, j] + c[1, j] * c[1, j]) * free[j]
 
 
-@kernel
-def _vote(C: np.ndarray, free: np.ndarray, quota: np.ndarray, level: float) -> int:
+@inner
+def _first_largest(values: np.ndarray) -> int:
+    best, highest = 0, values[0]
+    for j in range(len(values)):
+        if values[j] > highest:
+            best, highest = j, values[j]
+    return best
+
+
+@inner
+def _vote(
+    C: np.ndarray,
+    free: np.ndarray,
+    sparsity: np.ndarray,
+    shared: int,
+    level: float,
+    scores: np.ndarray,
+    votes: np.ndarray,
+    totals: np.ndarray,
+) -> int:
     """The column that most users nominate, ties going to the most total correlation; −1 if there is none."""
-    K, M = C.shape
-    votes, totals = np.zeros(M), np.zeros(M)
-    for k in range(K):
-        scores = _scores(C[k], free)
-        totals += scores
-        if quota[k] > 0:
-            cut = max(level, _nth_largest(scores, min(quota[k], M)))
-            for j in range(M):
-                votes[j] += free[j] * (scores[j] >= cut)
-    return int(np.argmax(totals * (votes == votes.max()))) if votes.max() > 0 else -1
+    M = len(free)
+    for j in range(M):
+        votes[j] = totals[j] = 0.0
+    for k in range(len(C)):
+        _score(C[k], free, scores)
+        cut = _cut(scores, sparsity[k] - shared, level) if sparsity[k] > shared else math.inf
+        for j in range(M):
+            totals[j] += scores[j]
+            votes[j] += free[j] if scores[j] >= cut else 0.0
+    most = votes[_first_largest(votes)]
+    for j in range(M):
+        scores[j] = totals[j] if votes[j] == most else 0.0
+    return _first_largest(scores) if most > 0 else -1
 
 
-@kernel
-def _nth_largest(scores: np.ndarray, n: int) -> float:
-    """A level that the n largest scores reach and no other, by bisection: counting vectorises, sorting does not."""
-    low, high = 0.0, 2 * np.sum(scores)
+@inner
+def _cut(scores: np.ndarray, n: int, low: float) -> float:
+    """A level from `low` up that the n largest scores reach and no other, by bisection: counting vectorises."""
+    high, middle = 0.0, low
+    for j in range(len(scores)):
+        high += 2 * scores[j]
     for _ in range(200):
-        middle, count = (low + high) / 2, 0
+        count = 0
         for j in range(len(scores)):
             count += scores[j] >= middle
-        if count == n:
+        if count == n or (count < n and middle == low):
             return middle
         low, high = (middle, high) if count > n else (low, middle)
+        middle = math.sqrt(low * high) if low > 0 else high / 2
     return low
 
 
-@kernel
+@inner
 def _extend(gram: np.ndarray, basis: np.ndarray, size: int, column: int) -> bool:
     """Orthogonalise `column` against the first `size` vectors, into basis[size]. False if it depends on them."""
-    M = len(gram)
-    real, imag = gram[column].real.copy(), -gram[column].imag
-    for n in range(size):
-        x, y = basis[n, 0], basis[n, 1]
-        a, b = x[column], y[column]
-        for j in range(M):
-            real[j] -= x[j] * a + y[j] * b
-            imag[j] -= y[j] * a - x[j] * b
+    real, imag = basis[size, 0], basis[size, 1]
+    for j in range(len(gram)):
+        real[j], imag[j] = gram[column, j].real, -gram[column, j].imag
+    for n in range(0, size, 2):  # two at a time, which halves the stores
+        other = n + 1 if n + 1 < size else n
+        x, y, u, v = basis[n, 0], basis[n, 1], basis[other, 0], basis[other, 1]
+        a, b, c, d = x[column], y[column], u[column], v[column]
+        if other == n:
+            c, d = c - a, d - b
+        for j in range(len(gram)):
+            real[j], imag[j] = (
+                real[j] - x[j] * a - y[j] * b - u[j] * c - v[j] * d,
+                imag[j] - y[j] * a + x[j] * b - v[j] * c + u[j] * d,
+            )
     if real[column] <= _DEPENDENT * gram[column, column].real or real[column] < 1e-20:
         return False
-    scale = 1 / np.sqrt(real[column])
-    for j in range(M):
-        basis[size, 0, j], basis[size, 1, j] = real[j] * scale, imag[j] * scale
+    scale = 1 / math.sqrt(real[column])
+    for j in range(len(gram)):
+        real[j], imag[j] = real[j] * scale, imag[j] * scale
     return True
 
 
-@kernel
-def _project_out(c: np.ndarray, vector: np.ndarray, column: int) -> complex:
-    """Remove the newest orthonormal vector from correlations c, and return the residual's weight on it."""
-    weight = c[column] / vector[0, column]
-    for j in range(len(c)):
-        c[j] -= complex(vector[0, j], vector[1, j]) * weight
-    return weight
+@inner
+def _project_out(c: np.ndarray, vector: np.ndarray, column: int, weights: np.ndarray, n: int) -> float:
+    """Remove the n-th orthonormal vector from correlations c. Stores its weight, and returns that weight's energy."""
+    a, b = c[0, column] / vector[0, column], c[1, column] / vector[0, column]
+    for j in range(c.shape[1]):
+        c[0, j] -= vector[0, j] * a - vector[1, j] * b
+        c[1, j] -= vector[0, j] * b + vector[1, j] * a
+    weights[n] = complex(a, b)
+    return a * a + b * b

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.errors import InputError
-from fddsim.report.labels import is_numeric, point_text, value_text
+from fddsim.report.points import is_numeric, point_text, value_text
 from fddsim.report.statistics import Estimate, decibels, median_interval, paired_difference
 from fddsim.results.reader import ResultArrays
 

@@ -8,8 +8,8 @@ import yaml
 from fddsim.paper.claims import FIGURES, Finding, findings
 from fddsim.report.export import summary_rows, write_table
 from fddsim.report.figures import plot
-from fddsim.report.labels import extent, point_text
 from fddsim.report.output import writing
+from fddsim.report.points import extent, point_text
 from fddsim.report.statistics import number_format
 from fddsim.report.style import FORMATS, save
 from fddsim.results.reader import ResultArrays

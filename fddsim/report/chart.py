@@ -11,7 +11,7 @@ from fddsim.errors import InputError
 from fddsim.report import curves as selection
 from fddsim.report.curves import Curve, Slice
 from fddsim.report.families import BITS, against_bits
-from fddsim.report.labels import extent, is_numeric, is_partial, value_text
+from fddsim.report.points import extent, is_numeric, is_partial, value_text
 from fddsim.report.statistics import ccdf, decibels, mean_interval, median_interval, per_trial, pooled
 from fddsim.report.style import Look, looks, variant
 from fddsim.report.titles import Titles, plain
@@ -23,13 +23,23 @@ Limits = tuple[float | None, float | None]
 
 
 class Series(NamedTuple):
-    """A curve in one panel. With no x it is a level."""
+    """A curve in one panel."""
 
     curve: int
     x: np.ndarray
     y: np.ndarray
     marks: list[int]  # the points that get a marker
     band: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def is_level(self) -> bool:
+        """A value with no place on the x axis, drawn right across."""
+        return len(self.y) > len(self.x)
+
+    def to_edges(self, left: float, right: float) -> "Series":
+        """A distribution, continued flat to those limits."""
+        x = np.r_[min(left, self.x[0]), self.x, max(right, self.x[-1])]
+        return self._replace(x=x, y=np.pad(self.y, 1, "edge"), marks=[mark + 1 for mark in self.marks])
 
 
 @dataclass
@@ -80,7 +90,7 @@ def chart(
         else:
             found = selection.against_key(files, chosen, x, fixed | group)
         for curve in found:
-            title = titles.name(curve.name) if metric in DIAGNOSTICS else titles.scheme(curve.name, curve.file)
+            title = titles.name(curve.name) if metric in DIAGNOSTICS else titles.family(curve)
             title += f" ({titles.name(names[curve.file])})" if len(files) > 1 and metric not in DIAGNOSTICS else ""
             title += f", {titles.point(group)}" if group else ""
             drawn.append((curve, curve.file * len(groups) + n, title + _omitted(curve, metric, x)))

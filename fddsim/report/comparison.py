@@ -5,7 +5,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from fddsim.errors import InputError
-from fddsim.report.labels import point_text, points
+from fddsim.report.points import point_text, points
 from fddsim.report.statistics import mean_interval, paired_difference
 from fddsim.report.text_table import Column, Table
 from fddsim.results.reader import ResultArrays

@@ -7,7 +7,7 @@ import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
-from fddsim.report.labels import is_numeric, points, value_text
+from fddsim.report.points import is_numeric, points, value_text
 from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
 from fddsim.results.reader import ResultArrays
 
@@ -27,12 +27,16 @@ class Curve(NamedTuple):
     file: int  # position among the overlaid files
     values: np.ndarray  # as stored, [axes..., trials] or [axes..., trials, K]
     slices: Mapping[Panel, Slice] = {}
+    members: Sequence[str] = ()  # the schemes of a family
 
 
 def file_names(files: Sequence[ResultArrays]) -> list[str]:
-    """A short name for each file: its stem, or its path where stems repeat."""
+    """A short name for each file: its stem, or its path where stems repeat, or its stem and number."""
     stems = [file.path.stem for file in files]
-    return stems if len(set(stems)) == len(stems) else [str(file.path) for file in files]
+    for names in stems, [str(file.path) for file in files]:
+        if len(set(names)) == len(names):
+            return names
+    return [f"{stem} {number}" for number, stem in enumerate(stems, 1)]
 
 
 def select(files: Sequence[ResultArrays], metric: str, schemes: Sequence[str] | None) -> list[Curve]:

@@ -2,9 +2,9 @@
 
 import math
 import textwrap
+from functools import partial
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ def new_figure(chart: Chart, size: Size, legend: str) -> Figure:
         elif legend == "right":
             _legend(figure, handles, loc="outside right upper")
         elif legend != "none":
-            _legend(grid[0], handles, loc=legend, frameon=True, edgecolor="none", borderpad=0.3)
+            _legend(grid[0], handles, loc=legend, frameon=True, edgecolor="none", borderpad=0.3).set_in_layout(False)
         if chart.note:
             note = "\n".join(_wrapped(line, 60) for line in chart.note.splitlines())
             margin += figure.suptitle(note, style="italic").get_window_extent().height / figure.dpi
@@ -54,7 +54,8 @@ def draw_into(chart: Chart, axes: Axes, legend: str) -> None:
     """In the style of the figure that the user has made."""
     if len(chart.panels) > 1:
         raise InputError(f"this needs {len(chart.panels)} panels, and `ax` is one; use `at` or `by`")
-    handles = _draw(chart, [axes], axes.xaxis.label.get_fontproperties().get_size_in_points())
+    earlier = [line for line in axes.lines if not str(line.get_label()).startswith("_")]
+    handles = earlier + _draw(chart, [axes], axes.xaxis.label.get_fontproperties().get_size_in_points())
     if chart.note:
         axes.set_title(chart.note, loc="right", style="italic", size="small")
     if legend != "none":
@@ -74,19 +75,33 @@ def _draw(chart: Chart, grid: list[Axes], font: float) -> list[Line2D]:
         for series in panel:
             label, look = chart.curves[series.curve]
             lines[series.curve] = _draw_series(axes, series, _pen(look, font) | {"label": label}, bool(chart.x.names))
-    first.autoscale_view()
-    for limits, setter in (chart.x.limits, first.set_xlim), (chart.y.limits, first.set_ylim):
-        if limits != (None, None):
-            setter(*limits)
-    if chart.is_distribution:
-        left, right = first.set_xlim(first.get_xlim())
-        for axes, (_, panel) in zip(grid, chart.panels, strict=True):
-            for line, series in zip(axes.lines[-len(panel) :], panel, strict=True):
-                if len(series.x):
-                    x = np.r_[min(left, series.x[0]), series.x, max(right, series.x[-1])]
-                    line.set(data=(x, np.pad(series.y, 1, "edge")), markevery=[mark + 1 for mark in series.marks])
     _label_axes(grid, chart)
+    first.autoscale_view()
+    for name, axis in ("x", chart.x), ("y", chart.y):
+        own = getattr(first, f"get_{name}lim")()
+        low, high = (found if limit is None else limit for limit, found in zip(axis.limits, own, strict=True))
+        if axis.limits != (None, None):
+            if low >= high:
+                raise InputError(
+                    f"{name}lim leaves nothing to draw, as the values lie from {own[0]:.4g} to {own[1]:.4g}"
+                )
+            getattr(first, f"set_{name}lim")(low, high)
+    if chart.is_distribution:
+        drawn = [
+            (line, series)
+            for axes, (_, panel) in zip(grid, chart.panels, strict=True)
+            for line, series in zip(axes.lines[-len(panel) :], panel, strict=True)
+            if len(series.x)
+        ]
+        _reach_edges(drawn, first)
+        first.callbacks.connect("xlim_changed", partial(_reach_edges, drawn))
     return [lines[n] for n in sorted(lines)]
+
+
+def _reach_edges(drawn: list[tuple[Line2D, Series]], axes: Axes) -> None:
+    for line, series in drawn:
+        whole = series.to_edges(*sorted(axes.get_xlim()))
+        line.set(data=(whole.x, whole.y), markevery=whole.marks)
 
 
 def _check_mathematics(text: str) -> None:
@@ -113,7 +128,7 @@ def _pen(look: Look, font: float) -> dict[str, Any]:
 
 def _draw_series(axes: Axes, series: Series, pen: dict[str, Any], is_named: bool) -> Line2D:
     """A line and its band against numbers; markers and error bars against names."""
-    if len(series.y) > len(series.x):
+    if series.is_level:
         return axes.axhline(series.y[0], **pen | {"marker": "none"})
     (line,) = axes.plot(series.x, series.y, markevery=series.marks, **pen | ({"linestyle": "none"} if is_named else {}))
     if series.band and (is_named or len(series.x) == 1):

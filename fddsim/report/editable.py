@@ -44,6 +44,11 @@ class StyledAxes(Axes):
 class StyledFigure(Figure):
     settings: Any
 
+    def legend(self, *arguments: Any, **options: Any) -> Legend:
+        """It takes the place of any earlier one."""
+        self.legends.clear()
+        return super().legend(*arguments, **options)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         """With TrueType fonts. PdfPages embeds its fonts only when it closes, so there the user's setting holds."""
         fonts: Any = {} if hasattr(fname, "savefig") else {"pdf.fonttype": 42, "ps.fonttype": 42}

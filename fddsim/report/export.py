@@ -11,10 +11,10 @@ import numpy as np
 
 from fddsim.config.grid import columns
 from fddsim.errors import InputError
-from fddsim.report.labels import points, value_text
 from fddsim.report.matfile import write_mat
 from fddsim.report.names import identifiers, spreadsheet_text
 from fddsim.report.output import checked_format, writing
+from fddsim.report.points import points, value_text
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
 from fddsim.report.tex import table
 from fddsim.results.layout import METRICS, QUANTITIES

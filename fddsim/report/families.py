@@ -9,7 +9,7 @@ import numpy as np
 
 from fddsim.errors import InputError
 from fddsim.report.curves import Curve, Fixed, Panel, Slice
-from fddsim.report.labels import points
+from fddsim.report.points import points
 from fddsim.results.reader import ResultArrays
 from fddsim.runner.definition import config_of
 
@@ -22,7 +22,9 @@ def against_bits(files: Sequence[ResultArrays], curves: list[Curve], at: Fixed) 
     for position, file in enumerate(files):
         own = {curve.name: curve.values for curve in curves if curve.file == position and curve.name in file.schemes}
         for name, members in _families(file, list(own)).items():
-            joined.append(Curve(name, position, np.stack([own[m] for m in members]), _slices(file, members, at)))
+            joined.append(
+                Curve(name, position, np.stack([own[m] for m in members]), _slices(file, members, at), members)
+            )
     if not any(part.x for curve in joined for part in curve.slices.values()):
         raise InputError(f"none of these schemes has digital feedback, so there is nothing to draw against {BITS}")
     return joined

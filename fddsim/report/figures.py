@@ -12,7 +12,7 @@ from fddsim.errors import InputError
 from fddsim.report.chart import chart, set_scale
 from fddsim.report.drawing import draw_into, new_figure
 from fddsim.report.output import checked_format, writing
-from fddsim.report.pgfplots import picture
+from fddsim.report.pgfplots import measured, picture
 from fddsim.report.style import FORMATS, LEGENDS, save, size_of
 from fddsim.results.reader import ResultArrays
 
@@ -64,7 +64,7 @@ def plot(
     if output and ending == "tex":
         drawn.x.limits, drawn.y.limits = ax.get_xlim(), ax.get_ylim()
         with writing(Path(output)) as temporary:
-            temporary.write_text(picture(drawn, dimensions, legend), encoding="utf-8")
+            temporary.write_text(picture(drawn, dimensions, legend, measured(figure, ax)), encoding="utf-8")
     elif output:
         save(figure, Path(output))
     return figure

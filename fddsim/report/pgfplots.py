@@ -1,8 +1,11 @@
 """A chart as a pgfplots picture that holds its data."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from fddsim.report.chart import Axis, Chart, Series
 from fddsim.report.style import Look, Size
@@ -15,33 +18,52 @@ _MARKS = {  # each of Matplotlib's, and how far it is turned
     **{"*": ("star", 0), "P": ("+", 0), "X": ("x", 0), "p": ("pentagon*", 0), "h": ("diamond*", 90)},
     "H": ("pentagon*", 180),
 }
-_CORNERS = {"upper left": "north west", "upper right": "north east", "lower left": "south west"}
 
 
-def picture(chart: Chart, size: Size, legend: str) -> str:
+class Measures(NamedTuple):
+    """Of the Matplotlib figure, whose layout the picture follows."""
+
+    width: float  # of a panel, in inches
+    height: float
+    legend_columns: int
+    legend_at: tuple[float, float]  # the centre of a legend inside the panel, as fractions of it
+
+
+def measured(figure: Figure, axes: Axes) -> Measures:
+    box, legend = axes.get_window_extent(), next(iter(figure.legends), axes.get_legend())
+    boxes = [text.get_window_extent() for text in legend.get_texts()] if legend else [box]
+    whole = legend.get_window_extent() if legend else box
+    centre = axes.transAxes.inverted().transform(whole.get_points().mean(axis=0))
+    columns = len({round(each.x0) for each in boxes})
+    return Measures(box.width / figure.dpi, box.height / figure.dpi, columns, (centre[0], centre[1]))
+
+
+def picture(chart: Chart, size: Size, legend: str, measures: Measures) -> str:
     """Both axes must have their limits."""
     rows, columns = size.grid(len(chart.panels))
-    is_grid = len(chart.panels) > 1
     options = [
         f"group style={{group size={columns} by {rows}, y descriptions at=edge left",
         "horizontal sep=8pt, vertical sep=50pt}",
-        f"scale only axis, width={(size.width - 0.6) / columns - 0.1 * is_grid:.2f}in",
-        f"height={size.height_for(rows) / rows - 0.5:.2f}in",
+        f"scale only axis, width={measures.width - 0.15 * (1 + (legend == 'right')) / columns:.2f}in",
+        f"height={measures.height:.2f}in",
         rf"/tikz/font=\fontsize{{{size.font}}}{{{1.2 * size.font:g}}}\selectfont, grid=major, grid style={{black!12}}",
         "unbounded coords=jump, scaled ticks=false, tick label style={/pgf/number format/.cd, fixed, precision=6}",
         *_axis("x", chart.x),
         *_axis("y", chart.y),
-        f"legend cell align=left, {_legend_place(legend, is_grid, size)}",
+        f"legend cell align=left, legend columns={measures.legend_columns}",
+        f"legend style={{draw=none, {_legend_place(legend, columns, measures)}}}",
     ]
-    lines = [r"% Needs \usepackage{pgfplots}, \usepgfplotslibrary{groupplots} and \pgfplotsset{compat=1.16}."]
+    lines = [
+        r"% Needs \usepackage{amsmath,amssymb,pgfplots}, \usepgfplotslibrary{groupplots} and \pgfplotsset{compat=1.16}."
+    ]
     lines += [r"\begin{tikzpicture}"]
     lines += [rf"\definecolor{{curve{n}}}{{HTML}}{{{look.color[1:]}}}" for n, (_, look) in enumerate(chart.curves)]
     lines += [r"\begin{groupplot}[", *(f"  {option}," for option in options), "]"]
     for position, (title, panel) in enumerate(chart.panels):
         heading = "\n".join(filter(None, [title, "" if position else chart.note]))
         lines.append(rf"\nextgroupplot[title={{{tex(heading)}}}]" if heading else r"\nextgroupplot")
-        if position == (columns - 1 if legend == "right" else 0) and legend != "none":
-            levels = {series.curve for _, each in chart.panels for series in each if len(series.y) > len(series.x)}
+        if position == {"right": columns - 1, "below": (rows - 1) * columns}.get(legend, 0) and legend != "none":
+            levels = {series.curve for _, each in chart.panels for series in each if series.is_level}
             for n, (label, look) in enumerate(chart.curves):
                 pen = _pen(n, look, chart) + ", mark=none" * (n in levels)
                 lines.append(rf"\addlegendimage{{{pen}}}\addlegendentry{{{tex(label)}}}")
@@ -58,13 +80,15 @@ def _axis(name: str, axis: Axis) -> Iterator[str]:
         yield f"{name}tick={{{','.join(f'{tick:g}' for tick in axis.ticks)}}}, {name}ticklabels={{{names}}}"
 
 
-def _legend_place(legend: str, is_grid: bool, size: Size) -> str:
+def _legend_place(legend: str, columns: int, measures: Measures) -> str:
     if legend == "right":
-        return "legend pos=outer north east, legend style={draw=none}"
-    if legend != "below":
-        return f"legend pos={_CORNERS.get(legend, 'south east')}, legend style={{draw=none}}"
-    place = "at={(0,1)}, anchor=south west, yshift=22pt" if is_grid else "at={(0.5,0)}, anchor=north, yshift=-28pt"
-    return f"legend columns={max(1, int(size.width / size.font * 4.6))}, legend style={{draw=none, {place}}}"
+        return "at={(1.02,1)}, anchor=north west"
+    if legend == "below":
+        return f"at={{({columns / 2:g},0)}}, anchor=north, yshift=-28pt"
+    across, up = measures.legend_at
+    sides = ("south", "north")[int(up > 0.5)], ("west", "east")[int(across > 0.5)]
+    corner = f"{0.98 if across > 0.5 else 0.02},{0.98 if up > 0.5 else 0.02}"
+    return f"at={{({corner})}}, anchor={' '.join(sides)}, fill opacity=0.8, text opacity=1"
 
 
 def _pen(curve: int, look: Look, chart: Chart) -> str:
@@ -77,21 +101,18 @@ def _pen(curve: int, look: Look, chart: Chart) -> str:
 
 
 def _plots(series: Series, chart: Chart) -> Iterator[str]:
-    x, y, marks = series.x, series.y, series.marks
-    pen = _pen(series.curve, chart.curves[series.curve][1], chart)
-    if not np.isfinite(y).any():
+    pen, (left, right) = _pen(series.curve, chart.curves[series.curve][1], chart), np.array(chart.x.limits, float)
+    if not np.isfinite(series.y).any():
         return
-    if len(y) > len(x):
-        x, y = np.array(chart.x.limits, float), y[[0, 0]]
-    elif chart.is_distribution:
+    if chart.is_distribution:
+        series = series.to_edges(left, right)
+    x, y, marks = series.x, series.y, series.marks
+    kept = np.arange(len(x))
+    if series.is_level:
+        x, y, kept = np.array([left, right]), y[[0, 0]], np.arange(2)
+    elif chart.is_distribution and len(x) > 2 * _MOST_STEPS:
         levels = np.searchsorted(np.abs(y - y[0]), np.linspace(0, 1, _MOST_STEPS), "right") - 1
-        tails = np.r_[0:20, len(x) - 20 : len(x)].clip(0, len(x) - 1)
-        kept = np.arange(len(x)) if len(x) <= 2 * _MOST_STEPS else np.unique([*levels, *tails, *marks])
-        marks = (np.searchsorted(kept, marks) + 1).tolist()
-        x, y = (
-            np.r_[min(chart.x.limits[0] or 0, x[0]), x[kept], max(chart.x.limits[1] or 0, x[-1])],
-            np.pad(y[kept], 1, "edge"),
-        )
+        kept = np.unique([*levels, *kept[:20], *kept[-20:], *marks])
     if series.band and (known := np.isfinite(series.band).all(axis=0)).any():
         at, low, high = x[known], *(edge[known] for edge in series.band)
         low = np.maximum(low, (chart.y.limits[0] or 0) / 10) if chart.y.log else low
@@ -101,8 +122,10 @@ def _plots(series: Series, chart: Chart) -> Iterator[str]:
         else:
             outline = np.r_[at, at[::-1]], np.r_[low, high[::-1]]
             yield _plot(f"draw=none, fill=curve{series.curve}, fill opacity=0.2", *outline) + " -- cycle;"
-    marked = f"mark indices={{{','.join(str(mark + 1) for mark in marks)}}}" if marks else "mark=none"
-    yield _plot(f"{pen}, {marked}", x, y) + ";"
+    if not chart.x.names:
+        yield _plot(f"{pen}, mark=none", x[kept], y[kept]) + ";"
+    if marks:
+        yield _plot(f"{pen}, only marks", x[marks], y[marks]) + ";"
 
 
 def _plot(options: str, x: Iterable[float], y: Iterable[float]) -> str:

@@ -28,7 +28,8 @@ class Size(NamedTuple):
 
     def grid(self, panels: int) -> tuple[int, int]:
         """Rows and columns."""
-        columns = (1 if panels <= 3 else 2) if self.width < 5 else math.ceil(panels / math.ceil(panels / 4))
+        is_narrow = self.width < (1.2 * self.height if self.is_exact else 5)
+        columns = (1 if panels <= 3 else 2) if is_narrow else math.ceil(panels / math.ceil(panels / 4))
         return math.ceil(panels / columns), columns
 
     def height_for(self, rows: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from fddsim.report.labels import extent, point_text, points
+from fddsim.report.points import extent, point_text, points
 from fddsim.report.statistics import (
     decibels,
     fifth_percentile,

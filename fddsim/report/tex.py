@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Mapping
 
-from fddsim.report.labels import extent, points
+from fddsim.report.points import extent, points
 from fddsim.report.tables import summary_columns
 from fddsim.report.titles import DOLLAR, Titles
 from fddsim.results.reader import ResultArrays
@@ -12,10 +12,95 @@ _SYMBOLS = {
     **{character: f"\\{character}" for character in "#%&_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r'\texttt{"}'},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "$": r"$\$$", "\n": "; "},
-    **{"±": r"$\pm$", "×": r"$\times$", "−": "$-$", "-": "-{}", "ℓ": r"$\ell$", "°": r"$^\circ$"},
+    "-": "-{}",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
-_SYMBOLS |= {letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστφχψω", _GREEK.split(), strict=True)}
+_NAMED = [
+    "α",
+    "alpha",
+    "β",
+    "beta",
+    "γ",
+    "gamma",
+    "δ",
+    "delta",
+    "ε",
+    "epsilon",
+    "ζ",
+    "zeta",
+    "η",
+    "eta",
+    "θ",
+    "theta",
+    "ι",
+    "iota",
+    "κ",
+    "kappa",
+    "λ",
+    "lambda",
+    "μ",
+    "mu",
+    "µ",
+    "mu",
+    "ν",
+    "nu",
+    "ξ",
+    "xi",
+    "π",
+    "pi",
+    "ρ",
+    "rho",
+    "σ",
+    "sigma",
+    "τ",
+    "tau",
+    "φ",
+    "phi",
+    "χ",
+    "chi",
+    "ψ",
+    "psi",
+    "ω",
+    "omega",
+    "Γ",
+    "Gamma",
+    "Δ",
+    "Delta",
+    "Θ",
+    "Theta",
+    "Λ",
+    "Lambda",
+    "Π",
+    "Pi",
+    "Σ",
+    "Sigma",
+    "Φ",
+    "Phi",
+    "Ψ",
+    "Psi",
+    "Ω",
+    "Omega",
+    "±",
+    "pm",
+    "×",
+    "times",
+    "·",
+    "cdot",
+    "ℓ",
+    "ell",
+    "≤",
+    "leq",
+    "≥",
+    "geq",
+    "≈",
+    "approx",
+    "∞",
+    "infty",
+    "→",
+    "to",
+]
+_MATHEMATICS = {symbol: f"\\{name} " for symbol, name in zip(_NAMED[::2], _NAMED[1::2], strict=True)}
+_MATHEMATICS |= {"−": "-", "°": r"{}^\circ", "²": "{}^2", "³": "{}^3"}
+_SYMBOLS |= {symbol: f"${command.strip()}$" for symbol, command in _MATHEMATICS.items()}
 _ALWAYS_KNOWN = set("ßøØæÆœŒłŁ–—àáâãäåçèéêëìíîïñòóôõöùúûüýÿćčěńňřśšşťůźżž")
 
 
@@ -24,7 +109,7 @@ def tex(markup: str) -> str:
     pieces = DOLLAR.split(markup)
     is_math = len(pieces) % 2
     return "".join(
-        f"${piece}$"
+        f"${''.join(_MATHEMATICS.get(each, each) for each in piece)}$"
         if n % 2 and is_math
         else "".join(map(_character, unicodedata.normalize("NFC", piece.replace(r"\$", "$"))))
         for n, piece in enumerate(pieces)

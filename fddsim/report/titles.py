@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from fddsim.config.grid import columns
 from fddsim.errors import InputError
-from fddsim.report.labels import is_numeric, value_text
+from fddsim.report.curves import Curve
+from fddsim.report.points import is_numeric, value_text
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import ResultArrays
 from fddsim.runner.definition import config_of
@@ -89,6 +90,15 @@ class Titles:
 
     def scheme(self, name: str, file: int = 0) -> str:
         return self.name(name, self._written[file].get(name) or SCHEMES.get(name))
+
+    def family(self, curve: Curve) -> str:
+        """A scheme's title. Several in one curve have the label that they share, or that of the curve's name."""
+        labels = {self._written[curve.file].get(member) for member in curve.members}
+        if len(labels) == 1 and None not in labels:
+            return self.name(curve.name, labels.pop())
+        if stray := [member for member in curve.members if member in self._labels and member != curve.name]:
+            raise InputError(f"{stray[0]} is one point of the curve {curve.name}; label that")
+        return self.scheme(curve.name, curve.file)
 
     def axis(self, key: str) -> str:
         """With its units."""

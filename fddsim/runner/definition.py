@@ -19,6 +19,7 @@ from fddsim.sources.models import MODELS
 from fddsim.stages.kind import KINDS, ROLES
 from fddsim.stages.schemes import SCHEMES
 
+PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key
 LOCATING = sorted({f"channel.{key}" for source in MODELS.values() for key in source.fingerprinted})
 
 
@@ -32,6 +33,8 @@ def _as_json(config: str) -> str:
     data = parse(config, "a result's config")[0]
     if not isinstance(data, dict) or not all(isinstance(scheme, dict) for scheme in data.get("schemes", [])):
         raise InputError("a result's config is damaged")
+    if isinstance(data.get("solver"), dict):
+        data["solver"].setdefault("longest_step", PLAIN_STEP)
     return json.dumps(data, default=str)
 
 

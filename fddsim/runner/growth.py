@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fddsim.config.load import load_scenario
 from fddsim.errors import InputError
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials, unfinished_headers
 from fddsim.results.layout import SHARED, Header
-from fddsim.runner.definition import config_of, relocated, sealed
+from fddsim.runner.definition import PLAIN_STEP, config_of, fixed_value, relocated, sealed
 from fddsim.runner.differences import differences
 from fddsim.runner.holdings import Holdings, Store
 from fddsim.runner.output import ELSEWHERE
@@ -22,22 +23,27 @@ from fddsim.runner.union import as_far_as, point_map, union
 _AFRESH = "afresh"  # in the identity of an overwrite under way, which shares no numbers with any earlier run
 
 
+def _with_solver_of(asked: Plan, stored: list[Header]) -> Plan:
+    """A result of the plain FISTA step keeps it, so that its trials replay, unless the config asks for another."""
+    is_plain = any(fixed_value(header, "solver.longest_step") == PLAIN_STEP for header in stored)
+    if not is_plain or "longest_step" in asked.scenario.solver.model_fields_set:
+        return asked
+    return Plan(load_scenario(asked.scenario, {"solver.longest_step": PLAIN_STEP}), asked.header.shard)
+
+
 class Growth:
     """The result is the union of what is asked for and the file. Unfinished runs only lend it their numbers."""
 
     def __init__(self, output: Path, asked: Plan, file: ResultFile | None, overwrite: bool) -> None:
         self._output, self._overwrite, self._obstacle = output, overwrite, ""
+        unfinished = [header for header in unfinished_headers(output) if _AFRESH in header.identity or not overwrite]
+        asked = _with_solver_of(asked, [file.header] if file else [] if overwrite else unfinished[:1])
         self.plan, self.header = asked, asked.header
         self.file = self._store(relocated(file.header, asked.header), file) if file else None
         if self.file:
             self._require_same_draws(self.file.header)
             self._widen(as_far_as(self.file.header, self.file.trials.count))
-        unfinished = [
-            header for header in unfinished_headers(output) if not file or header.digest != file.header.digest
-        ]
-        unfinished = [
-            relocated(header, asked.header) for header in unfinished if _AFRESH in header.identity or not overwrite
-        ]
+        unfinished = [relocated(h, asked.header) for h in unfinished if not file or h.digest != file.header.digest]
         fitting = [header for header in unfinished if not self._shared_differences(header)]
         if unfinished and not (fitting or file or overwrite):
             self._require_same_draws(unfinished[0])

@@ -32,7 +32,7 @@ class Task(NamedTuple):
 
 class Plan:
     def __init__(self, scenario: Scenario, shard: tuple[int, int] = (0, 1)) -> None:
-        self._points = scenario.points
+        self.scenario, self._points = scenario, scenario.points
         if 24 * len(self._points) * scenario.trials > memory_limit():
             size = f"{len(self._points)} points of {scenario.trials} trials"
             raise InputError(f"{size} are too many to summarise; lower trials")

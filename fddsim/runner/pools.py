@@ -64,6 +64,11 @@ def open_pool(
             yield pool
 
 
+def needs_no_worker(plan: Plan, workers: int | None) -> bool:
+    """Users' functions get a new process, which imports their modules afresh."""
+    return workers == 1 and not plan.inputs.functions
+
+
 def _here(plan: Plan, task: Task) -> Future[Reply]:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits

@@ -93,7 +93,7 @@ def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:
         return f"Updating {named(growth.file.stale)} in {output}."
     if missing.min() == missing.max():
         return f"Resuming {output} after {total - missing.max()} of {total} trials."
-    return f"Growing {output}, which has {1 - missing.mean() / total:.0%} of what is wanted."
+    return f"Adding to {output}; {1 - missing.mean() / total:.0%} of the numbers are there already."
 
 
 def _report_precision(

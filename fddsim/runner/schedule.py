@@ -130,7 +130,7 @@ class Schedule:
             batch.unsaved[:] = False
         if scraps:
             self._journal.add_scraps(*map(np.concatenate, zip(*scraps, strict=True)))
-        self._saved_at = time.monotonic() if whole or scraps else self._saved_at
+        self._saved_at = time.monotonic() if whole else self._saved_at
 
     def _forecast(self, notify: Callable[[str], None], roughly: str) -> None:
         seconds = self._left * self._seconds / self._timed / self._pool().workers()

@@ -50,7 +50,7 @@ class Lmmse(EstimatorKind, kind="lmmse"):
         return Estimate(*lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
 
     def memory(self, s: Sizes) -> float:
-        return (2 * s.subbands - 1) * s.M**2 + s.T**2
+        return (2 * s.subbands - 1) * s.M**2 + 16 * s.T**2
 
 
 class Floored(Lmmse, kind="floored"):

@@ -62,7 +62,7 @@ class Covariance(PriorKind, kind="covariance"):
         return Prior(x.support, downlink_spectrum(dense_enough(power, array), array))
 
     def memory(self, s: Sizes) -> float:
-        return 3 * s.directions * s.M
+        return 3 * s.directions * s.M + 4 * s.K * s.m**2
 
 
 class AngleDelayPrior(PriorKind, kind="angle_delay"):
@@ -82,7 +82,7 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
         return Prior(angle_delay=estimate_angle_delay(x.Y, x.antennas, x.noise, x.array, subbands, self.iterations))
 
     def memory(self, s: Sizes) -> float:
-        return (500 + 8 * s.K) * s.subbands * s.M + 4 * max(512, s.m) ** 2
+        return (500 + 8 * s.K) * s.subbands * s.M + 32 * max(512, s.m) ** 2
 
 
 class OracleSupport(PriorKind, kind="oracle_support"):

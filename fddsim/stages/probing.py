@@ -89,6 +89,11 @@ class Antenna(OrthonormalProbing, kind="antenna"):
 
         return antenna_pilots(x.T, x.array.M, x.rng)
 
+    def __call__(self, x: ProbingInputs) -> Pilots:
+        from fddsim.downlink.pilots import SomeAntennas
+
+        return SomeAntennas(self.matrix(x), x.array)
+
 
 class Hybrid(MatrixProbing, kind="hybrid"):
     reads = {"array", "T", "prior"}
@@ -117,6 +122,9 @@ class Designed(OrthonormalProbing, kind="designed"):
         assert x.prior.spectrum is not None
         steps = min(max(500 // x.T, 4), 20) if self.iterations is None else self.iterations
         return designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng, beams)
+
+    def memory(self, s: Sizes) -> float:
+        return super().memory(s) + s.K * s.T * (2 * s.T + s.directions / 4)
 
 
 class Selected(ProbingKind, kind="selected"):
@@ -166,7 +174,7 @@ class Adaptive(Designed, kind="adaptive"):
         return best_rehearsed(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
 
     def memory(self, s: Sizes) -> float:
-        return 6 * s.T * s.M + 3 * s.M**2 + 3 * _REHEARSALS * s.K * s.directions
+        return 2 * super().memory(s) + 3 * s.M**2 + 3 * _REHEARSALS * s.K * s.directions
 
 
 class Orthogonal(ProbingKind, kind="orthogonal"):

@@ -1,14 +1,15 @@
 """The downlink's angle-delay covariance, estimated from the uplink pilots. Not in the paper."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
 
 from fddsim.angle_delay import AngleDelay
 from fddsim.geometry import AntennaArray
-from fddsim.uplink.spectrum import quadratic_forms
+from fddsim.packets import LANES
+from fddsim.uplink.spectrum import likelier
 
 _OVERSAMPLING = 4
 _SHARPNESS = 3  # the start is this power of the periodogram, whose sidelobes and noise the steps are slow to remove
@@ -36,13 +37,13 @@ def estimate_angle_delay(
     sounding = _Sounding(antennas, shape)
     across = _to_lags(array.columns, array.carrier_ratio, array.u_max)
     to_lags = _to_lags(subbands, 1, 0), across, _to_lags(array.rows, array.carrier_ratio, 0)
-    lags = []
-    for y, level in zip(whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), strict=True):
-        power = sounding.power(y, level, iterations)
-        for matrix in to_lags:  # each takes the first axis, and puts its own last
-            power = np.tensordot(power, matrix, axes=(0, 1))
+    whitened, levels, lags = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), []
+    for first in range(0, K, LANES):
+        power = sounding.power(whitened[first : first + LANES], levels[first : first + LANES], iterations)
+        for matrix in to_lags:  # each takes the first axis of the grid, and puts its own last
+            power = np.tensordot(power, matrix, axes=(1, 1))
         lags.append(power)
-    return AngleDelay(modes, shares, np.array(lags)[:, None])
+    return AngleDelay(modes, shares, np.concatenate(lags)[:, None])
 
 
 def _grid_size(elements: int) -> int:
@@ -72,23 +73,20 @@ class _Sounding:
         points = np.repeat(np.arange(self._block), len(antennas)), *(np.tile(axis, self._block) for axis in self._place)
         self._lags = np.ravel_multi_index([axis[:, None] - axis for axis in points], self._grid, mode="wrap")
 
-    def power(self, y: np.ndarray, noise: float, iterations: int) -> np.ndarray:
-        """The shares of power on the grid, from vectors y [count, subbands, positions] of unit mean power."""
-        filled = np.zeros((len(y), *self._shape), np.complex64)
-        filled[:, :, *self._place] = y
-        periodogram = sum(np.abs(fft.fftn(each, self._grid)) ** 2 for each in filled).astype(float)
-        g = (periodogram / periodogram.max()) ** _SHARPNESS
-        g *= max(1 - noise, 0.02) / g.sum()
-        blocks = np.concatenate([y[:, start : start + self._block] for start in self._starts])
-        columns, loading = blocks.reshape(len(blocks), -1).T, max(_CAUTION * noise, 1e-6) * np.eye(len(self._lags))
-        for _ in range(iterations):
-            covariance = fft.ifftn(g, norm="forward").ravel()[self._lags] + loading
-            factor = lapack.zpotrf(covariance, lower=True, overwrite_a=True)[0]
-            whitened = lapack.zpotrs(factor, columns, lower=True)[0]
-            half = lapack.zpotri(factor, lower=True)[0]  # the lower triangle of the inverse
-            seen = self._forms(whitened @ whitened.conj().T) / len(blocks)
-            g *= np.maximum(seen, 0) / (2 * self._forms(half) - half.trace().real)
-        return g / g.sum()
-
-    def _forms(self, matrix: np.ndarray) -> np.ndarray:
-        return quadratic_forms(matrix, self._lags, self._grid)
+    def power(self, y: np.ndarray, noise: np.ndarray, iterations: int) -> np.ndarray:
+        """The shares of power on the grid, from vectors y [users, count, subbands, positions] of unit mean power."""
+        filled, grid = np.zeros((*y.shape[:2], *self._shape), np.complex64), (1, 2, 3)
+        filled[..., *self._place] = y
+        # Each periodogram is the DFT of its correlations, which a grid half as fine already gives exactly.
+        coarse = fft.fftn(filled, [size // 2 or 1 for size in self._grid], axes=(2, 3, 4))
+        correlations = fft.ifftn(np.sum(coarse.real**2 + coarse.imag**2, axis=1), axes=grid)
+        lags: Any = np.ix_(*(np.arange(1 - size, size) for size in self._shape))
+        padded = np.zeros((len(y), *self._grid), np.complex64)
+        padded[:, *lags] = correlations[:, *lags]
+        periodogram = np.maximum(fft.fftn(padded, axes=grid).real, 0).astype(float)
+        g = (periodogram / periodogram.max(axis=grid, keepdims=True)) ** _SHARPNESS
+        g *= np.maximum(1 - noise, 0.02).reshape(-1, 1, 1, 1) / g.sum(axis=grid, keepdims=True)
+        blocks = np.concatenate([y[:, :, start : start + self._block] for start in self._starts], axis=1)
+        columns = blocks.reshape(*blocks.shape[:2], -1).swapaxes(1, 2)
+        g = likelier(g, columns, blocks.shape[1], np.maximum(_CAUTION * noise, 1e-6), self._lags, iterations)
+        return g / g.sum(axis=grid, keepdims=True)

@@ -1,20 +1,24 @@
 """Row-sparse recovery: minimise ‖X‖₂,₁ subject to ‖Y − G·X‖_F ≤ bound, by accelerated proximal gradient.
 
-Each iteration is a FISTA step on weight·‖X‖₂,₁ + ½‖Y − G·X‖², of length 1/q since G·Gᴴ = q·I (q² on a panel).
+Each iteration is a FISTA step on weight·‖X‖₂,₁ + ½‖Y − G·X‖². A length of 1/q is always safe, since G·Gᴴ = q·I (q² on
+a panel). Along the moves that are made G is usually flatter, so the step grows, up to `longest_step` times that.
 The weight is steered until the residual meets the bound, and the momentum restarts whenever it points uphill.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.compiled import kernel
+from fddsim.compiled import inner, kernel
 from fddsim.errors import InputError
 from fddsim.geometry import AntennaArray, array_of
-from fddsim.uplink.dictionary import Dictionary, adjoint, dictionary, forward, packets, unpack
-from fddsim.uplink.packets import (
+from fddsim.packets import (
+    LANES,
+    largest,
     load,
+    packets,
     real_dot,
     real_max,
     real_ratio,
@@ -24,6 +28,7 @@ from fddsim.uplink.packets import (
     store,
     total,
 )
+from fddsim.uplink.dictionary import Dictionary, adjoint, dictionary, forward, unpack
 
 # Single precision is used only where the residual must be resolved no finer than this fraction of ‖Y‖.
 _SINGLE_RESOLUTION = 1e-6
@@ -38,6 +43,16 @@ class Solution:
     converged: np.ndarray  # [K] gap ≤ tolerance
 
 
+class _Work(NamedTuple):
+    iterates: np.ndarray  # [2] of packets: the latest two X, in turn
+    correlation: np.ndarray  # packets like X: Gᴴ times the residual
+    spectrum: np.ndarray  # packets for the FFT, which are the correlation's where it needs no more
+    rows: np.ndarray  # L packets
+    residuals: np.ndarray  # [2, 2·m·L] the latest two, in turn, as real and imaginary parts
+    product: np.ndarray  # [m, L] in X's precision: what G gives, or Gᴴ takes
+    parts: np.ndarray  # the same memory, as [2·m·L]
+
+
 def solve_l21(
     Y: np.ndarray,
     antennas: np.ndarray,
@@ -49,6 +64,7 @@ def solve_l21(
     max_iterations: int = 20_000,
     double: bool = False,
     array: AntennaArray | None = None,
+    longest_step: float = 3.0,
 ) -> Solution:
     """Solve for each user's sketch Y [K, m, L], taken at the m distinct `antennas` of M.
 
@@ -56,25 +72,48 @@ def solve_l21(
     within the bound gets X = 0. Arithmetic is in single precision unless `double` or the tolerance needs more.
     On a panel, `antennas` are positions within one polarisation, and G is those rows of `array.uplink_dictionary(q)`.
     """
+    return solve(
+        Y, antennas, array_of(M, array), q, bound, tolerance, max_iterations, double, longest_step, with_X=True
+    )
+
+
+def solve(
+    Y: np.ndarray,
+    antennas: np.ndarray,
+    array: AntennaArray,
+    q: int,
+    bound: float,
+    tolerance: float,
+    max_iterations: int,
+    double: bool,
+    longest_step: float,
+    with_X: bool = False,
+) -> Solution:
+    """As `solve_l21`. A trial needs only the row norms, so X is empty unless asked for."""
     Y, antennas = np.asarray(Y, complex), np.asarray(antennas)
-    array = array_of(M, array)
     M, N = array.positions, math.prod(array.grid_shape(q))
     _check(Y, antennas, M, q, bound)
-    K, _, L = Y.shape
-    sizes = np.linalg.norm(Y.reshape(K, -1), axis=1)
+    K, m, L = Y.shape
+    y = np.ascontiguousarray(Y).view(float).reshape(K, -1)
+    sizes = np.sqrt(np.vecdot(y, y))
     real = np.float64 if double or tolerance * bound < _SINGLE_RESOLUTION * sizes.max() else np.float32
     G = dictionary(antennas.astype(np.int64), array, q, real)
-    count = len(G.roots) * L * G.groups
-    X = packets(K * count, real).reshape(K, count, 2, -1)
-    work = packets(3 * count, real).reshape(3, count, 2, -1)
+    count, product = len(G.gains) * L, np.empty((m, L), G.roots.dtype)
+    iterates, correlation = packets(2 * count, real).reshape(2, count, 2, -1), packets(count, real)
+    spectrum = correlation if G.places.shape[1] == 1 else packets(len(G.roots) * L * G.groups, real)
+    work = _Work(
+        iterates, correlation, spectrum, packets(L, real), np.empty((2, 2 * m * L)), product, product.view(real).ravel()
+    )
+    X, norms = np.zeros((K, count * with_X, 2, LANES), real), np.zeros((K, len(G.gains), 2, LANES), real)
     iterations, gap = np.zeros(K, int), np.zeros(K)
     for k in np.flatnonzero(sizes > bound):  # each problem is scaled to ‖Y‖ = 1, whatever the channel's units
-        scaled_Y = np.ascontiguousarray(Y[k] / sizes[k])
-        iterations[k], gap[k] = _solve(G, scaled_Y, bound / sizes[k], M, N // M, tolerance, max_iterations, X[k], work)
-    unit = unpack(X, G, N)
-    row_norms = np.sqrt(np.einsum("knl,knl->kn", unit.view(real), unit.view(real))) * sizes[:, None]
-    unit *= sizes.astype(real)[:, None, None]
-    return Solution(unit, row_norms, iterations, gap, gap <= tolerance)
+        work.residuals[:], iterates[:] = y[k] / sizes[k], 0
+        settings = bound / sizes[k], math.sqrt(M), N // M, float(longest_step), float(tolerance), int(max_iterations)
+        iterations[k], gap[k] = _solve(G, y[k] / sizes[k], *settings, work, norms[k])
+        if with_X:
+            X[k] = sizes[k] * iterates[1 - iterations[k] % 2]
+    row_norms = unpack(norms, G, N)[..., 0].real * sizes[:, None]
+    return Solution(unpack(X, G, N) if with_X else X, row_norms, iterations, gap, gap <= tolerance)
 
 
 def _check(Y: np.ndarray, antennas: np.ndarray, M: int, q: int, bound: float) -> None:
@@ -86,124 +125,122 @@ def _check(Y: np.ndarray, antennas: np.ndarray, M: int, q: int, bound: float) ->
         raise InputError(f"q must be at least 1 and bound positive; got q = {q} and bound = {bound}")
 
 
-@kernel
+@kernel("the uplink solver")
 def _solve(
     G: Dictionary,
-    Y: np.ndarray,
+    y: np.ndarray,
     bound: float,
-    M: int,
+    root_M: float,
     q: int,
+    longest: float,
     tolerance: float,
     max_iterations: int,
-    X: np.ndarray,
-    work: np.ndarray,
+    work: _Work,
+    norms: np.ndarray,
 ) -> tuple[int, float]:
-    """One user, with ‖Y‖ = 1, from X = 0. Returns the iterations taken and the optimality measure."""
-    change = work[2]  # X minus the X before it
-    change[:] = 0
-    R, R_before, R_ahead = Y.copy(), Y.copy(), Y.copy()
+    """One user from X = 0, with y the real and imaginary parts of Y, of norm 1. Returns the iterations and the gap."""
+    X, R, C = work.iterates, work.residuals, work.correlation
     # Steering harder than this makes the residual swing at high SNR; more gently, it creeps at low SNR.
     gain = 0.15 + 0.7 * bound
-    weight, lower, gap, run = 0.0, 0.0, np.inf, 0
+    weight, lower, gap, run, step = 0.0, 0.0, math.inf, 0, 1.0
     for iteration in range(1, max_iterations + 1):
-        momentum = run / (run + 3)
-        match, size = _extrapolate(R, R_before, momentum, Y, R_ahead)
-        correlation = adjoint(G, R_ahead, work)
-        largest = _largest_row(correlation, Y.shape[1], G.groups)
-        lower = max(lower, (match - bound * size) / largest)  # weak duality holds for any residual
-        if iteration == 1:
-            weight = max(0.4, bound) * largest
-
-        norm, uphill = _proximal_step(X, change, correlation, momentum, 1 / q, weight / q, Y.shape[1], G.groups)
+        momentum, now, before = run / (run + 3), iteration & 1, 1 - (iteration & 1)
+        match, size = _extrapolate(R[now], R[before], momentum, y, work.parts)
+        adjoint(G, work.product, work.spectrum, C)
+        if iteration == 1:  # a step of length 0 leaves X at 0, and finds the strongest row
+            weight = (
+                _greater(0.4, bound)
+                * _proximal_step(X[now], X[before], C, work.rows, norms, 0.0, 0.0, 1.0, G.groups)[2]
+            )
+        norm, uphill, strongest, travel = _proximal_step(
+            X[now], X[before], C, work.rows, norms, momentum, step / q, step * weight / q, G.groups
+        )
+        lower = _greater(lower, (match - bound * size) / strongest)  # weak duality holds for any residual
         run = 0 if uphill else run + 1
-        R, R_before = R_before, R
-        forward(G, X, work, R)
-        residual = _subtract_from(Y, R)
+        forward(G, X[before], work.spectrum, work.product)
+        residual, effect = _new_residual(y, work.parts, R[now], momentum, R[before])
 
         # Adding Gᴴ·R/q, scaled, would remove the excess and raise the ℓ2,1 norm by at most √M times as much.
-        excess = max(0.0, residual - bound)
-        gap = max(1 - lower / (norm + np.sqrt(M) * excess), excess / bound)
+        excess = _greater(0.0, residual - bound)
+        gap = _greater(1 - lower / (norm + root_M * excess), excess / bound)
         if gap <= tolerance:
             break
-        weight *= min(max(bound / residual, 0.5), 2.0) ** gain
+        weight *= (2.0 if bound > 2 * residual else _greater(bound / residual, 0.5)) ** (gain / math.sqrt(step))
+        if step * effect > q * travel:  # G is steeper along this move than the step allowed for
+            step = _greater(1.0, 0.8 * step)
+        else:
+            step = 1.1 * step if 1.1 * step < longest else longest
     return iteration, gap
 
 
-@kernel
+@inner
 def _extrapolate(
-    R: np.ndarray, R_before: np.ndarray, momentum: float, Y: np.ndarray, out: np.ndarray
+    now: np.ndarray, before: np.ndarray, momentum: float, y: np.ndarray, ahead: np.ndarray
 ) -> tuple[float, float]:
-    """The residual at the look-ahead point, by linearity. Returns its Re⟨·, Y⟩ and its norm."""
-    now, before, y, ahead = _reals(R), _reals(R_before), _reals(Y), _reals(out)
+    """The residual at the look-ahead point, by linearity. Returns its inner product with y, and its norm."""
     match, square = 0.0, 0.0
     for i in range(len(y)):
-        ahead[i] = now[i] + momentum * (now[i] - before[i])
-        match += ahead[i] * y[i]
-        square += ahead[i] * ahead[i]
-    return match, np.sqrt(square)
+        ahead[i] = value = now[i] + momentum * (now[i] - before[i])
+        match += value * y[i]
+        square += value * value
+    return match, math.sqrt(square)
 
 
-@kernel
-def _subtract_from(Y: np.ndarray, R: np.ndarray) -> float:
-    """Replace R by Y − R, and return its norm."""
-    y, r = _reals(Y), _reals(R)
-    square = 0.0
+@inner
+def _new_residual(
+    y: np.ndarray, fit: np.ndarray, now: np.ndarray, momentum: float, r: np.ndarray
+) -> tuple[float, float]:
+    """Replace the older residual r by y − fit. Returns its norm, and its squared distance from the look-ahead one."""
+    square, moved = 0.0, 0.0
     for i in range(len(y)):
-        r[i] = y[i] - r[i]
-        square += r[i] * r[i]
-    return np.sqrt(square)
+        value = y[i] - fit[i]
+        change = value - now[i] - momentum * (now[i] - r[i])
+        r[i], square, moved = value, square + value * value, moved + change * change
+    return math.sqrt(square), moved
 
 
-@kernel
-def _reals(matrix: np.ndarray) -> np.ndarray:
-    return matrix.reshape(-1).view(np.float64)
+@inner
+def _greater(a: float, b: float) -> float:
+    """As `max`, which takes far longer to compile."""
+    return b if b > a else a
 
 
-@kernel
-def _largest_row(C: np.ndarray, L: int, groups: int) -> float:
-    largest = spread(C, 0.0)
-    for block in range(0, len(C), L * groups):
-        for first in range(block, block + groups):
-            square = spread(C, 0.0)
-            for j in range(first, first + L * groups, groups):
-                square = square + real_dot(load(C, j), load(C, j))
-            largest = real_max(largest, square)
-    lanes = np.empty_like(C[:1])
-    store(lanes, 0, largest)
-    return np.sqrt(float(lanes.max()))
-
-
-@kernel
+@inner
 def _proximal_step(
     X: np.ndarray,
-    change: np.ndarray,
+    other: np.ndarray,
     C: np.ndarray,
+    rows: np.ndarray,
+    norms: np.ndarray,
     momentum: float,
     step: float,
     shrink: float,
-    L: int,
     groups: int,
-) -> tuple[float, bool]:
-    """X ← X + momentum·change + step·C, with each row's norm then cut by `shrink`. C is overwritten.
+) -> tuple[float, bool, float, float]:
+    """other ← X + momentum·(X − other) + step·C, with each row's norm then cut by `shrink`, and left in `norms`.
 
-    Returns ‖X‖₂,₁, and whether the move went against the proximal gradient.
+    Returns its ℓ2,1 norm, whether the move went against the proximal gradient, the largest norm of a row of C, and
+    the squared distance from the look-ahead point.
     """
     zero, cut, push, length = spread(X, 0.0), spread(X, shrink), spread(X, momentum), spread(X, step)
-    norm, against = 0.0, zero
-    for block in range(0, len(X), L * groups):
-        for first in range(block, block + groups):
-            square = zero
-            for j in range(first, first + L * groups, groups):
-                moved = load(X, j) + scaled(load(change, j), push) + scaled(load(C, j), length)
-                store(C, j, moved)
-                square = square + real_dot(moved, moved)
-            before = real_max(real_sqrt(square), cut)
+    L, norm, against, strongest, travel = len(rows), 0.0, zero, zero, zero
+    for block in range(len(norms) // groups):
+        for group in range(groups):
+            first, square, pull = block * L * groups + group, zero, zero
+            for column in range(L):
+                j = first + column * groups
+                x, c = load(X, j), load(C, j)
+                moved = x + scaled(x - load(other, j), push) + scaled(c, length)
+                store(rows, column, moved)
+                square, pull = square + real_dot(moved, moved), pull + real_dot(c, c)
+            before, strongest = real_max(real_sqrt(square), cut), real_max(strongest, pull)
             factor = real_ratio(before - cut, before)
+            store(norms, block * groups + group, before - cut)
             norm += total(before - cut).real
-            for j in range(first, first + L * groups, groups):
-                new = scaled(load(C, j), factor)
-                moved = new - load(X, j)
-                against = against + real_dot(scaled(load(change, j), push) - moved, moved)
-                store(change, j, moved)
-                store(X, j, new)
-    return norm, total(against).real > 0
+            for column in range(L):
+                j = first + column * groups
+                x, new = load(X, j), scaled(load(rows, column), factor)
+                back = scaled(x - load(other, j), push) - (new - x)
+                against, travel = against + real_dot(back, new - x), travel + real_dot(back, back)
+                store(other, j, new)
+    return norm, total(against).real > 0, math.sqrt(largest(strongest)), total(travel).real

@@ -1,10 +1,11 @@
 """The angular power spectrum, refined by likelihood from the same uplink pilots. Not in the paper."""
 
 import numpy as np
-from scipy.fft import fftn, ifft2
-from scipy.linalg import cholesky, lapack
+from scipy.fft import fftn, ifftn
 
+from fddsim.compiled import kernel
 from fddsim.geometry import AntennaArray, array_in_use
+from fddsim.hermitian import inverses, precision_for
 from fddsim.uplink.sketch import condensed
 
 # A direction is dropped if noise alone could explain it (power under noise/(m·√L)) and it is also weaker
@@ -34,16 +35,11 @@ def estimate_spectrum(
     lags = (columns[:, None] - columns) % shape[0] * shape[1] + (rows[:, None] - rows) % shape[1]
     spectrum = _smoothed(spectrum, centre=1)
     # Rows sit at ℓ/N − 1/2: this sign moves the 1/2 into the data, and leaves G a plain DFT.
-    for y, g in zip(condensed(Y) * (-1.0) ** (columns + rows)[:, None], spectrum, strict=True):
-        if g.any():
-            g *= (np.sum(np.abs(y) ** 2) / (m * L) - noise) / g.sum()
-            for _ in range(iterations):
-                covariance = ifft2(g, norm="forward").ravel()[lags] + max(noise, 1e-8 * g.sum()) * np.eye(m)
-                factor = cholesky(covariance, lower=True, check_finite=False)
-                whitened = lapack.zpotrs(factor, y, lower=True)[0]
-                seen = quadratic_forms(whitened @ whitened.conj().T, lags, shape) / L
-                half = lapack.zpotri(factor, lower=True)[0]  # the lower triangle of Σ⁻¹
-                g *= np.maximum(seen, 0) / (2 * quadratic_forms(half, lags, shape) - half.trace().real)
+    y, heard = condensed(Y) * (-1.0) ** (columns + rows)[:, None], spectrum.any(axis=(1, 2))
+    powers = np.sum(np.abs(y[heard]) ** 2, axis=(1, 2)) / (m * L) - noise
+    spectrum[heard] *= (powers / spectrum[heard].sum(axis=(1, 2)))[:, None, None]
+    if heard.any():
+        spectrum[heard] = likelier(spectrum[heard], y[heard], L, np.maximum(noise, 1e-8 * powers), lags, iterations)
     for _ in range(smoothing):
         spectrum = _smoothed(spectrum, centre=4)
     spectrum = spectrum.reshape(K, -1)
@@ -58,8 +54,32 @@ def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
     return g
 
 
-def quadratic_forms(matrix: np.ndarray, lags: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Re G_ℓᴴ·matrix·G_ℓ for every ℓ: the DFT of the matrix's sums over each antenna lag."""
-    sums = np.zeros(shape, complex)
-    np.add.at(sums.reshape(-1), lags.ravel(), matrix.ravel())
-    return fftn(sums).real
+def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
+    """Powers g [K, grid...] after those steps, for samples y [K, n, ·] that hold the energy of `count` vectors.
+
+    The noise has the variances [K], and `lags` [n, n] numbers the point of the grid's DFT between every two entries.
+    """
+    K, n, axes = len(g), len(lags), tuple(range(1, g.ndim))
+    dtype = precision_for(5 * n * (g.sum(axis=axes) / noise).max())
+    y, g = (y / np.sqrt(noise)[:, None, None]).astype(dtype), g / noise.reshape(K, *[1] * len(axes))
+    for _ in range(steps):
+        correlations = ifftn(g.astype(y.real.dtype), axes=axes, norm="forward").reshape(K, -1)
+        correlations[:, 0] += 1
+        inverse = inverses(correlations.take(lags, axis=1))
+        whitened, sums = inverse @ y, np.zeros((2, *correlations.shape), dtype)
+        for matrices, total in zip((whitened @ whitened.conj().swapaxes(1, 2), inverse), sums, strict=True):
+            _add_by_lag(matrices, lags, total)
+        # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
+        seen, expected = fftn(sums.reshape(2, *g.shape), axes=[axis + 1 for axis in axes], overwrite_x=True).real
+        g *= np.maximum(seen, 0) / (count * expected)
+    return g * noise.reshape(K, *[1] * len(axes))
+
+
+@kernel("the spectrum's estimate")
+def _add_by_lag(matrices: np.ndarray, lags: np.ndarray, sums: np.ndarray) -> None:
+    """Of Hermitian matrices, so that the real part of the sums' DFT needs only one triangle, counted twice."""
+    for k in range(len(matrices)):
+        for i in range(len(lags)):
+            sums[k, 0] += matrices[k, i, i]
+            for j in range(i):
+                sums[k, lags[i, j]] += matrices[k, i, j] + matrices[k, i, j]

@@ -9,13 +9,29 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _FLAGS = ("contract", "reassoc", "nsz")
+
+
+def packets(count: int, real: type) -> np.ndarray:
+    """Zeroed packets that start on a cache line."""
+    size = count * 2 * LANES * np.dtype(real).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(real).reshape(count, 2, LANES)
+
+
+def packed(values: np.ndarray, real: type) -> np.ndarray:
+    """Complex values, a multiple of eight of them, as packets."""
+    found = packets(values.size // LANES, real)
+    found[:, 0], found[:, 1] = values.real.reshape(-1, LANES), values.imag.reshape(-1, LANES)
+    return found
 
 
 class Packet(types.Type):
@@ -83,22 +99,37 @@ def total(typing: Any, packet: Any) -> Any:
     """The sum of the lanes, as a complex number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = [_call(builder, "vector.reduce.fadd", x.type.element(0), x) for x in _parts(builder, arguments[0])]
-        return cgutils.pack_struct(builder, sums)
+        # Both parts are halved together, until one lane of each is left.
+        real, imaginary = _parts(builder, arguments[0])
+        for halves in ([0, 1, 2, 3, 8, 9, 10, 11], 4), ([0, 1, 0, 1, 4, 5, 4, 5], 2), ([0, 0, 0, 0, 4, 4, 4, 4], 1):
+            masks = (ir.VectorType(ir.IntType(32), LANES)([n + shift for n in halves[0]]) for shift in (0, halves[1]))
+            real = imaginary = builder.fadd(*(builder.shuffle_vector(real, imaginary, mask) for mask in masks))
+        return cgutils.pack_struct(builder, [builder.extract_element(real, ir.IntType(32)(n)) for n in (0, 4)])
 
     return _complex(packet.real)(packet), build
+
+
+@intrinsic
+def largest(typing: Any, packet: Any) -> Any:
+    """The largest real part among the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _parts(builder, arguments[0])[0]
+        return _call(builder, "vector.reduce.fmax", lanes.type.element, lanes)
+
+    return packet.real(packet), build
 
 
 def _complex(real: Any) -> Any:
     return types.complex64 if real == types.float32 else types.complex128
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    """An LLVM vector intrinsic whose result has the type of its first argument."""
-    signature = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """An LLVM vector intrinsic."""
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
     suffix = f"v{LANES}{arguments[-1].type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, arguments, fastmath=_FLAGS)
+    return builder.call(function, arguments, fastmath=(*_FLAGS, "nnan"))
 
 
 class _Lanes:
@@ -123,36 +154,45 @@ class _Lanes:
         return self._apply("fdiv", other)
 
     def call(self, name: str, *others: "_Lanes") -> "_Lanes":
-        return _Lanes(self.builder, _call(self.builder, name, self.value, *(other.value for other in others)))
+        return _Lanes(
+            self.builder, _call(self.builder, name, self.value.type, self.value, *(other.value for other in others))
+        )
 
     def zero(self) -> "_Lanes":
         return _Lanes(self.builder, self.value.type(None))
 
 
-def _lanewise(formula: Callable[..., tuple[_Lanes, _Lanes]]) -> Any:
-    """A function of one or two packets, from a formula on their real and imaginary parts."""
+Formula = Callable[..., tuple[_Lanes, _Lanes]]  # on the real and imaginary parts of one or two packets
 
+
+def _builder(formula: Formula) -> Callable[..., Any]:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [_Lanes(builder, part) for packet in arguments for part in _parts(builder, packet)]
         return cgutils.pack_array(builder, [part.value for part in formula(*parts)])
 
+    return build
+
+
+def _lanewise(formula: Formula) -> Any:
     if formula.__code__.co_argcount == 2:
-        return intrinsic(lambda typing, x: (x(x), build))
-    return intrinsic(lambda typing, x, y: (x(x, y), build))
+        return intrinsic(lambda typing, x: (x(x), _builder(formula)))
+    return intrinsic(lambda typing, x, y: (x(x, y), _builder(formula)))
 
 
-def _overload(symbol: Any, function: Any) -> None:
-    overload(symbol)(lambda x, y: (lambda x, y: function(x, y)) if isinstance(x, Packet) and x == y else None)
+def _operator(symbol: Any, formula: Formula) -> None:
+    type_callable(symbol)(lambda typing: lambda x, y: x if isinstance(x, Packet) and x == y else None)
+    lower_builtin(symbol, Packet, Packet)(_builder(formula))
 
 
 # Formulas on a + jb and c + jd.
-_overload(operator.add, _lanewise(lambda a, b, c, d: (a + c, b + d)))
-_overload(operator.sub, _lanewise(lambda a, b, c, d: (a - c, b - d)))
-_overload(operator.mul, _lanewise(lambda a, b, c, d: (a * c - b * d, a * d + b * c)))
+_operator(operator.add, lambda a, b, c, d: (a + c, b + d))
+_operator(operator.sub, lambda a, b, c, d: (a - c, b - d))
+_operator(operator.mul, lambda a, b, c, d: (a * c - b * d, a * d + b * c))
+times_conjugate = _lanewise(lambda a, b, c, d: (a * c + b * d, b * c - a * d))
 times_j = _lanewise(lambda a, b: (b.zero() - b, a))
-conjugate = _lanewise(lambda a, b: (a, b.zero() - b))
 real_dot = _lanewise(lambda a, b, c, d: (a * c + b * d, a.zero()))
 scaled = _lanewise(lambda a, b, c, d: (a * c, b * c))
 real_ratio = _lanewise(lambda a, b, c, d: (a / c, a.zero()))
 real_max = _lanewise(lambda a, b, c, d: (a.call("maxnum", c), a.zero()))
 real_sqrt = _lanewise(lambda a, b: (a.call("sqrt"), a.zero()))
+imaginary_part = _lanewise(lambda a, b: (b, a.zero()))
