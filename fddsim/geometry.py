@@ -182,11 +182,14 @@ def grid(N: int) -> np.ndarray:
 def steering_factors(u: np.ndarray, M: int) -> tuple[np.ndarray, np.ndarray]:
     """Two tables of about √M rows, [B, ...], with a(u)_i = coarse[i // B]·fine[i % B]."""
     size = math.isqrt(M - 1) + 1
-    tables = np.ones((2, size, *u.shape), complex)
-    for table, step in zip(tables, np.exp(2j * np.pi * np.stack([size * u, u])), strict=True):
+    coarse, fine = np.empty((2, size, *u.shape), complex)
+    step = np.exp(2j * np.pi * u)
+    for table in fine, coarse:
+        table[0] = 1
         for row in range(1, size):
             np.multiply(table[row - 1], step, out=table[row])
-    return tables[0], tables[1]
+        step = table[-1] * step
+    return coarse, fine
 
 
 def require_line(M: int, what: str, cure: str) -> None:

@@ -63,6 +63,7 @@ class Scattering:
         if antennas is not None:
             pol, position = np.divmod(antennas, array.positions)
             high, low = np.divmod(position, len(fast))
+            high += pol * slow.shape[1]
         h = np.empty((K, L * len(frequencies), array.M if antennas is None else len(antennas)), complex)
         for k in range(K):
             turned = gains[k]
@@ -72,7 +73,9 @@ class Scattering:
                 padded = (turned[:, None, None] * slow[:, :, k]).reshape(-1, R) @ fast[:, k].T
                 h[k] = padded.reshape(len(turned), len(slow), -1)[..., : array.positions].reshape(len(turned), -1)
             else:
-                h[k] = turned @ (slow[pol, high, k] * fast[low, k]).T
+                responses = slow[:, :, k].reshape(-1, R)[high]
+                responses *= fast[:, k][low]
+                h[k] = turned @ responses.T
         return h.reshape(K, L, len(frequencies), -1)
 
     def support(self, array: AntennaArray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.hermitian import cholesky_if_safe
+from fddsim.hermitian import cholesky_if_safe, upper_gram
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
 _INDEPENDENT = 1e-8  # of a user's squared norm must lie outside the others' span, for it to be served with them
@@ -20,7 +20,7 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
             beams[norms[:, 0] > 0] = zero_forcing(H[norms[:, 0] > 0])
         return beams
     if (factor := cholesky_if_safe(gram)) is not None:
-        return lapack.zpotrs(factor, np.diag(1 / norms[:, 0]))[0] / norms @ H
+        return (lapack.zpotrs(factor, np.eye(len(H), dtype=complex))[0] * (1 / (norms * norms.T))) @ H
     if is_rank_deficient(H):
         return np.linalg.pinv(H.conj(), rtol=_RANK_TOLERANCE).T
     return np.linalg.pinv(H.conj() / norms, rtol=_RANK_TOLERANCE).T / norms
@@ -36,7 +36,7 @@ def is_rank_deficient(H: np.ndarray) -> bool:
 
 def _unit_gram(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """That of the rows at norm 1, so that one huge or tiny estimate is not taken for a loss of rank; and the norms."""
-    gram = H @ H.conj().T
+    gram = upper_gram(np.asarray(H, complex)).conj()
     norms = np.sqrt(gram.diagonal().real)[:, None]
     scales = 1 / np.where(norms > 0, norms, 1)
     return gram * (scales * scales.T), norms

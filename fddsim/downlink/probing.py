@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import lapack, qr
+from scipy.sparse import csr_array
 
 from fddsim.covariance import Spectrum
 from fddsim.geometry import AntennaArray, array_of
@@ -87,19 +88,20 @@ def _design(start: np.ndarray, atoms: np.ndarray, power: np.ndarray, P: float, i
     strongest = (power @ np.vecdot(atoms, atoms)).max()
     columns: np.ndarray = np.ascontiguousarray(start.T, precision_for(P * strongest))
     atoms, power = (each.astype(columns.real.dtype) for each in (atoms, min(P, 1e11 / strongest) * power))
-    users = [(used, np.sqrt(weights[used, None])) for weights in power if len(used := np.flatnonzero(weights))]
+    user, ray = np.nonzero(power)  # each user's rays are consecutive rows below
+    roots, ends = np.sqrt(power[user, ray]), np.flatnonzero(np.diff(user)) + 1
+    to_rows = csr_array((roots, (np.arange(len(ray)), ray)), (len(ray), len(atoms)))
+    to_rays, solved = to_rows.T, np.empty((len(ray), len(start)), columns.dtype)
 
-    def times(real: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def times(real: np.ndarray | csr_array, matrix: np.ndarray) -> np.ndarray:
         return (real @ np.ascontiguousarray(matrix).view(real.dtype)).view(matrix.dtype)
 
     columns = times(atoms.T, times(atoms, columns) * power.sum(axis=0)[:, None])
     for _ in range(iterations):
-        seen = times(atoms, _orthonormal_columns(columns))
-        heard = [(seen.take(used, axis=0).view(atoms.dtype) * roots).view(seen.dtype) for used, roots in users]
-        gradient = np.zeros_like(seen).view(atoms.dtype)
-        for (used, roots), own, inverse in zip(users, heard, inverses(grams(heard, 1)), strict=True):
-            gradient[used] += (own @ inverse).view(atoms.dtype) * roots
-        columns = times(atoms.T, gradient.view(seen.dtype))
+        heard = np.split(times(to_rows, times(atoms, _orthonormal_columns(columns))), ends)
+        for own, inverse, out in zip(heard, inverses(grams(heard, 1)), np.split(solved, ends), strict=True):
+            np.matmul(own, inverse, out=out)
+        columns = times(atoms.T, times(to_rays, solved))
     return columns.T
 
 

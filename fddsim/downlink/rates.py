@@ -5,9 +5,10 @@ import numpy as np
 
 def sinr(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """|h_iᴴt_i|² / (1 + Σ_{j≠i} |h_iᴴt_j|²) for each user i, the beams t carrying their power."""
-    gains = np.abs(H.conj() @ beams.swapaxes(-1, -2)) ** 2
-    own = np.eye(H.shape[-2], dtype=bool)
-    return gains[..., own] / (1 + np.where(own, 0, gains).sum(axis=-1))
+    products, users = H.conj() @ beams.swapaxes(-1, -2), np.arange(H.shape[-2])
+    own = np.abs(products[..., users, users]) ** 2
+    products[..., users, users] = 0
+    return own / (1 + np.vecdot(products, products).real)
 
 
 def user_rates(H: np.ndarray, beams: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ def link_name(text: str) -> str:
     return "%2E" if text == "." else text.replace("%", "%25").replace("/", "%2F")
 
 
+@lru_cache(maxsize=4096)
 def dataset_path(name: str, scheme: str = SHARED) -> str:
     """Where a quantity is stored."""
     if scheme == SHARED:

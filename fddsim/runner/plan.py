@@ -80,6 +80,7 @@ class Plan:
         return as_records(self.header, cells[:, self.order.argsort()])
 
     def _cells(self, task: Task) -> Iterator[np.ndarray]:
+        np.empty(30 * 2**20, np.uint8)  # once it has freed such a block, glibc reuses smaller ones without page faults
         blank, memory, stored = blank_cells(self.header, 1), Memory(), set(self.header.datasets)
         for row, (trial, point) in enumerate(zip(task.trials.tolist(), task.points.tolist(), strict=True)):
             memory = memory if row and trial == task.trials[row - 1] else Memory()
@@ -103,7 +104,8 @@ class Plan:
         link = Link(point, trial, memory)
         values: dict[str, Any] = {}
         absent_users = np.full(self.header.users - point.K, np.nan)
-        for scheme in (scheme for scheme, is_wanted in zip(point.schemes, wanted, strict=False) if is_wanted):
+        schemes = [scheme for scheme, is_wanted in zip(point.schemes, wanted, strict=False) if is_wanted]
+        for scheme in schemes[:: -1 if trial == 1 else 1]:  # so that two new workers compile different kernels at once
             scores = scheme_scores(link, scheme)
             scores["user_rate"] = np.append(scores["user_rate"], absent_users)
             values |= {dataset_path(name, scheme.name): value for name, value in scores.items()}

@@ -148,10 +148,8 @@ def _solve(
         match, size = _extrapolate(R[now], R[before], momentum, y, work.parts)
         adjoint(G, work.product, work.spectrum, C)
         if iteration == 1:  # a step of length 0 leaves X at 0, and finds the strongest row
-            weight = (
-                _greater(0.4, bound)
-                * _proximal_step(X[now], X[before], C, work.rows, norms, 0.0, 0.0, 1.0, G.groups)[2]
-            )
+            strongest = _proximal_step(X[now], X[before], C, work.rows, norms, 0.0, 0.0, 1.0, G.groups)[2]
+            weight = _greater(0.65 if longest > 1 else 0.4, bound) * strongest  # long steps gain from a sparser start
         norm, uphill, strongest, travel = _proximal_step(
             X[now], X[before], C, work.rows, norms, momentum, step / q, step * weight / q, G.groups
         )
@@ -167,9 +165,9 @@ def _solve(
             break
         weight *= (2.0 if bound > 2 * residual else _greater(bound / residual, 0.5)) ** (gain / math.sqrt(step))
         if step * effect > q * travel:  # G is steeper along this move than the step allowed for
-            step = _greater(1.0, 0.8 * step)
+            step = _greater(1.0, 0.7 * step)
         else:
-            step = 1.1 * step if 1.1 * step < longest else longest
+            step = 1.3 * step if 1.3 * step < longest else longest
     return iteration, gap
 
 

@@ -60,17 +60,18 @@ def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: 
     The noise has the variances [K], and `lags` [n, n] numbers the point of the grid's DFT between every two entries.
     """
     K, n, axes = len(g), len(lags), tuple(range(1, g.ndim))
+    long_axes = [axis for axis in axes if g.shape[axis] > 1] or axes
     dtype = precision_for(5 * n * (g.sum(axis=axes) / noise).max())
     y, g = (y / np.sqrt(noise)[:, None, None]).astype(dtype), g / noise.reshape(K, *[1] * len(axes))
     for _ in range(steps):
-        correlations = ifftn(g.astype(y.real.dtype), axes=axes, norm="forward").reshape(K, -1)
+        correlations = ifftn(g.astype(y.real.dtype), axes=long_axes, norm="forward").reshape(K, -1)
         correlations[:, 0] += 1
         inverse = inverses(correlations.take(lags, axis=1))
         whitened, sums = inverse @ y, np.zeros((2, *correlations.shape), dtype)
         for matrices, total in zip((whitened @ whitened.conj().swapaxes(1, 2), inverse), sums, strict=True):
             _add_by_lag(matrices, lags, total)
         # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
-        seen, expected = fftn(sums.reshape(2, *g.shape), axes=[axis + 1 for axis in axes], overwrite_x=True).real
+        seen, expected = fftn(sums.reshape(2, *g.shape), axes=[axis + 1 for axis in long_axes], overwrite_x=True).real
         g *= np.maximum(seen, 0) / (count * expected)
     return g * noise.reshape(K, *[1] * len(axes))
 
