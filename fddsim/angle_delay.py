@@ -73,4 +73,5 @@ def _strongest(lags: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         rows = qr(times(rows).T, mode="economic", check_finite=False)[0].T
     values, mixtures = eigh((rows.conj() @ times(rows).T).astype(complex), check_finite=False)
     vectors = mixtures[:, ::-1][:, :count].T @ rows
+    vectors *= np.exp(-1j * np.angle(vectors @ start[0, :, 0]))[:, None]  # or else rounding would choose their phases
     return scale * np.maximum(values[::-1][:count], 0), vectors.reshape(len(vectors), shape[0], -1)

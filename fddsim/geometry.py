@@ -104,11 +104,14 @@ class AntennaArray:
 
     def to_beams(self, h: np.ndarray) -> np.ndarray:
         """Fᴴ·h along the last axis."""
-        return self._transformed(fft.fft, np.multiply(h, self._signs, dtype=complex, order="C"))
+        return self._transformed(fft.fft, self._signed(h))
 
     def from_rows(self, rows: np.ndarray) -> np.ndarray:
         """rows·F."""
-        return self._transformed(fft.ifft, np.multiply(rows, self._signs, dtype=complex, order="C"))
+        return self._transformed(fft.ifft, self._signed(rows))
+
+    def _signed(self, values: np.ndarray) -> np.ndarray:
+        return np.multiply(values, self._signs, out=np.empty(np.shape(values), complex))
 
     def _transformed(self, along: Callable[..., np.ndarray], values: np.ndarray) -> np.ndarray:
         """In place."""

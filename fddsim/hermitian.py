@@ -33,6 +33,8 @@ def precision_for(strongest: float) -> type:
 
 def upper_gram(rows: np.ndarray) -> np.ndarray:
     """The upper triangle of conj(rows)·rowsᵀ, which is all that LAPACK reads, at half a product's cost."""
+    if not rows.size:
+        return np.zeros((len(rows), len(rows)), complex, order="F")
     return (blas.cherk if rows.dtype == np.complex64 else blas.zherk)(1.0, rows.T, trans=2)
 
 

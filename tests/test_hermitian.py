@@ -83,3 +83,18 @@ def test_a_large_pursuit_in_single_precision_matches_that_in_double(monkeypatch)
     double = fdd.joint_omp(*problem)
     monkeypatch.setattr(pursuit, "_LARGE", 0)
     assert 0 < np.abs(fdd.joint_omp(*problem) - double).max() < 1e-5
+
+
+def test_repeated_pilots_and_antennas_keep_their_accuracy(monkeypatch):
+    rng, spectrum = np.random.default_rng(0), fdd.Spectrum(128, np.array([0.1, 0.3]), np.array([[0.9, 0.1]]))
+    Phi = np.tile(spectrum.atoms.conj() / 11, (200, 1))
+    assert np.linalg.eigvalsh(fdd.lmmse(Phi, np.zeros((1, 400)), np.array([5e-3]), spectrum)[1]).min() > -1e-8
+
+    pilots = fdd.Pilots(np.tile(fdd.gaussian_pilots(15, 128, rng), (4, 1)))
+    problem = pilots, pilots.sound(normal(rng, 4, 128)) + 0.1 * normal(rng, 4, 60), np.full(4, 0.01), np.full(4, 30)
+    double = fdd.joint_omp(*problem, 0, 0, 0.5)
+    monkeypatch.setattr(pursuit, "_LARGE", 0)
+    assert np.abs(fdd.joint_omp(*problem, 0, 0, 0.5) - double).max() < 1e-3
+
+    antennas, Y = np.array([0, 0, 3, 4]), normal(rng, 1, 4, 3)
+    assert fdd.estimate_spectrum(Y, antennas, 0.1, np.ones((1, 16)), 2, 0).sum() > 0

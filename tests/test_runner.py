@@ -264,7 +264,7 @@ def test_the_first_run_compiles_each_kernel_once_and_says_so(tmp_path):
     first, second = (
         subprocess.run([*line, "--overwrite"], cwd=tmp_path, env=cold, capture_output=True, text=True) for _ in "12"
     )
-    assert (first.stderr.count("Compiling the uplink solver"), second.stderr) == (1, "")
+    assert (first.stderr.count("Compiling the uplink solver"), second.stderr.strip()) == (1, "")
 
 
 def test_an_edit_to_any_kernel_file_gives_all_kernels_a_new_cache(tmp_path):

@@ -39,8 +39,12 @@ def lmmse(
         each = [lmmse(pilots, *subband, spectrum, floors) for subband in zip(y, noise, strict=True)]
         return np.stack([found[0] for found in each]), np.stack([found[1] for found in each])
     floors = np.zeros(len(noise)) if floors is None else floors
+    if not len(pilots):  # as one that measures nothing
+        return lmmse(np.zeros((1, spectrum.M)), np.zeros((*y.shape[:-1], 1)), noise, spectrum, floors)
     pilots, y, noise, unit = _normalized(pilots, y, noise, spectrum)
-    strongest = spectrum.M * np.vecdot(pilots, pilots).real.max() / max(noise.min(), 1e-300)
+    # A bound on the eigenvalues of any ΦRΦᴴ over the noise, with a margin for the cancellation in the error.
+    loudest = np.abs(pilots @ pilots.conj().T).sum(axis=1).max()
+    strongest = 3 * loudest * (spectrum.M + floors.max() / unit) / max(noise.min(), 1e-300)
     atoms: np.ndarray = spectrum.atoms.astype(precision_for(strongest) if spectrum.M > _SMALL else complex, copy=False)
     herk, explained = blas.get_blas_funcs("herk", [atoms]), np.zeros((spectrum.M,) * 2, atoms.dtype, order="F")
     gains, floored = np.zeros((*y.shape[:-1], len(atoms)), atoms.dtype), np.zeros(y.shape, complex)

@@ -86,7 +86,7 @@ class SomeAntennas(Pilots):
         pols, columns, rows = array.shape
         sounded = np.bincount(self._antennas, minlength=array.M).reshape(array.shape)
         # Periods enough for any lag, and zeros for those between the polarisations, which no pilot joins.
-        self._lags = np.zeros((3 * pols, 2 * columns, 2 * rows), complex)
+        self._lags = np.zeros((3 * pols - 2, 2 * columns, 2 * rows), complex)
         self._lags[::3] = np.tile(np.fft.fft2(sounded) / array.positions, (2, 2))
         pol, column, row = np.unravel_index(np.arange(array.M), array.shape)
         self._later = np.ravel_multi_index((2 * pol, column + columns, row + rows), self._lags.shape)

@@ -14,10 +14,10 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
     if H.ndim > 2:
         return np.stack([zero_forcing(each) for each in H])
     gram, norms = _unit_gram(H)
-    if not norms.all():
+    if not (served := norms[:, 0] != 0).all() or not len(H):
         beams = np.zeros_like(H, complex)
-        if norms.any():
-            beams[norms[:, 0] > 0] = zero_forcing(H[norms[:, 0] > 0])
+        if served.any():
+            beams[served] = zero_forcing(H[served])
         return beams
     if (factor := cholesky_if_safe(gram)) is not None:
         return (lapack.zpotrs(factor, np.eye(len(H), dtype=complex))[0] * (1 / (norms * norms.T))) @ H
@@ -149,7 +149,7 @@ def served_power(beams: np.ndarray, P: float) -> np.ndarray:
 
 def equal_power(beams: np.ndarray, P: float) -> np.ndarray:
     """Each non-zero beam scaled to power P/K."""
-    norms = np.sqrt(np.vecdot(beams, beams).real)[..., None]
+    norms = np.sqrt(np.vecdot(beams, 1.0 * beams).real)[..., None]
     return beams * (np.sqrt(P / beams.shape[-2]) / np.where(norms > 0, norms, 1))
 
 

@@ -55,9 +55,9 @@ def designed_pilots(
     With a mask of `beams` [M], the covariances are projected on those, and the pilots lie in their span.
     """
     array = array_of(spectrum.M, spectrum.array)
-    beams = np.ones(array.M, bool) if beams is None else beams
-    if beams.sum() <= T and not beams.all():
+    if beams is not None and (beams.sum() <= T or not spectrum.power.any()):
         return beam_mixtures(T, beams, array, rng)
+    beams = np.ones(array.M, bool) if beams is None else beams
     pilots, phases = gaussian_pilots(T, array.M, rng), array.beam_phases[beams]
     if not spectrum.power.any():
         return _orthonormal(pilots)

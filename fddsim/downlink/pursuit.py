@@ -12,7 +12,8 @@ from fddsim.compiled import inner, kernel
 from fddsim.downlink.pilots import Pilots
 
 _LARGE = 1024  # antennas
-_DEPENDENT = 1e-10  # a column with less squared norm than this outside the chosen ones adds nothing
+# By precision, the share of its squared norm that a column needs outside the chosen ones, to add anything.
+_DEPENDENT = {"float64": 1e-10, "float32": 1e-3}
 
 
 def joint_omp(
@@ -39,8 +40,8 @@ def joint_omp(
     real, unit = gram.real.dtype, np.abs(matched).max() or 1.0
     C, coefficients = (np.stack([matched.real, matched.imag], axis=1) / unit).astype(real), np.zeros((K, M), complex)
     work = np.empty((most, 2, M), real), np.empty(most, np.int64), np.empty((K, most), complex), np.ones((4, M), real)
-    limits = spare_energy / unit**2, sparsity.astype(np.int64), int(common), float(vote_level / unit**2)
-    _pursue(gram, C, *limits, *work, coefficients)
+    spare, level, dependent = spare_energy / unit**2, float(vote_level / unit**2), _DEPENDENT[real.name]
+    _pursue(gram, C, spare, sparsity.astype(np.int64), int(common), level, dependent, *work, coefficients)
     return pilots.array.from_beams(unit * coefficients)
 
 
@@ -52,6 +53,7 @@ def _pursue(
     sparsity: np.ndarray,
     common: int,
     level: float,
+    dependent: float,
     basis: np.ndarray,  # row n: every column's inner product with the n-th orthonormal vector
     chosen: np.ndarray,
     weights: np.ndarray,
@@ -62,7 +64,7 @@ def _pursue(
     shared = np.int64(0)
     while shared < common and shared < most:
         column = _vote(C, free, sparsity, shared, level, scores, rows[2], rows[3])
-        if column < 0 or not _extend(gram, basis, shared, column):
+        if column < 0 or not _extend(gram, basis, shared, column, dependent):
             break
         chosen[shared], free[column] = column, 0.0
         for k in range(K):
@@ -74,7 +76,7 @@ def _pursue(
         while size < sparsity[k] and size < most and spare[k] > 0:
             _score(C[k], free, scores)
             column = _first_largest(scores)
-            if not _extend(gram, basis, size, column):
+            if not _extend(gram, basis, size, column, dependent):
                 break
             chosen[size], free[column] = column, 0.0
             spare[k] -= _project_out(C[k], basis[size], column, weights[k], size)
@@ -149,7 +151,7 @@ def _cut(scores: np.ndarray, n: int, low: float) -> float:
 
 
 @inner
-def _extend(gram: np.ndarray, basis: np.ndarray, size: int, column: int) -> bool:
+def _extend(gram: np.ndarray, basis: np.ndarray, size: int, column: int, dependent: float) -> bool:
     """Orthogonalise `column` against the first `size` vectors, into basis[size]. False if it depends on them."""
     real, imag = basis[size, 0], basis[size, 1]
     for j in range(len(gram)):
@@ -165,7 +167,7 @@ def _extend(gram: np.ndarray, basis: np.ndarray, size: int, column: int) -> bool
                 real[j] - x[j] * a - y[j] * b - u[j] * c - v[j] * d,
                 imag[j] - y[j] * a + x[j] * b - v[j] * c + u[j] * d,
             )
-    if real[column] <= _DEPENDENT * gram[column, column].real or real[column] < 1e-20:
+    if real[column] <= dependent * gram[column, column].real or real[column] < 1e-20:
         return False
     scale = 1 / math.sqrt(real[column])
     for j in range(len(gram)):

@@ -83,10 +83,10 @@ class _Sounding:
         lags: Any = np.ix_(*(np.arange(1 - size, size) for size in self._shape))
         padded = np.zeros((len(y), *self._grid), np.complex64)
         padded[:, *lags] = correlations[:, *lags]
-        periodogram = np.maximum(fft.fftn(padded, axes=grid).real, 0).astype(float)
+        periodogram = np.maximum(fft.fftn(padded, axes=grid).real, 1e-30).astype(float)
         g = (periodogram / periodogram.max(axis=grid, keepdims=True)) ** _SHARPNESS
         g *= np.maximum(1 - noise, 0.02).reshape(-1, 1, 1, 1) / g.sum(axis=grid, keepdims=True)
         blocks = np.concatenate([y[:, :, start : start + self._block] for start in self._starts], axis=1)
         columns = blocks.reshape(*blocks.shape[:2], -1).swapaxes(1, 2)
         g = likelier(g, columns, blocks.shape[1], np.maximum(_CAUTION * noise, 1e-6), self._lags, iterations)
-        return g / g.sum(axis=grid, keepdims=True)
+        return g / np.maximum(g.sum(axis=grid, keepdims=True), 1e-300)

@@ -108,8 +108,18 @@ def solve(
     iterations, gap = np.zeros(K, int), np.zeros(K)
     for k in np.flatnonzero(sizes > bound):  # each problem is scaled to ‖Y‖ = 1, whatever the channel's units
         work.residuals[:], iterates[:] = y[k] / sizes[k], 0
-        settings = bound / sizes[k], math.sqrt(M), N // M, float(longest_step), float(tolerance), int(max_iterations)
-        iterations[k], gap[k] = _solve(G, y[k] / sizes[k], *settings, work, norms[k])
+        iterations[k], gap[k] = _solve(
+            G,
+            y[k] / sizes[k],
+            bound / sizes[k],
+            math.sqrt(M),
+            N // M,
+            float(longest_step),
+            float(tolerance),
+            int(max_iterations),
+            work,
+            norms[k],
+        )
         if with_X:
             X[k] = sizes[k] * iterates[1 - iterations[k] % 2]
     row_norms = unpack(norms, G, N)[..., 0].real * sizes[:, None]
@@ -148,7 +158,7 @@ def _solve(
         match, size = _extrapolate(R[now], R[before], momentum, y, work.parts)
         adjoint(G, work.product, work.spectrum, C)
         if iteration == 1:  # a step of length 0 leaves X at 0, and finds the strongest row
-            strongest = _proximal_step(X[now], X[before], C, work.rows, norms, 0.0, 0.0, 1.0, G.groups)[2]
+            _, _, strongest, _ = _proximal_step(X[now], X[before], C, work.rows, norms, 0.0, 0.0, 1.0, G.groups)
             weight = _greater(0.65 if longest > 1 else 0.4, bound) * strongest  # long steps gain from a sparser start
         norm, uphill, strongest, travel = _proximal_step(
             X[now], X[before], C, work.rows, norms, momentum, step / q, step * weight / q, G.groups

@@ -65,8 +65,9 @@ def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: 
     y, g = (y / np.sqrt(noise)[:, None, None]).astype(dtype), g / noise.reshape(K, *[1] * len(axes))
     for _ in range(steps):
         correlations = ifftn(g.astype(y.real.dtype), axes=long_axes, norm="forward").reshape(K, -1)
-        correlations[:, 0] += 1
-        inverse = inverses(correlations.take(lags, axis=1))
+        covariances = correlations.take(lags, axis=1)
+        covariances.reshape(K, -1)[:, :: n + 1] += 1
+        inverse = inverses(covariances)
         whitened, sums = inverse @ y, np.zeros((2, *correlations.shape), dtype)
         for matrices, total in zip((whitened @ whitened.conj().swapaxes(1, 2), inverse), sums, strict=True):
             _add_by_lag(matrices, lags, total)
