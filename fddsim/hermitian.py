@@ -68,7 +68,7 @@ def cholesky_if_safe(gram: np.ndarray) -> np.ndarray | None:
         return None
     # One solve shows a small eigenvalue, and costs far less than the estimate that then settles it.
     probed = blas.ztrsv(factor, _probe(len(gram)), trans=2)
-    if blas.dznrm2(probed) ** 2 * gram.trace().real < 1e-4 / _MIN_RCOND:
+    if blas.dznrm2(probed) ** 2 * blas.dzasum(gram.ravel("K"), len(gram), incx=len(gram) + 1) < 1e-4 / _MIN_RCOND:
         return factor
     sizes = np.abs(np.triu(gram))
     norm = (sizes.sum(axis=0) + sizes.sum(axis=1) - sizes.diagonal()).max()

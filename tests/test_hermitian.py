@@ -45,9 +45,12 @@ def test_a_gram_matrix_is_safe_exactly_if_it_is_well_conditioned(rng, n, least):
 @given(seeds, arrays)
 def test_antenna_pilots_and_real_atoms_match_the_dense_products(rng, array):
     matrix, F = fdd.antenna_pilots(rng.integers(1, array.M + 1), array.M, rng), array.dictionary()
-    bins, y = np.flatnonzero(rng.random(array.M) < 0.7), normal(rng, 2, len(matrix))
+    support, y = rng.random((3, array.M)) < 0.7, normal(rng, 2, len(matrix))
     pilots, A = SomeAntennas(matrix, array), matrix @ F
-    assert np.allclose(pilots.gram_on(bins), A[:, bins].conj().T @ A[:, bins]) and np.allclose(pilots.beams, A.T)
+    for each in pilots, fdd.Pilots(matrix, array):
+        for row, (bins, gram) in zip(support, each.grams_on(support), strict=True):
+            assert sorted(bins) == list(np.flatnonzero(row))
+            assert np.allclose(np.triu(gram), np.triu(A[:, bins].conj().T @ A[:, bins]))
     assert np.allclose(pilots.matched(y), y @ A.conj()) and np.allclose(pilots.sound(F), F @ matrix.T)
     spectrum = fdd.Spectrum.unpolarized(array, *rng.uniform(-0.6, 0.6, (2, 5)), rng.random((1, 5)))
     atoms = (spectrum.real_atoms / array.beam_phases) @ F.T

@@ -64,6 +64,7 @@ class Scattering:
             pol, position = np.divmod(antennas, array.positions)
             high, low = np.divmod(position, len(fast))
             high += pol * slow.shape[1]
+            step = max(16, 2**14 // R)  # antennas whose responses stay in the cache
         h = np.empty((K, L * len(frequencies), array.M if antennas is None else len(antennas)), complex)
         for k in range(K):
             turned = gains[k]
@@ -73,9 +74,11 @@ class Scattering:
                 padded = (turned[:, None, None] * slow[:, :, k]).reshape(-1, R) @ fast[:, k].T
                 h[k] = padded.reshape(len(turned), len(slow), -1)[..., : array.positions].reshape(len(turned), -1)
             else:
-                responses = slow[:, :, k].reshape(-1, R)[high]
-                responses *= fast[:, k][low]
-                h[k] = turned @ responses.T
+                own_slow, own_fast = slow[:, :, k].reshape(-1, R), fast[:, k]
+                for block in (slice(first, first + step) for first in range(0, len(antennas), step)):
+                    responses = own_slow[high[block]]
+                    responses *= own_fast[low[block]]
+                    h[k, :, block] = turned @ responses.T
         return h.reshape(K, L, len(frequencies), -1)
 
     def support(self, array: AntennaArray) -> np.ndarray:

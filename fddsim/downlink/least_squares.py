@@ -1,5 +1,6 @@
 """Least squares on each user's support: ĥ = F_S·(ΦF_S)⁺·y."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ class LeastSquares:
         self._pilots = pilots
         self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._inverses: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for user in np.flatnonzero(support.any(axis=1)).tolist():
-            (bins,) = support[user].nonzero()
-            is_tall = len(bins) <= pilots.count
-            factor = cholesky_if_safe(pilots.gram_on(bins) if is_tall else upper_gram(pilots.beams[bins].conj().T))
+        sizes = support.sum(axis=1)
+        tall, wide = np.flatnonzero((sizes > 0) & (sizes <= pilots.count)), np.flatnonzero(sizes > pilots.count)
+        wide_bins = map(np.flatnonzero, support[wide])
+        wide_grams = ((bins, upper_gram(pilots.beams[bins].conj().T)) for bins in wide_bins)
+        tall_grams = pilots.grams_on(support[tall]) if len(tall) else ()
+        for user, (bins, gram) in zip([*tall.tolist(), *wide.tolist()], chain(tall_grams, wide_grams), strict=True):
+            factor = cholesky_if_safe(gram)
             if factor is None:
                 self._inverses[user] = bins, np.linalg.pinv(pilots.beams[bins].T, rtol=1e-12)
             else:

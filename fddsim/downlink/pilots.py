@@ -1,5 +1,6 @@
 """Pilots as sent, with the products and factorisations that schemes and SNR values share."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -66,9 +67,17 @@ class Pilots:
     def single_gram(self) -> np.ndarray:
         return mirrored(upper_gram(self.beams.astype(np.complex64)))
 
-    def gram_on(self, bins: np.ndarray) -> np.ndarray:
-        """At least the upper triangle of `gram`, for those beams alone."""
-        return upper_gram(self.beams.take(bins, axis=0))
+    def grams_on(self, support: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each row of a support, its beams in some order, and at least the upper triangle of `gram` there."""
+        is_common = support.all(axis=0)
+        common = np.flatnonzero(is_common)
+        shared = self.beams @ self.beams[common].conj().T  # the rows of the beams that all have are worked out once
+        for row in support & ~is_common:
+            bins = np.concatenate([common, row.nonzero()[0]])
+            gram = np.zeros((len(bins), len(bins)), complex)
+            gram[:, : len(common)] = shared.take(bins, axis=0)
+            gram[len(common) :, len(common) :] = upper_gram(self.beams.take(bins[len(common) :], axis=0)).T
+            yield bins, gram.T
 
     def least_squares(self, support: np.ndarray) -> LeastSquares:
         key = support.tobytes()
@@ -100,8 +109,9 @@ class SomeAntennas(Pilots):
         spread[:, self._antennas] = y
         return self.array.to_beams(spread)
 
-    def gram_on(self, bins: np.ndarray) -> np.ndarray:
-        return self._lags.take(self._later[bins] - self._earlier[bins, None]).T
+    def grams_on(self, support: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for (bins,) in map(np.nonzero, support):
+            yield bins, self._lags.take(self._later[bins] - self._earlier[bins, None]).T
 
 
 class EveryAntenna(Pilots):
