@@ -11,9 +11,13 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.plain import normal
 from fddsim import load_scenario
 from fddsim import methods as fdd
+from fddsim.downlink.adaptive import robustly
+from fddsim.downlink.pilots import Pilots
+from fddsim.downlink.precoding import robust_loading, scheduled_beams, served_power
 from fddsim.link import Link
 from fddsim.scores import scheme_scores
 from fddsim.trial import outcome
+from fddsim.uplink.spectrum import uncertainty
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 999).map(np.random.default_rng)
@@ -140,3 +144,30 @@ def test_lmmse_keeps_its_rate_where_the_uplinks_grid_is_coarse_on_the_downlink(c
 def test_adaptive_keeps_up_with_acs_where_any_error_in_the_covariances_would_limit_it():
     acs, adaptive = mean_rates({"M": 32, "m": 16, "K": 6, "T": 8, "snr_dl": 80}, ["acs", "adaptive"])
     assert adaptive > 0.99 * acs
+
+
+@pytest.mark.parametrize("poor", [{"m": 6}, {"m": 16, "L": 1}, {"snr_ul": -12}])
+def test_adaptive_stops_trusting_covariances_from_a_poor_sketch(poor):
+    lmmse, acs, adaptive = mean_rates({"M": 128, "m": 32, "K": 8, "T": 12} | poor, ["lmmse", "acs", "adaptive"])
+    assert adaptive > 1.2 * max(lmmse, acs)
+
+
+@pytest.mark.parametrize(("m", "L", "noise"), [(8, 10, 0.0), (16, 3, 1.0), (32, 20, 4.0)])
+def test_the_uncertainty_is_the_scatter_of_a_periodogram_of_white_channels(m, L, noise):
+    rng, M = np.random.default_rng(m), 64
+    Y = np.sqrt(1 + noise) * normal(rng, 400, m, L)
+    Y /= np.sqrt(np.mean(np.abs(Y) ** 2) / (1 + noise))
+    beams = np.exp(2j * np.pi * np.outer(np.arange(M), rng.permutation(M)[:m]) / M) / m
+    periodogram = np.mean(np.abs(beams @ Y) ** 2, axis=2)
+    assert uncertainty(Y, noise, M) == pytest.approx(periodogram.var(axis=0).sum(), rel=0.1)
+
+
+@quick
+@given(seeds, st.sampled_from([{"M": 32, "m": 8, "K": 4, "T": 8}, PANEL]))
+def test_a_rehearsal_on_chosen_beams_serves_as_the_scheme_does(rng, config):
+    array = Link(load_scenario(config | {"schemes": ["lmmse"], "T": 8}), 0).array
+    H, root = normal(rng, 2, 4, 32), 0.1 * normal(rng, 32, 32)
+    pilots = Pilots(np.eye(32), array, chosen=rng.permutation(32) < rng.integers(2, 33))
+    confined, error = pilots.confine(H, root @ root.conj().T)
+    plain = served_power(scheduled_beams(confined, error, robust_loading(4, error, 100), 100), 100)
+    assert np.allclose(robustly(pilots, H, root @ root.conj().T, 100), plain)

@@ -9,30 +9,46 @@ from fddsim.downlink.lmmse import lmmse
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import greedy_zero_forcing, robust_loading, scheduled_beams, served_power
 from fddsim.downlink.rates import user_rates
+from fddsim.downlink.selection import power_shares
 from fddsim.streams import complex_normal
 
 _MISSED = 3e-4  # the share of its power that a channel is imagined to have outside its estimated covariance
-_CONFINED = 0.93  # estimated covariances are too wide, so a rehearsal overrates serving on a few beams alone
+_WIDE = 0.9  # good covariances come out too wide, so a rehearsal underrates the pilots that are designed for them
+_DOUBT = 3  # how quickly it overrates those pilots as the covariances grow uncertain
 
 # From the pilots, LMMSE estimates [draws, K, M], their error covariance and P, to beams that carry their power.
 Serving = Callable[[Pilots, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def robustly(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.ndarray:
-    H, error = pilots.confine(H, error)
-    return served_power(scheduled_beams(H, error, robust_loading(H.shape[1], error, P), P), P)
+    """`scheduled` on `pilots.confine(H, error)`, worked out in the few coordinates that this leaves."""
+    array, chosen, K = pilots.array, pilots.chosen, H.shape[1]
+    if chosen is None:
+        return served_power(scheduled_beams(H, error, robust_loading(K, error, P), P), P)
+    error = array.to_beams(array.to_beams(error.T)[:, chosen].T.conj())[:, chosen].conj()
+    loading, beams = robust_loading(K, error * chosen.mean(), P), np.zeros_like(H)
+    beams[..., chosen] = scheduled_beams(array.to_beams(H)[..., chosen], error, loading, P)
+    return served_power(array.from_beams(beams), P)
 
 
 def greedily(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.ndarray:
     return served_power(greedy_zero_forcing(pilots.on_chosen_beams(H), P), P)
 
 
-def best_rehearsed(
+def trust_in_design(power: np.ndarray, uncertainty: float) -> float:
+    """The weight of designed pilots' rehearsed rate, against that of measuring T beams outright.
+
+    A rehearsal takes the covariances for true, and only designed pilots depend on that. `uncertainty` counts for less
+    where the beams' `power` [K, M] is concentrated, since a dominant path is found even from a poor sketch.
+    """
+    spread = 1 - np.mean(np.sum(power_shares(power) ** 2, axis=1))
+    return float(1 / (_WIDE * (1 + _DOUBT * uncertainty * spread**2)))
+
+
+def rehearsed_rates(
     candidates: Sequence[Pilots], serve: Serving, spectrum: Spectrum, P: float, draws: int, rng: np.random.Generator
-) -> Pilots:
-    """The candidate with the highest sum-rate, all on the same imagined channels and noise. No true channel is used."""
-    if len(candidates) == 1:
-        return candidates[0]
+) -> np.ndarray:
+    """Each candidate's mean sum-rate, all on the same imagined channels and noise. No true channel is used."""
     K, T = len(spectrum.power), candidates[0].count
     H = (complex_normal(rng, draws, *spectrum.power.shape) * np.sqrt(spectrum.power)) @ spectrum.atoms
     noise = complex_normal(rng, draws, K, T)
@@ -41,6 +57,6 @@ def best_rehearsed(
     def rate(pilots: Pilots) -> float:
         Phi = np.sqrt(P) * pilots.matrix
         beams = serve(pilots, *lmmse(Phi, H @ Phi.T + noise, np.ones(K), spectrum), P)
-        return float(user_rates(H, beams).sum()) * (1 if pilots.chosen is None else _CONFINED)
+        return float(user_rates(H, beams).sum()) / draws
 
-    return max(candidates, key=rate)
+    return np.array([rate(pilots) for pilots in candidates])

@@ -11,6 +11,11 @@ _LEAST_SHARE = 0.02  # of its power, that a served user keeps on the chosen beam
 _STOP = {"mip_rel_gap": 0.01, "node_limit": 50}  # never a time, so that results repeat
 
 
+def power_shares(power: np.ndarray) -> np.ndarray:
+    """Each user's powers [K, M] as fractions of their sum; zeros for one with no power."""
+    return power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+
+
 def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
     """A mask [M] of beams, from the users' powers in them, [K, M].
 
@@ -21,7 +26,7 @@ def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
     sees = power > threshold * power.max(axis=1, keepdims=True)
     if sees.sum(axis=1).max() <= T:
         return sees.any(axis=0) if sees.any() else np.ones(M, bool)
-    shares = sees * power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    shares = sees * power_shares(power)
     A, (user, beam) = sparse.csr_array(sees.astype(float)), np.nonzero(sees)
     edges, each_beam, each_user = np.arange(len(user)), sparse.eye_array(M), sparse.eye_array(K)
     at_beam, at_user = (
@@ -53,7 +58,7 @@ def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
 
 def strongest_beams(power: np.ndarray, count: int) -> np.ndarray:
     """A mask [M] of `count` beams, taken one by one to raise the product of the users' powers on them."""
-    shares = power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    shares = power_shares(power)
     chosen = np.zeros(power.shape[1], bool)
     for _ in range(min(count, len(chosen))):
         gains = np.log1p(shares / (_LEAST_SHARE + shares @ chosen)[:, None]).sum(axis=0)

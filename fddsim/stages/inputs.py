@@ -40,6 +40,7 @@ class Prior:
     spectrum: Spectrum | None = None  # the covariances
     angle_delay: AngleDelay | None = None  # the covariances across the band too
     ranking: Spectrum | None = None  # orders the beams for hybrid pilots, where there is no spectrum
+    uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
 
 
 @dataclass(frozen=True)

@@ -55,11 +55,12 @@ class Covariance(PriorKind, kind="covariance"):
 
     def __call__(self, x: PriorInputs) -> Prior:
         from fddsim.downlink.interpolation import dense_enough, downlink_spectrum
-        from fddsim.uplink.spectrum import estimate_spectrum
+        from fddsim.uplink.spectrum import estimate_spectrum, uncertainty
 
         power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing, x.array)
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
-        return Prior(x.support, downlink_spectrum(dense_enough(power, array), array))
+        spectrum = downlink_spectrum(dense_enough(power, array), array)
+        return Prior(x.support, spectrum, uncertainty=uncertainty(x.Y, x.noise, array.positions))
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.directions * s.M + 4 * s.K * s.m**2

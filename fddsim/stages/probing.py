@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
-_HIGH_SNR = 500  # above this, it can pay to serve on only T beams, which are then known whatever the covariances miss
 _REHEARSALS = 8  # imagined draws of all users' channels
 
 
@@ -137,7 +136,7 @@ class Selected(ProbingKind, kind="selected"):
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
     def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.adaptive import best_rehearsed, greedily
+        from fddsim.downlink.adaptive import greedily, rehearsed_rates
         from fddsim.downlink.pilots import Pilots
         from fddsim.downlink.probing import beam_mixtures
         from fddsim.downlink.selection import select_beams
@@ -148,30 +147,31 @@ class Selected(ProbingKind, kind="selected"):
             select_beams(power, x.T, each) for each in (thresholds if self.threshold is None else [self.threshold])
         ]
         candidates = [Pilots(beam_mixtures(x.T, chosen, x.array, x.rng), x.array, chosen=chosen) for chosen in choices]
-        return best_rehearsed(candidates, greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+        if len(candidates) == 1:
+            return candidates[0]
+        return candidates[rehearsed_rates(candidates, greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng).argmax()]
 
     def memory(self, s: Sizes) -> float:
         return 12 * s.T * s.M + s.M**2 + 3 * _REHEARSALS * s.K * s.directions
 
 
 class Adaptive(Designed, kind="adaptive"):
-    """Pilots designed for the whole covariances or for their selected beams, whichever rehearses better."""
+    """Pilots designed for the whole covariances, or for their selected beams, or on T beams: the best in rehearsal."""
 
     threshold: Threshold = Field(default=0.03, description=_SEEN)
 
     def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.adaptive import best_rehearsed, robustly
+        from fddsim.downlink.adaptive import rehearsed_rates, robustly, trust_in_design
         from fddsim.downlink.pilots import Pilots
         from fddsim.downlink.selection import select_beams, strongest_beams
 
         assert x.prior.spectrum is not None
         power = x.prior.spectrum.beam_powers()
-        chosen = select_beams(power, x.T, self.threshold)
-        candidates = [Pilots(self.matrix(x, beams), x.array) for beams in (None, chosen)]
-        if x.P * power.mean() > _HIGH_SNR:
-            few = strongest_beams(power, x.T)
-            candidates.append(Pilots(self.matrix(x, few), x.array, chosen=few))
-        return best_rehearsed(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+        choices = None, select_beams(power, x.T, self.threshold), strongest_beams(power, x.T)
+        candidates = [Pilots(self.matrix(x, beams), x.array, chosen=beams) for beams in choices]
+        rates = rehearsed_rates(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+        rates[:2] *= trust_in_design(power, x.prior.uncertainty)
+        return candidates[rates.argmax()]
 
     def memory(self, s: Sizes) -> float:
         return 2 * super().memory(s) + 3 * s.M**2 + 3 * _REHEARSALS * s.K * s.directions

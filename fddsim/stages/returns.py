@@ -30,7 +30,9 @@ def _prior(result: Any, x: Any) -> Prior:
     spectrum = None if prior.spectrum is None else _spectrum(prior.spectrum, x.array, len(x.Y))
     # Unranked, hybrid pilots take the first T common beams, which on a panel are all of one polarisation.
     ranking = downlink_spectrum(x.row_norms**2, x.array) if x.array.columns != x.array.M else None
-    return Prior(_array(support, x.support.shape, "the support") != 0, spectrum, prior.angle_delay, ranking)
+    support = _array(support, x.support.shape, "the support") != 0
+    uncertainty = float(_array(prior.uncertainty, (), "the uncertainty", float))
+    return Prior(support, spectrum, prior.angle_delay, ranking, uncertainty)
 
 
 def _spectrum(spectrum: Spectrum, array: AntennaArray, K: int) -> Spectrum:

@@ -47,6 +47,18 @@ def estimate_spectrum(
     return np.where(spectrum > floor, spectrum, 0.0)
 
 
+def uncertainty(Y: np.ndarray, noise: float, beams: int) -> float:
+    """How little sketches Y [K, m, L] tell of the shares of power in so many beams, for the median user.
+
+    For power p per antenna, spread evenly, a periodogram finds a beam's with variance (p + noise)²/(m²·L). This is the
+    sum of those variances over p².
+    """
+    _, m, L = Y.shape
+    heard = float(np.median(np.mean(np.abs(Y) ** 2, axis=(1, 2))))
+    signal_share = max(1 - noise / max(heard, noise), 1e-3)
+    return beams / (m**2 * L * signal_share**2)
+
+
 def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
     for axis in (1, 2):
         if g.shape[axis] > 1:
