@@ -36,6 +36,14 @@ def outcome(link: Link, scheme: Scheme) -> Outcome:
     step = Steps(scheme, link)
     prior, pilots, report = observation(link, scheme)
     estimate = step.estimator(y=report.y, noise=report.noise, pilots=pilots, prior=prior)
+    if isinstance(pilots, Pilots) and pilots.chosen is not None:
+        estimate = link.kept(_on_chosen_beams, estimate, pilots)
     directions = step.precoder(H=estimate.H, error=estimate.error)
     beams = step.power(H=estimate.H, error=estimate.error, beams=directions)
     return Outcome(prior, pilots, report, estimate, beams)
+
+
+def _on_chosen_beams(estimate: Estimate, pilots: Pilots) -> Estimate:
+    """Pilots that select beams also serve on those alone, whatever the estimator."""
+    error = None if estimate.error is None else pilots.error_on_chosen_beams(estimate.error)
+    return Estimate(pilots.on_chosen_beams(estimate.H), error, estimate.fallbacks)

@@ -152,14 +152,13 @@ def test_adaptive_stops_trusting_covariances_from_a_poor_sketch(poor):
     assert adaptive > 1.2 * max(lmmse, acs)
 
 
-@pytest.mark.parametrize(("m", "L", "noise"), [(8, 10, 0.0), (16, 3, 1.0), (32, 20, 4.0)])
-def test_the_uncertainty_is_the_scatter_of_a_periodogram_of_white_channels(m, L, noise):
+@pytest.mark.parametrize(("m", "L", "noise", "subbands"), [(8, 10, 0, 1), (16, 3, 1, 1), (32, 20, 4, 1), (16, 2, 1, 6)])
+def test_the_uncertainty_is_the_scatter_of_a_periodogram_of_white_channels(m, L, noise, subbands):
     rng, M = np.random.default_rng(m), 64
-    Y = np.sqrt(1 + noise) * normal(rng, 400, m, L)
-    Y /= np.sqrt(np.mean(np.abs(Y) ** 2) / (1 + noise))
+    Y = np.tile(normal(rng, 800, m, L), subbands) + np.sqrt(noise) * normal(rng, 800, m, L * subbands)
     beams = np.exp(2j * np.pi * np.outer(np.arange(M), rng.permutation(M)[:m]) / M) / m
     periodogram = np.mean(np.abs(beams @ Y) ** 2, axis=2)
-    assert uncertainty(Y, noise, M) == pytest.approx(periodogram.var(axis=0).sum(), rel=0.1)
+    assert uncertainty(Y, noise, M, subbands) == pytest.approx(periodogram.var(axis=0).sum(), rel=0.1)
 
 
 @quick
@@ -168,6 +167,16 @@ def test_a_rehearsal_on_chosen_beams_serves_as_the_scheme_does(rng, config):
     array = Link(load_scenario(config | {"schemes": ["lmmse"], "T": 8}), 0).array
     H, root = normal(rng, 2, 4, 32), 0.1 * normal(rng, 32, 32)
     pilots = Pilots(np.eye(32), array, chosen=rng.permutation(32) < rng.integers(2, 33))
-    confined, error = pilots.confine(H, root @ root.conj().T)
+    confined, error = pilots.on_chosen_beams(H), pilots.error_on_chosen_beams(root @ root.conj().T)
     plain = served_power(scheduled_beams(confined, error, robust_loading(4, error, 100), 100), 100)
     assert np.allclose(robustly(pilots, H, root @ root.conj().T, 100), plain)
+
+
+@pytest.mark.parametrize("estimator", ["lmmse", "floored", "omp", lambda x: x.y @ x.Phi.conj()])
+@pytest.mark.parametrize("probing", ["selected", "adaptive"])
+def test_every_estimator_keeps_to_the_chosen_beams(probing, estimator):
+    scheme = {"name": "mine", "base": "acs", "probing": probing, "estimator": estimator}
+    scenario = load_scenario(SMALL | {"m": 4, "L": 2, "T": 8, "schemes": [scheme]})
+    found = outcome(Link(scenario, 0), scenario.schemes[0])
+    power = np.abs(fdd.to_beams(found.estimate.H)) ** 2
+    assert power[..., ~found.pilots.chosen].max() < 1e-20 * power.max()

@@ -21,7 +21,7 @@ Serving = Callable[[Pilots, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def robustly(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.ndarray:
-    """`scheduled` on `pilots.confine(H, error)`, worked out in the few coordinates that this leaves."""
+    """As `scheduled` serves. On chosen beams it is worked out in their few coordinates."""
     array, chosen, K = pilots.array, pilots.chosen, H.shape[1]
     if chosen is None:
         return served_power(scheduled_beams(H, error, robust_loading(K, error, P), P), P)
@@ -38,8 +38,8 @@ def greedily(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.n
 def trust_in_design(power: np.ndarray, uncertainty: float) -> float:
     """The weight of designed pilots' rehearsed rate, against that of measuring T beams outright.
 
-    A rehearsal takes the covariances for true, and only designed pilots depend on that. `uncertainty` counts for less
-    where the beams' `power` [K, M] is concentrated, since a dominant path is found even from a poor sketch.
+    A rehearsal takes the covariances for true, and designed pilots depend on that most. `uncertainty` counts for less
+    where the `power` [K, directions] is concentrated, since a dominant path is found even from a poor sketch.
     """
     spread = 1 - np.mean(np.sum(power_shares(power) ** 2, axis=1))
     return float(1 / (_WIDE * (1 + _DOUBT * uncertainty * spread**2)))

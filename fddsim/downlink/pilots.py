@@ -46,12 +46,10 @@ class Pilots:
         """Channels [..., M], projected on the selected beams."""
         return self.array.from_beams(self.array.to_beams(H) * self.chosen)
 
-    def confine(self, H: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Estimates and their error covariance [..., M, M] on the selected beams alone, if there are any."""
-        if self.chosen is None:
-            return H, error
+    def error_on_chosen_beams(self, error: np.ndarray) -> np.ndarray:
+        """The covariances [..., M, M] of errors that are so projected."""
         left = self.on_chosen_beams(error.swapaxes(-1, -2)).swapaxes(-1, -2)
-        return self.on_chosen_beams(H), self.on_chosen_beams(left.conj()).conj()
+        return self.on_chosen_beams(left.conj()).conj()
 
     @cached_property
     def beams(self) -> np.ndarray:

@@ -54,7 +54,7 @@ class Lmmse(EstimatorKind, kind="lmmse"):
 
 
 class Floored(Lmmse, kind="floored"):
-    """LMMSE with a white floor under each covariance, fitted to the measurements. It keeps to any selected beams."""
+    """LMMSE with a white floor under each covariance, fitted to the measurements."""
 
     margin: NonNegative = Field(
         default=5.0, description="The least floor is taken whose log-likelihood is within so many nats of the best."
@@ -65,17 +65,7 @@ class Floored(Lmmse, kind="floored"):
 
         assert x.prior.spectrum is not None
         problem = x.Phi, x.y, x.noise, x.prior.spectrum
-        return Estimate(*x.pilots.confine(*lmmse(*problem, fitted_floors(*problem, self.margin))))
-
-
-class Projected(Lmmse, kind="projected"):
-    """The LMMSE estimate on the selected beams alone."""
-
-    needs = {"pilots", "covariance", "selection"}
-    gives = set()
-
-    def __call__(self, x: EstimatorInputs) -> Estimate:
-        return Estimate(x.pilots.on_chosen_beams(super().__call__(x).H))
+        return Estimate(*lmmse(*problem, fitted_floors(*problem, self.margin)))
 
 
 class Pursuit(EstimatorKind):

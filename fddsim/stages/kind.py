@@ -25,7 +25,6 @@ NEEDS = {
     "covariance": Need("prior", "a covariance", "spectrum"),
     "angle-delay": Need("prior", "an angle-delay covariance", "angle_delay"),
     "pilots": Need("probing", "pilots that all users share"),
-    "selection": Need("probing", "selected beams"),
     "basis": Need("probing", "pilots that measure the channel in a basis"),
     "ports": Need("probing", "ports aimed at each user"),
     "port pairs": Need("probing", "the same ports on both polarisations"),

@@ -39,7 +39,7 @@ class Support(PriorKind, kind="support"):
 class Covariance(PriorKind, kind="covariance"):
     """That support, and a covariance estimated from the same uplink pilots."""
 
-    reads = {"array", "Y", "antennas", "noise", "row_norms", "support"}
+    reads = {"array", "Y", "antennas", "noise", "row_norms", "support", "frequencies"}
     gives = {"support", "covariance"}
 
     iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
@@ -60,7 +60,7 @@ class Covariance(PriorKind, kind="covariance"):
         power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing, x.array)
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
         spectrum = downlink_spectrum(dense_enough(power, array), array)
-        return Prior(x.support, spectrum, uncertainty=uncertainty(x.Y, x.noise, array.positions))
+        return Prior(x.support, spectrum, uncertainty=uncertainty(x.Y, x.noise, array.positions, len(x.frequencies)))
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.directions * s.M + 4 * s.K * s.m**2

@@ -131,7 +131,7 @@ class Selected(ProbingKind, kind="selected"):
 
     reads = {"array", "T", "P", "prior"}
     needs = {"covariance"}
-    gives = {"pilots", "selection"}
+    gives = {"pilots"}
 
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
@@ -170,7 +170,9 @@ class Adaptive(Designed, kind="adaptive"):
         choices = None, select_beams(power, x.T, self.threshold), strongest_beams(power, x.T)
         candidates = [Pilots(self.matrix(x, beams), x.array, chosen=beams) for beams in choices]
         rates = rehearsed_rates(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
-        rates[:2] *= trust_in_design(power, x.prior.uncertainty)
+        rates[:2] *= trust_in_design(
+            power.reshape(len(power), x.array.polarizations, -1).sum(axis=1), x.prior.uncertainty
+        )
         return candidates[rates.argmax()]
 
     def memory(self, s: Sizes) -> float:

@@ -34,7 +34,7 @@ SCHEMES = {
     "perfect_csit": ("none", "none", "ideal", "perfect_csit", "zf", "equal"),
     "lmmse": ("covariance", "designed", "ideal", "lmmse", "robust", "equal"),
     "lmmse_oracle": ("oracle_covariance", "designed", "ideal", "lmmse", "robust", "equal"),
-    "acs": ("covariance", "selected", "ideal", "projected", "greedy_zf", "served"),
+    "acs": ("covariance", "selected", "ideal", "lmmse", "greedy_zf", "served"),
     "adaptive": ("covariance", "adaptive", "ideal", "floored", "scheduled", "served"),
     "type1": ("none", "orthogonal", "type1", "direction", "zf", "equal"),
     "etype2": ("none", "orthogonal", "etype2", "direction", "zf", "equal"),

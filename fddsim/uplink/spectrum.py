@@ -47,16 +47,15 @@ def estimate_spectrum(
     return np.where(spectrum > floor, spectrum, 0.0)
 
 
-def uncertainty(Y: np.ndarray, noise: float, beams: int) -> float:
-    """How little sketches Y [K, m, L] tell of the shares of power in so many beams, for the median user.
+def uncertainty(Y: np.ndarray, noise: float, beams: int, subbands: int = 1) -> float:
+    """How little sketches Y [K, m, L] tell of the shares of power in so many beams, at the users' mean power.
 
     For power p per antenna, spread evenly, a periodogram finds a beam's with variance (p + noise)²/(m²·L). This is the
-    sum of those variances over p².
+    sum of those variances over p². Subbands may well repeat the channel, so they count only against the noise.
     """
     _, m, L = Y.shape
-    heard = float(np.median(np.mean(np.abs(Y) ** 2, axis=(1, 2))))
-    signal_share = max(1 - noise / max(heard, noise), 1e-3)
-    return beams / (m**2 * L * signal_share**2)
+    signal_share = max(1 - noise / max(float(np.mean(np.abs(Y) ** 2)), noise), 1e-3)
+    return beams * (subbands - 1 + signal_share**-2) / (m**2 * L)
 
 
 def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
