@@ -88,21 +88,48 @@ def test_scheduling_matches_the_plain_search(rng, K, P):
 
 
 @quick
-@given(seeds, st.sampled_from([0, 0.01, 0.3]), st.sampled_from([0, 5]), st.sampled_from([3, 14]))
+@given(seeds, st.sampled_from([0, 0.01, 0.3]), st.sampled_from([0, 0.5]), st.sampled_from([3, 14]))
 def test_the_floor_and_its_estimate_match_the_dense_formulas(rng, true_floor, margin, T):
-    spectrum = fdd.Spectrum(16, rng.uniform(-0.5, 0.5, 6), rng.random((1, 6)))
-    Phi, R = 10 * fdd.gaussian_pilots(T, 16, rng), spectrum.covariance(0)
-    h = (np.sqrt(spectrum.power) * normal(rng, 1, 6)) @ spectrum.atoms + np.sqrt(true_floor) * normal(rng, 1, 16)
-    y, tried = h @ Phi.T + 1.5 * normal(rng, 1, T), spectrum.power.sum() * np.r_[0, 10 ** np.arange(-4, 0.1, 0.25)]
-    heard = [Phi @ (R + b * np.eye(16)) @ Phi.conj().T + 2.25 * np.eye(T) for b in tried]
-    fits = np.array([-np.linalg.slogdet(C)[1] - np.vdot(y[0], np.linalg.solve(C, y[0])).real for C in heard])
-    best = np.argmax(fits >= fits.max() - margin)
-    floors = fdd.fitted_floors(Phi, y, np.array([2.25]), spectrum, margin)
-    assert floors[0] == pytest.approx(tried[best])
-    R = R + floors[0] * np.eye(16)
-    gain = R @ Phi.conj().T @ np.linalg.inv(heard[best])
-    estimate, error = fdd.lmmse(Phi, y, np.array([2.25]), spectrum, floors)
-    assert np.allclose(estimate[0], gain @ y[0]) and np.allclose(error, R - gain @ Phi @ R)
+    spectrum = fdd.Spectrum(16, rng.uniform(-0.5, 0.5, 6), rng.random((3, 6)) * [[1], [0.2], [5]])
+    Phi, noise, powers = 10 * fdd.gaussian_pilots(T, 16, rng), np.full(3, 2.25), spectrum.power.sum(axis=1)
+    H = (np.sqrt(spectrum.power) * normal(rng, 3, 6)) @ spectrum.atoms + np.sqrt(true_floor) * normal(rng, 3, 16)
+    y, shares = H @ Phi.T + 1.5 * normal(rng, 3, T), np.r_[0, 10 ** np.arange(-4, 0.1, 0.25)]
+
+    def covariances(k, share):
+        R = spectrum.covariance(k) + share * powers[k] * np.eye(16)
+        return R, Phi @ R @ Phi.conj().T + 2.25 * np.eye(T)
+
+    def fit(k, share):
+        _, C = covariances(k, share)
+        logdet, energy = np.linalg.slogdet(C)[1], np.vdot(y[k], np.linalg.solve(C, y[k])).real
+        log_scales = np.linspace(0, 8, 40001)
+        return np.max(-logdet - T * log_scales - energy / np.exp(log_scales))
+
+    fits = np.array([np.mean([fit(k, share) for k in range(3)]) for share in shares])
+    best = shares[np.argmax(fits >= fits.max() - margin)]
+    floors = fdd.fitted_floors(Phi, y, noise, spectrum, margin)
+    assert floors == pytest.approx(best * powers)
+    estimate, error = fdd.lmmse(Phi, y, noise, spectrum, floors)
+    for k in range(3):
+        R, C = covariances(k, best)
+        gain = R @ Phi.conj().T @ np.linalg.inv(C)
+        assert np.allclose(estimate[k], gain @ y[k])
+        error = error - (R - gain @ Phi @ R)
+    assert np.allclose(error, 0)
+
+
+@pytest.mark.parametrize("poor", [{"L": 1}, {"L": 2}, {"L": 3}, {"m": 8}, {"m": 16, "L": 2}])
+def test_adaptive_keeps_up_with_lmmse_where_the_sketch_is_poor_but_finds_the_clusters(poor):
+    lmmse, adaptive = mean_rates(SMALL | {"T": 16} | poor, ["lmmse", "adaptive"], trials=20)
+    assert adaptive > 0.985 * lmmse
+
+
+@pytest.mark.parametrize(("L", "subbands", "passes"), [(1, 1, 3), (2, 1, 2), (1, 2, 2), (3, 1, 1), (10, 1, 1)])
+def test_the_smoothed_prior_differs_only_for_one_or_two_snapshots(L, subbands, passes):
+    plain = {"name": "plain", "base": "lmmse", "prior": {"smoothing": passes}}
+    scenario = load_scenario(SMALL | {"L": L, "subbands": subbands, "schemes": ["adaptive", plain]})
+    ours, expected = (outcome(Link(scenario, 0), scheme).prior.spectrum.power for scheme in scenario.schemes)
+    assert np.array_equal(ours, expected)
 
 
 @pytest.mark.parametrize("config", [SMALL | {"T": 4}, PANEL | {"T": 4}])

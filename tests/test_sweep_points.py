@@ -81,6 +81,7 @@ STAGES = {
     "prior": {
         "angle_delay": {"iterations": [1, 2]},
         "covariance": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
+        "smoothed": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
     },
     "probing": {
         "eigenports": {"ports": [3, 5]},

@@ -14,7 +14,7 @@ from fddsim.streams import complex_normal
 
 _MISSED = 3e-4  # the share of its power that a channel is imagined to have outside its estimated covariance
 _WIDE = 0.9  # good covariances come out too wide, so a rehearsal underrates the pilots that are designed for them
-_DOUBT = 3  # how quickly it overrates those pilots as the covariances grow uncertain
+_DOUBT = 0.1  # how quickly it overrates those pilots as the covariances grow uncertain
 
 # From the pilots, LMMSE estimates [draws, K, M], their error covariance and P, to beams that carry their power.
 Serving = Callable[[Pilots, np.ndarray, np.ndarray, float], np.ndarray]
@@ -38,11 +38,11 @@ def greedily(pilots: Pilots, H: np.ndarray, error: np.ndarray, P: float) -> np.n
 def trust_in_design(power: np.ndarray, uncertainty: float) -> float:
     """The weight of designed pilots' rehearsed rate, against that of measuring T beams outright.
 
-    A rehearsal takes the covariances for true, and designed pilots depend on that most. `uncertainty` counts for less
-    where the `power` [K, directions] is concentrated, since a dominant path is found even from a poor sketch.
+    A rehearsal takes the covariances for true, and designed pilots depend on that most. `uncertainty` counts once for
+    each direction that a user's `power` [K, directions] fills, since a few paths are found even from a poor sketch.
     """
-    spread = 1 - np.mean(np.sum(power_shares(power) ** 2, axis=1))
-    return float(1 / (_WIDE * (1 + _DOUBT * uncertainty * spread**2)))
+    concentration = float(np.mean(np.sum(power_shares(power[power.any(axis=1)]) ** 2, axis=1))) if power.any() else 1.0
+    return 1 / (_WIDE * (1 + _DOUBT * uncertainty / concentration))
 
 
 def rehearsed_rates(

@@ -74,22 +74,24 @@ def _normalized(
 def fitted_floors(
     pilots: np.ndarray, y: np.ndarray, noise: np.ndarray, spectrum: Spectrum, margin: float
 ) -> np.ndarray:
-    """For each user, the least floor whose log-likelihood is within `margin` nats of the best, [K].
+    """The floors [K], as the least share of every user's power within `margin` nats per user of the likeliest.
 
     The arguments are `lmmse`'s. Subbands may well be correlated, so their log-likelihoods are averaged, not added.
+    A faulty array spreads all users' power alike, whereas a poor sketch misjudges it where it is. So the users have one
+    share, and each may scale its measurements' covariance up for free: a floor must explain their shape.
     """
-    overlaps, floors = pilots @ pilots.conj().T, np.zeros(y.shape[-2])
+    overlaps, powers, likelihoods = pilots @ pilots.conj().T, spectrum.power.sum(axis=1), []
     for k, _, _, _, whitener in _users(
-        pilots, np.atleast_2d(noise).mean(axis=0), spectrum.atoms, spectrum.power, floors.tolist()
+        pilots, np.atleast_2d(noise).mean(axis=0), spectrum.atoms, spectrum.power, [0.0] * len(powers)
     ):
         # In this basis the measurements are independent, with variances 1 + floor·gains, whatever the floor.
         gains, basis = np.linalg.eigh(whitener @ overlaps @ whitener.conj().T)
         energies = np.mean(np.abs(np.atleast_2d(y[..., k, :]) @ whitener.T @ basis.conj()) ** 2, axis=0)
-        tried = _FLOORS * spectrum.power[k].sum()
-        variances = 1 + tried[:, None] * np.maximum(gains, 0)
-        likelihoods = -np.sum(np.log(variances) + energies / variances, axis=1)
-        floors[k] = tried[np.argmax(likelihoods >= likelihoods.max() - margin)]
-    return floors
+        variances = 1 + np.outer(_FLOORS * powers[k], np.maximum(gains, 0))
+        variances *= np.maximum(np.sum(energies / variances, axis=1, keepdims=True) / max(len(gains), 1), 1)
+        likelihoods.append(-np.sum(np.log(variances) + energies / variances, axis=1))
+    mean = np.mean(likelihoods or [np.zeros(len(_FLOORS))], axis=0)
+    return _FLOORS[np.argmax(mean >= mean.max() - margin)] * powers
 
 
 def _users(

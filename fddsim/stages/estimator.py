@@ -57,7 +57,8 @@ class Floored(Lmmse, kind="floored"):
     """LMMSE with a white floor under each covariance, fitted to the measurements."""
 
     margin: NonNegative = Field(
-        default=5.0, description="The least floor is taken whose log-likelihood is within so many nats of the best."
+        default=0.5,
+        description="The least floor is taken whose log-likelihood is within so many nats per user of the best.",
     )
 
     def __call__(self, x: EstimatorInputs) -> Estimate:

@@ -53,17 +53,27 @@ class Covariance(PriorKind, kind="covariance"):
         description="Scale spatial frequencies to the downlink carrier; false reuses the uplink covariance.",
     )
 
+    def passes(self, x: PriorInputs) -> int:
+        return self.smoothing
+
     def __call__(self, x: PriorInputs) -> Prior:
         from fddsim.downlink.interpolation import dense_enough, downlink_spectrum
         from fddsim.uplink.spectrum import estimate_spectrum, uncertainty
 
-        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.smoothing, x.array)
+        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.passes(x), x.array)
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
         spectrum = downlink_spectrum(dense_enough(power, array), array)
         return Prior(x.support, spectrum, uncertainty=uncertainty(x.Y, x.noise, array.positions, len(x.frequencies)))
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.directions * s.M + 4 * s.K * s.m**2
+
+
+class Smoothed(Covariance, kind="smoothed"):
+    """With more smoothing for one or two snapshots, whose fades leave holes in a cluster."""
+
+    def passes(self, x: PriorInputs) -> int:
+        return self.smoothing * max(4 - x.Y.shape[-1], 1)
 
 
 class AngleDelayPrior(PriorKind, kind="angle_delay"):
