@@ -105,7 +105,8 @@ def test_the_floor_and_its_estimate_match_the_dense_formulas(rng, true_floor, ma
         log_scales = np.linspace(0, 8, 40001)
         return np.max(-logdet - T * log_scales - energy / np.exp(log_scales))
 
-    fits = np.array([np.mean([fit(k, share) for k in range(3)]) for share in shares])
+    each = np.array([[fit(k, share) for share in shares] for k in range(3)])
+    fits = each[each.max(axis=1) - each.min(axis=1) > margin].mean(axis=0)
     best = shares[np.argmax(fits >= fits.max() - margin)]
     floors = fdd.fitted_floors(Phi, y, noise, spectrum, margin)
     assert floors == pytest.approx(best * powers)
@@ -116,6 +117,18 @@ def test_the_floor_and_its_estimate_match_the_dense_formulas(rng, true_floor, ma
         assert np.allclose(estimate[k], gain @ y[k])
         error = error - (R - gain @ Phi @ R)
     assert np.allclose(error, 0)
+
+
+def test_users_lost_in_the_noise_leave_the_floor_as_it_is_and_no_pilots_give_none():
+    rng = np.random.default_rng(0)
+    power = rng.random((20, 6)) * np.r_[1, 1, np.full(18, 1e-9)][:, None]
+    spectrum = fdd.Spectrum(16, directions := rng.uniform(-0.5, 0.5, 6), power)
+    H = np.sqrt(power) * normal(rng, 20, 6) @ spectrum.atoms + np.sqrt(0.03 * power[:, :1]) * normal(rng, 20, 16)
+    Phi, noise = 10 * fdd.gaussian_pilots(14, 16, rng), np.ones(20)
+    y = H @ Phi.T + normal(rng, 20, 14)
+    alone = fdd.fitted_floors(Phi, y[:2], noise[:2], fdd.Spectrum(16, directions, power[:2]), 0.5)
+    assert alone.all() and fdd.fitted_floors(Phi, y, noise, spectrum, 0.5)[:2] == pytest.approx(alone)
+    assert fdd.fitted_floors(Phi[:0], y[:, :0], noise, spectrum, 0.5).tolist() == [0] * 20
 
 
 @pytest.mark.parametrize("poor", [{"L": 1}, {"L": 2}, {"L": 3}, {"m": 8}, {"m": 16, "L": 2}])

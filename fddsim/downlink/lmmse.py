@@ -79,7 +79,10 @@ def fitted_floors(
     The arguments are `lmmse`'s. Subbands may well be correlated, so their log-likelihoods are averaged, not added.
     A faulty array spreads all users' power alike, whereas a poor sketch misjudges it where it is. So the users have one
     share, and each may scale its measurements' covariance up for free: a floor must explain their shape.
+    A user to whom all floors are alike, within the margin, has no say: it would only dilute the others' evidence.
     """
+    if not len(pilots):
+        return np.zeros(len(spectrum.power))
     overlaps, powers, likelihoods = pilots @ pilots.conj().T, spectrum.power.sum(axis=1), []
     for k, _, _, _, whitener in _users(
         pilots, np.atleast_2d(noise).mean(axis=0), spectrum.atoms, spectrum.power, [0.0] * len(powers)
@@ -88,9 +91,9 @@ def fitted_floors(
         gains, basis = np.linalg.eigh(whitener @ overlaps @ whitener.conj().T)
         energies = np.mean(np.abs(np.atleast_2d(y[..., k, :]) @ whitener.T @ basis.conj()) ** 2, axis=0)
         variances = 1 + np.outer(_FLOORS * powers[k], np.maximum(gains, 0))
-        variances *= np.maximum(np.sum(energies / variances, axis=1, keepdims=True) / max(len(gains), 1), 1)
+        variances *= np.maximum(np.mean(energies / variances, axis=1, keepdims=True), 1)
         likelihoods.append(-np.sum(np.log(variances) + energies / variances, axis=1))
-    mean = np.mean(likelihoods or [np.zeros(len(_FLOORS))], axis=0)
+    mean = np.mean([own for own in likelihoods if np.ptp(own) > margin] or [np.zeros(len(_FLOORS))], axis=0)
     return _FLOORS[np.argmax(mean >= mean.max() - margin)] * powers
 
 
