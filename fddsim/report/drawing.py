@@ -129,8 +129,9 @@ def _pen(look: Look, font: float) -> dict[str, Any]:
 def _draw_series(axes: Axes, series: Series, pen: dict[str, Any], is_named: bool) -> Line2D:
     """A line and its band against numbers; markers and error bars against names."""
     if series.is_level:
-        return axes.axhline(series.y[0], **dict(pen, marker="none"))
-    marked = dict(pen, linestyle="none") if is_named else pen
+        level: dict[str, Any] = pen | {"marker": "none"}
+        return axes.axhline(series.y[0], **level)
+    marked: dict[str, Any] = pen | ({"linestyle": "none"} if is_named else {})
     (line,) = axes.plot(series.x, series.y, markevery=series.marks, **marked)
     if series.band and (is_named or len(series.x) == 1):
         axes.vlines(series.x, *series.band, color=pen["color"], linestyle=pen["linestyle"])
