@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.plain import normal
 from fddsim import load_scenario
 from fddsim import methods as fdd
-from fddsim.downlink.adaptive import robustly
+from fddsim.downlink.adaptive import robustly, trust_in_design
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import robust_loading, scheduled_beams, served_power
 from fddsim.link import Link
@@ -135,6 +135,12 @@ def test_users_lost_in_the_noise_leave_the_floor_as_it_is_and_no_pilots_give_non
 def test_adaptive_keeps_up_with_lmmse_where_the_sketch_is_poor_but_finds_the_clusters(poor):
     lmmse, adaptive = mean_rates(SMALL | {"T": 16} | poor, ["lmmse", "adaptive"], trials=20)
     assert adaptive > 0.985 * lmmse
+
+
+@pytest.mark.parametrize("filled", [1, 8, 60])
+def test_the_rehearsals_weight_is_the_manuals_for_users_who_fill_their_beams_evenly(filled):
+    power = np.outer([1, 0, 30], np.arange(64) < filled).astype(float)
+    assert 1 / trust_in_design(power, 0.025) == pytest.approx(0.9 * (1 + 0.07 * 0.025 * filled))
 
 
 @pytest.mark.parametrize(("L", "subbands", "passes"), [(1, 1, 3), (2, 1, 2), (1, 2, 2), (3, 1, 1), (10, 1, 1)])

@@ -14,7 +14,7 @@ from fddsim.streams import complex_normal
 
 _MISSED = 3e-4  # the share of its power that a channel is imagined to have outside its estimated covariance
 _WIDE = 0.9  # good covariances come out too wide, so a rehearsal underrates the pilots that are designed for them
-_DOUBT = 0.1  # how quickly it overrates those pilots as the covariances grow uncertain
+_DOUBT = 0.07  # how quickly it overrates those pilots as the covariances grow uncertain
 
 # From the pilots, LMMSE estimates [draws, K, M], their error covariance and P, to beams that carry their power.
 Serving = Callable[[Pilots, np.ndarray, np.ndarray, float], np.ndarray]
