@@ -1,6 +1,7 @@
 """What programs can rely on, as plain values. Run on a release, it gives that release's files in `data/`."""
 
 import inspect
+from functools import cache
 
 import typer.main
 
@@ -59,6 +60,7 @@ def _words(node, key):
     return words
 
 
+@cache
 def preset_rates(name):
     """A preset's first trial at both ends of its sweep, solved closely enough for any solver to agree."""
     ends = {key: [values[0], values[-1]] for key, values in fddsim.load_scenario(name).sweep.items()}
