@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, plain
 from fddsim import load_scenario, run
-from fddsim.link import Link
 from fddsim.methods import EType2, solve_l21
-from fddsim.runner.plan import Plan
+from fddsim.plan.plan import Plan
+from fddsim.simulation.link import Link
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
 

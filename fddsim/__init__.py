@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from fddsim.api import run
     from fddsim.config.load import load_scenario
     from fddsim.config.scenario import Scenario
-    from fddsim.opened import Results, open_results
-    from fddsim.report.figures import plot
-    from fddsim.training import dataset
+    from fddsim.report.figures.plot import plot
+    from fddsim.report.results import Results, open_results
+    from fddsim.runner.training import dataset
 
 __all__ = [
     "FddsimError",
@@ -33,12 +33,12 @@ __all__ = [
 
 _HOMES = {
     "run": "api",
-    "dataset": "training",
+    "dataset": "runner.training",
     "load_scenario": "config.load",
     "Scenario": "config.scenario",
-    "plot": "report.figures",
-    "Results": "opened",
-    "open_results": "opened",
+    "plot": "report.figures.plot",
+    "Results": "report.results",
+    "open_results": "report.results",
 }
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from fddsim.config.load import Source, load_scenario
 from fddsim.errors import InputWarning
-from fddsim.opened import Results, open_results
+from fddsim.plan.plan import Plan
+from fddsim.report.results import Results, open_results
 from fddsim.results.hdf5 import ResultFile
-from fddsim.runner.plan import Plan
+from fddsim.resume.result_as_config import is_result, stored_scenario
 from fddsim.runner.pools import needs_no_worker
-from fddsim.runner.rerun import is_result, stored_scenario
 from fddsim.runner.run import run_plan
 
 

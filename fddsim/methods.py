@@ -1,11 +1,12 @@
 """Each step of the method as a function of your own arrays, and the types that custom stages use."""
 
-from fddsim.angle_delay import AngleDelay
+from fddsim.arrays.angle_delay import AngleDelay
+from fddsim.arrays.covariance import Spectrum
+from fddsim.arrays.geometry import AntennaArray, from_beams, steering, to_beams
 from fddsim.codebooks.etype2 import EType2
 from fddsim.codebooks.fetype2 import FeType2
 from fddsim.codebooks.port_code import PortCode
 from fddsim.codebooks.type1 import Type1
-from fddsim.covariance import Spectrum
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
 from fddsim.downlink.lmmse import fitted_floors, lmmse
@@ -24,7 +25,6 @@ from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pi
 from fddsim.downlink.pursuit import joint_omp
 from fddsim.downlink.rates import nmse, sgcs, sinr, user_rates
 from fddsim.downlink.selection import select_beams
-from fddsim.geometry import AntennaArray, from_beams, steering, to_beams
 from fddsim.stages.inputs import (
     Estimate,
     EstimatorInputs,

@@ -17,11 +17,13 @@ from pathlib import Path
 import pytest
 import typer.main
 from commandline import command, write_channels
+from places import ROOT
 
 import fddsim
-from fddsim import api, methods, training
+from fddsim import api, methods
 from fddsim.cli import app
 from fddsim.config import default_values, document, load, memory, scenario
+from fddsim.runner import training
 from fddsim.settings import scalars
 from fddsim.settings.cell import ArraySettings
 from fddsim.sources.clusters import GivenCluster
@@ -29,7 +31,6 @@ from fddsim.sources.models import MODELS
 from fddsim.stages.kind import KINDS
 from fddsim.stages.schemes import SCHEMES
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 load_in_full = load.load_scenario
@@ -93,6 +94,7 @@ def test_configs_run(block, folder):
     assert code == 0, err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "block", [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0]) and "tutorial" not in b.id]
 )

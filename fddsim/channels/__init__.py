@@ -1,1 +1,1 @@
-"""Where channels come from: angular clusters, 3GPP CDL profiles and files."""
+"""Channels made of rays: angular clusters and 3GPP CDL profiles."""

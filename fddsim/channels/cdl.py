@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels.rays import Extent, Scattering
-from fddsim.geometry import AntennaArray
 
 _OFFSETS = np.outer([0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551], [1, -1]).ravel()
 _SUPPORT_POWER = 0.99  # the true support is that of the strongest rays, which hold this much of the power

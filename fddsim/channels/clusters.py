@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
+from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels.rays import Extent, Scattering
-from fddsim.geometry import AntennaArray
 
 # For each shape, in units of `width` from the centre: the density, where it is cut off, and the
 # half-width of the support (the whole box, or the interval that holds 99% of the power).

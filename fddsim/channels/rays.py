@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.angle_delay import AngleDelay
-from fddsim.covariance import Spectrum
-from fddsim.geometry import AntennaArray, bins_touched
+from fddsim.arrays.angle_delay import AngleDelay
+from fddsim.arrays.covariance import Spectrum
+from fddsim.arrays.geometry import AntennaArray, bins_touched
 from fddsim.streams import Streams, complex_normal
 
 

@@ -24,8 +24,8 @@ def init(
 
     Example: fddsim init fig9 -o mine.yaml
     """
-    from fddsim.atomic import replacing
     from fddsim.config import presets
+    from fddsim.disk.atomic import replacing
 
     source = presets.preset(preset)
     output = output or Path(source.name)
@@ -43,7 +43,7 @@ def check(config: options.Config, settings: options.Settings = None) -> None:
     Example: fddsim check fig7 --set T=auto
     """
     from fddsim.config.load import load_scenario
-    from fddsim.runner.datasets import size_text
+    from fddsim.plan.datasets import size_text
 
     scenario = options.doubted(load_scenario(config, options.overrides_from(settings)))
     print(scenario.to_yaml(), end="")

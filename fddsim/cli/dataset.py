@@ -31,8 +31,8 @@ def dataset(
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
     if output.is_dir() or (output.exists() and not overwrite):
         raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")
-    from fddsim import training
     from fddsim.cli.progress import progress_bar
+    from fddsim.runner import training
 
     data = training.dataset(scenario, scheme, first=first, evaluated=evaluated, workers=workers)
     output.parent.mkdir(parents=True, exist_ok=True)

@@ -53,7 +53,7 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
 def loader(config: str) -> "Callable[[dict[str, Any]], Scenario]":
     """From overrides to the scenario of a config file, a preset or a result file."""
     from fddsim.config.load import load_scenario
-    from fddsim.runner.rerun import is_result, stored_scenario
+    from fddsim.resume.result_as_config import is_result, stored_scenario
 
     return partial(stored_scenario if is_result(config) else load_scenario, config)
 

@@ -9,8 +9,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from fddsim.cli.console import console, note
 from fddsim.config.scenario import Scenario
+from fddsim.plan.plan import Plan
 from fddsim.results.reader import open_results
-from fddsim.runner.plan import Plan
 from fddsim.runner.run import run_plan
 
 
@@ -54,7 +54,7 @@ def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, i
 
 
 def print_summary(output: Path) -> None:
-    from fddsim.report.tables import summary
+    from fddsim.report.tables.summary import summary
 
     with open_results(output) as results:
         console().print(summary(results), crop=False)

@@ -33,11 +33,11 @@ def show(
 
     Example: fddsim show results/run.h5 --baseline jomp
     """
-    from fddsim.report.tables import summary
+    from fddsim.report.tables.summary import summary
     from fddsim.results.reader import open_results
 
     if other:
-        from fddsim.report.comparison import comparison
+        from fddsim.report.tables.comparison import comparison
 
         with open_results(file) as first, open_results(other) as second:
             return console().print(comparison(first, second, baseline))
@@ -80,7 +80,7 @@ def plot(
     Example: fddsim plot results/run.h5 -o rates.pdf --schemes hybrid,jomp
     """
     from fddsim.config.document import parse
-    from fddsim.report import figures
+    from fddsim.report.figures.plot import plot as draw
     from fddsim.results.reader import open_results
 
     with ExitStack() as stack:
@@ -88,7 +88,7 @@ def plot(
         known = {scheme for results in opened for scheme in results.schemes}
         chosen = [name for text in schemes for name in _names(text, known)] if schemes else None
         output = output or files[0].with_suffix(".png")
-        figures.plot(
+        draw(
             opened,
             output,
             metric=metric,
@@ -121,8 +121,8 @@ def export(
 
     Example: fddsim export results/run.h5 -o trials.csv
     """
-    from fddsim.report.export import export as write
-    from fddsim.report.names import identifiers
+    from fddsim.report.exports.export import export as write
+    from fddsim.report.exports.names import identifiers
     from fddsim.results.reader import open_results
 
     with open_results(file) as results:

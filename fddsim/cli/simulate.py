@@ -37,8 +37,8 @@ def run(
     Example: fddsim run fig7 --trials 200 --set snr_dl=10
     """
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
-    from fddsim.runner.latest import point_latest
-    from fddsim.runner.rerun import is_result
+    from fddsim.results.latest import point_latest
+    from fddsim.resume.result_as_config import is_result
 
     path, own_shard = output or _default_output(Path(config).stem, shard), options.parse_shard(shard)
     is_latest = output is None and shard is None
@@ -145,7 +145,7 @@ def merge(
 
     Example: fddsim merge results/fig7_shard*of4.h5 -o results/fig7.h5
     """
-    from fddsim.runner.merge import merge as merge_files
+    from fddsim.resume.merge import merge as merge_files
 
     merge_files(files, output, overwrite)
     note(f"Wrote {output}")
@@ -165,7 +165,7 @@ def inspect(
     Example: fddsim inspect fig7 --trial 3
     """
     scenario = options.scenario_from(config, settings, seed=seed)
-    from fddsim.report.anatomy.figure import draw_trial
+    from fddsim.report.inspect.figure import draw_trial
 
     output = output or _RESULTS / f"{Path(config).stem}_trial{trial}.png"
     if scenario.sweep:

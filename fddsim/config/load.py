@@ -17,9 +17,9 @@ from fddsim.config.sweep import axis_values, moves_together, resolve_sweep, swep
 from fddsim.errors import InputError, InputWarning
 from fddsim.settings.base import with_known_keys
 from fddsim.settings.scalars import Problem
-from fddsim.stages.functions import name_for
 from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import as_variation
+from fddsim.stages.user.loading import name_for
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fddsim.covariance import Spectrum
+from fddsim.arrays.covariance import Spectrum
 from fddsim.downlink.lmmse import lmmse
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import greedy_zero_forcing, robust_loading, scheduled_beams, served_power

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fddsim.covariance import Spectrum
-from fddsim.geometry import TOUCHING, AntennaArray, grid
+from fddsim.arrays.covariance import Spectrum
+from fddsim.arrays.geometry import TOUCHING, AntennaArray, grid
 
 _WIDEST_STEP = 0.7  # between a covariance's directions, in downlink bins; what lies between wider ones is missed
 

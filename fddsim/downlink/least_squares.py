@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.hermitian import cholesky_if_safe, upper_gram
+from fddsim.kernels.hermitian import cholesky_if_safe, upper_gram
 
 
 class LeastSquares:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from fddsim.covariance import Spectrum
-from fddsim.hermitian import grams, inverses, mirrored, precision_for
-from fddsim.packets import LANES
+from fddsim.arrays.covariance import Spectrum
+from fddsim.kernels.hermitian import grams, inverses, mirrored, precision_for
+from fddsim.kernels.packets import LANES
 
 _FLOORS = np.r_[0, np.logspace(-4, 0, 17)]  # in units of a user's power per antenna
 

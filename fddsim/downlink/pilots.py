@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fddsim.arrays.geometry import AntennaArray, array_of
 from fddsim.downlink.least_squares import LeastSquares
-from fddsim.geometry import AntennaArray, array_of
-from fddsim.hermitian import mirrored, upper_gram
+from fddsim.kernels.hermitian import mirrored, upper_gram
 
 
 class Pilots:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from fddsim.hermitian import cholesky_if_safe, upper_gram
+from fddsim.kernels.hermitian import cholesky_if_safe, upper_gram
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
 _INDEPENDENT = 1e-8  # of a user's squared norm must lie outside the others' span, for it to be served with them

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import lapack, qr
 from scipy.sparse import csr_array
 
-from fddsim.covariance import Spectrum
-from fddsim.geometry import AntennaArray, array_of
-from fddsim.hermitian import grams, inverses, precision_for
+from fddsim.arrays.covariance import Spectrum
+from fddsim.arrays.geometry import AntennaArray, array_of
+from fddsim.kernels.hermitian import grams, inverses, precision_for
 from fddsim.streams import complex_normal
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import yaml
 
 from fddsim.paper.claims import FIGURES, Finding, findings
-from fddsim.report.export import summary_rows, write_table
-from fddsim.report.figures import plot
+from fddsim.report.exports.export import summary_rows, write_table
+from fddsim.report.figures.plot import plot
+from fddsim.report.figures.style import FORMATS, save
 from fddsim.report.output import writing
 from fddsim.report.points import extent, point_text
 from fddsim.report.statistics import number_format
-from fddsim.report.style import FORMATS, save
 from fddsim.results.reader import ResultArrays
 
 _CAPTIONS = {

@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 
 from fddsim.config.grid import columns
+from fddsim.disk.hdf5_reading import other_than_damage, reading_hdf5
 from fddsim.errors import InputError
-from fddsim.hdf5_open import other_than_damage, reading_hdf5
 from fddsim.results.layout import (
     FORMAT_VERSION,
     QUANTITIES,

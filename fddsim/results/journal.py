@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fddsim.atomic import replacing
+from fddsim.disk.atomic import replacing
 from fddsim.errors import InputError
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.layout import Header

@@ -1,1 +1,1 @@
-"""Running a scenario: work units, workers, resume and shards."""
+"""Running a plan: batches of trials on worker processes or a dask cluster."""

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import blank_cells
-from fddsim.runner.cluster import cluster
-from fddsim.runner.plan import Plan, Task
+from fddsim.runner.dask_pool import cluster
 from fddsim.runner.worker import Reply, Worker, timed
 
 _ONE_AT_A_TIME = threading.Lock()  # the limit on threads is per process, and lifting it must not affect another thread

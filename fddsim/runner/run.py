@@ -8,16 +8,16 @@ from functools import cache
 from pathlib import Path
 
 from fddsim.errors import FddsimError, InputError
+from fddsim.plan.plan import Plan
+from fddsim.results.claim import claimed
 from fddsim.results.journal import Journal, StoredTrials, unfinished_headers
 from fddsim.results.layout import Header
-from fddsim.runner.growth import Growth
-from fddsim.runner.holdings import Holdings
-from fddsim.runner.output import claimed
-from fddsim.runner.plan import Plan
+from fddsim.resume.growth import Growth
+from fddsim.resume.replay import named
+from fddsim.resume.stored_cells import Holdings
+from fddsim.runner.batches import Schedule
 from fddsim.runner.pools import Pool, open_pool
 from fddsim.runner.precision import PrecisionCheck
-from fddsim.runner.replay import named
-from fddsim.runner.schedule import Schedule
 
 
 def run_plan(

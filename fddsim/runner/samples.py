@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fddsim.config.scenario import Scenario
-from fddsim.runner.plan import Plan, Task
+from fddsim.plan.plan import Plan, Task
 from fddsim.runner.pools import open_pool
 from fddsim.runner.worker import Reply
 
@@ -29,8 +29,8 @@ class SamplePlan(Plan):
 
 def _sample(scenario: Scenario, trial: int) -> Sample:
     from fddsim.downlink.ports import Ports
-    from fddsim.link import Link
-    from fddsim.trial import observation
+    from fddsim.simulation.link import Link
+    from fddsim.simulation.trial import observation
 
     link, (scheme,) = Link(scenario, trial), scenario.schemes
     prior, pilots, report = observation(link, scheme)

@@ -20,7 +20,7 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 def timed(plan: Any, task: Any) -> Reply:
-    is_warm, start = "fddsim.scores" in sys.modules, time.perf_counter()
+    is_warm, start = "fddsim.simulation.scores" in sys.modules, time.perf_counter()
     return plan.perform(task), time.perf_counter() - start if is_warm else None
 
 
@@ -115,7 +115,7 @@ def main() -> None:
 
 
 def _loaded(code: dict[str, str], plan: bytes) -> Any:
-    from fddsim.runner.identity import code_versions
+    from fddsim.plan.provenance import code_versions
 
     for name, own in code_versions().items():
         if code[name] != own:

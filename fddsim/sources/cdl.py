@@ -14,8 +14,8 @@ from fddsim.sources.source import RaySource
 if TYPE_CHECKING:
     import numpy as np
 
+    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import AntennaArray
 
 Profile = Literal["A", "B", "C", "D", "E"]
 

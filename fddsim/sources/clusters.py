@@ -15,9 +15,9 @@ from fddsim.sources.boxes import BoxSource
 if TYPE_CHECKING:
     import numpy as np
 
+    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.clusters import Cluster
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import AntennaArray
 
 Shape = Literal["uniform", "gaussian", "laplacian", "specular"]
 

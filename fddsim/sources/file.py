@@ -18,8 +18,8 @@ from fddsim.sources.source import Source
 if TYPE_CHECKING:
     import numpy as np
 
-    from fddsim.channels.files.file import ChannelFile, Recorded
-    from fddsim.channels.files.fit import Panel
+    from fddsim.channel_files.file import ChannelFile, Recorded
+    from fddsim.channel_files.fit import Panel
     from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
@@ -95,7 +95,7 @@ class File(Source, model="file"):
         return order
 
     def open(self) -> ChannelFile:
-        from fddsim.channels.files.file import FileLayout, open_channels
+        from fddsim.channel_files.file import FileLayout, open_channels
 
         keys = self.model_dump(exclude={"model", "normalize", "antenna_order", "holdout"}, exclude_none=True)
         converters = {"path": Path, "dl_path": Path, "axes": tuple, "dl_axes": tuple}
@@ -103,7 +103,7 @@ class File(Source, model="file"):
         return open_channels(FileLayout(**keys))
 
     def panel(self, cell: Cell) -> Panel:
-        from fddsim.channels.files.fit import OUR_ORDER, Panel
+        from fddsim.channel_files.fit import OUR_ORDER, Panel
 
         listed = self.antenna_order or _ANTENNA_ORDERS.get(self.layout or "", [])
         order = (*(axis for axis in OUR_ORDER if axis not in listed), *listed)
@@ -125,7 +125,7 @@ class File(Source, model="file"):
         return np.sort(shuffled[held:] if for_training else shuffled[:held])
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
-        from fddsim.channels.files.fit import sample_of
+        from fddsim.channel_files.fit import sample_of
 
         file, users = self.open(), self.draw(cell, streams).users[[user]]
         links = (file.uplink, file.up), (file.downlink, file.down)
@@ -171,8 +171,8 @@ class File(Source, model="file"):
         return up, down
 
     def doubts(self, cell: Cell) -> list[str]:
-        from fddsim.channels.files.account import omissions
-        from fddsim.channels.files.fit import misfit
+        from fddsim.channel_files.description import omissions
+        from fddsim.channel_files.fit import misfit
 
         file, array = self.open(), cell.array
         spacing = array.wavelengths if cell.columns >= array.rows else array.row_spacing
@@ -236,7 +236,7 @@ class File(Source, model="file"):
         return [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
 
     def describe(self) -> list[str]:
-        from fddsim.channels.files.account import description
+        from fddsim.channel_files.description import description
 
         return description(self.open())
 

@@ -12,8 +12,8 @@ from fddsim.settings.cell import Cell
 if TYPE_CHECKING:
     import numpy as np
 
+    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import AntennaArray
     from fddsim.streams import Streams
 
 SOURCES: dict[str, type[Source]] = {}
@@ -59,7 +59,7 @@ class Source(Section):
 
     def array(self, cell: Cell) -> AntennaArray:
         """The array at the uplink carrier, with the directions that the base station allows for."""
-        from fddsim.geometry import AntennaArray
+        from fddsim.arrays.geometry import AntennaArray
 
         a = cell.array
         return AntennaArray(

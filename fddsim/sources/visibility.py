@@ -18,8 +18,8 @@ from fddsim.sources.boxes import BoxSource
 if TYPE_CHECKING:
     import numpy as np
 
+    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
-    from fddsim.geometry import AntennaArray
 
 _MAX_DISCS = 10**6
 

@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 if TYPE_CHECKING:
     import numpy as np
 
-    from fddsim.angle_delay import AngleDelay
+    from fddsim.arrays.angle_delay import AngleDelay
+    from fddsim.arrays.covariance import Spectrum
+    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
-    from fddsim.covariance import Spectrum
-    from fddsim.geometry import AntennaArray
 
 BY_SUBBAND = ("y", "noise", "H", "error", "beams")  # among the inputs of the stages after probing
 

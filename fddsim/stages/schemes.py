@@ -18,11 +18,11 @@ from fddsim.errors import InputError
 from fddsim.settings.base import Section, config_folder, lookup, with_known_keys
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
-from fddsim.stages import reports  # noqa: F401  (it declares kinds, and `custom` imports the others)
-from fddsim.stages.custom import FUNCTIONS
-from fddsim.stages.data_files import with_files_found
-from fddsim.stages.functions import check_settings, located, takes_setting
+from fddsim.stages import codebooks  # noqa: F401  (it declares kinds, and `custom` imports the others)
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
+from fddsim.stages.user.files import with_files_found
+from fddsim.stages.user.kinds import FUNCTIONS
+from fddsim.stages.user.loading import check_settings, located, takes_setting
 
 # Each built-in scheme's kinds, in the order of ROLES. The first six are the paper's comparison.
 SCHEMES = {

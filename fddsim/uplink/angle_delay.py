@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from fddsim.angle_delay import AngleDelay
-from fddsim.geometry import AntennaArray
-from fddsim.packets import LANES
+from fddsim.arrays.angle_delay import AngleDelay
+from fddsim.arrays.geometry import AntennaArray
+from fddsim.kernels.packets import LANES
 from fddsim.uplink.spectrum import likelier
 
 _OVERSAMPLING = 4

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.fft import fftn, ifftn
 
-from fddsim.compiled import kernel
-from fddsim.geometry import AntennaArray, array_in_use
-from fddsim.hermitian import inverses, precision_for
+from fddsim.arrays.geometry import AntennaArray, array_in_use
+from fddsim.kernels.hermitian import add_by_lag, inverses, precision_for
 from fddsim.uplink.sketch import condensed
 
 # A direction is dropped if noise alone could explain it (power under noise/(m·√L)) and it is also weaker
@@ -81,18 +80,8 @@ def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: 
         inverse = inverses(covariances)
         whitened, sums = inverse @ y, np.zeros((2, *correlations.shape), dtype)
         for matrices, total in zip((whitened @ whitened.conj().swapaxes(1, 2), inverse), sums, strict=True):
-            _add_by_lag(matrices, lags, total)
+            add_by_lag(matrices, lags, total)
         # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
         seen, expected = fftn(sums.reshape(2, *g.shape), axes=[axis + 1 for axis in long_axes], overwrite_x=True).real
         g *= np.maximum(seen, 0) / (count * expected)
     return g * noise.reshape(K, *[1] * len(axes))
-
-
-@kernel("the spectrum's estimate")
-def _add_by_lag(matrices: np.ndarray, lags: np.ndarray, sums: np.ndarray) -> None:
-    """Of Hermitian matrices, so that the real part of the sums' DFT needs only one triangle, counted twice."""
-    for k in range(len(matrices)):
-        for i in range(len(lags)):
-            sums[k, 0] += matrices[k, i, i]
-            for j in range(i):
-                sums[k, lags[i, j]] += matrices[k, i, j] + matrices[k, i, j]

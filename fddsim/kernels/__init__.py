@@ -1,0 +1,1 @@
+"""What numba compiles. No other package knows its internals."""

@@ -1,0 +1,117 @@
+"""The code and the files that a run's numbers come from."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from fddsim.config.grid import columns
+from fddsim.config.scenario import Scenario
+from fddsim.disk.atomic import stamp_if_there
+from fddsim.errors import FddsimError, InputError
+from fddsim.results.layout import SHARED
+from fddsim.stages.kind import Stage
+from fddsim.stages.user.files import named_files
+from fddsim.stages.user.loading import GIVEN, code_files, fingerprint
+from fddsim.version import __version__
+
+LIBRARIES = ("numpy", "scipy", "numba")
+_NOT_NUMERICAL = ("cli", "paper", "report", "results", "runner")  # the code that no number comes from
+
+Hashes = dict[str, dict[str, str]]  # by part, and then by name
+
+
+def code_versions() -> dict[str, str]:
+    return {"fddsim": f"{__version__}+{_code_hash()}", **{name: version(name) for name in LIBRARIES}}
+
+
+@cache
+def _code_hash() -> str:
+    """Taken once, since a process keeps the code that it has loaded."""
+    code, package = hashlib.sha256(), Path(__file__).parents[1]
+    for file in sorted([*package.rglob("*.py"), *package.rglob("*.csv")]):
+        if file.relative_to(package).parts[0] not in _NOT_NUMERICAL:
+            code.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return code.hexdigest()[:8]
+
+
+class Inputs:
+    """The users' functions and the data files of a scenario. A file counts by its content, not its place."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._swept = list(columns(scenario.sweep))
+        self._sources = list(dict.fromkeys(point.channel for point in scenario.points))
+        stages = ((scheme.name, stage) for scheme in scenario.distinct_schemes for stage in scheme.stages.values())
+        self.functions: list[tuple[str, Stage]] = list(dict.fromkeys(pair for pair in stages if pair[1].custom))
+        paths = [path for source in self._sources for path in source.files()]
+        for _, stage in self.functions:
+            paths += [*code_files(stage.kind), *named_files(stage.settings).values()]
+        self._stamps = {path: stamp_if_there(Path(path)) for path in paths}
+        self.code, self.contents = self._code(), self._contents()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Functions that were passed as objects travel to the workers by value, with whatever they use."""
+        given = {stage.kind: GIVEN[stage.kind] for _, stage in self.functions if stage.kind in GIVEN}
+        try:
+            return vars(self) | {"given": cloudpickle.dumps(given)}
+        except Exception as error:
+            names = " or ".join(name.rpartition(":")[2] for name in given)
+            raise InputError(
+                f"{names} uses something that cannot be sent to a worker ({error}); pass debug=True"
+            ) from None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        GIVEN.update(cloudpickle.loads(state.pop("given")))
+        vars(self).update(state)
+
+    def require_unchanged(self) -> None:
+        """Another machine, or a touched file, gives other stamps, and then the contents decide."""
+        stamps = {path: stamp_if_there(Path(path)) for path in self._stamps}
+        if changed := [path for path in stamps if stamps[path] != self._stamps[path]]:
+            if None in stamps.values() or (self._code(), self._contents()) != (self.code, self.contents):
+                raise FddsimError(
+                    f"{' or '.join(changed)} was changed or removed during the run, or is not the same for every "
+                    "worker. No trial since then was kept; repeat the command"
+                )
+            self._stamps = stamps
+
+    def _code(self) -> Hashes:
+        found: Hashes = {}
+        for scheme, kind in dict.fromkeys((scheme, stage.kind) for scheme, stage in self.functions):
+            own, name = found.setdefault(scheme, {}), Path(kind).name  # which two folders may share
+            own[name] = "+".join(filter(None, [own.get(name), fingerprint(kind)]))
+        return found
+
+    def _contents(self) -> Hashes:
+        """A hash is named by its setting, and by the swept values that choose the file."""
+        found: Hashes = {}
+        for source in self._sources:
+            if content := source.fingerprint():
+                swept = [str(getattr(source, k)) for k in sorted(source.fingerprinted) if f"channel.{k}" in self._swept]
+                found.setdefault(SHARED, {})[" ".join(["channel", *swept])] = content
+        hashed = cache(_hashed)
+        for scheme, stage in self.functions:
+            for setting, path in named_files(stage.settings).items():
+                if path in self._stamps:  # and not one that a function has written since
+                    key = f"{stage.role}.{setting}"
+                    found.setdefault(scheme, {})[f"{key} {path}" if is_swept(key, scheme, self._swept) else key] = (
+                        hashed(path)
+                    )
+        return found
+
+
+def is_swept(key: str, part: str, swept: Iterable[str]) -> bool:
+    """For a key of a scheme, such as `feedback.bits`, or of SHARED."""
+    return any(each in (key, f"schemes.{part}.{key}") for each in swept)
+
+
+def _hashed(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError as error:
+        raise FddsimError(f"{path}: cannot be read ({error.strerror})") from None

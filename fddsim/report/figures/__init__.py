@@ -1,0 +1,1 @@
+"""Figures of results, in Matplotlib or pgfplots."""

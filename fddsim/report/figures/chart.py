@@ -1,0 +1,216 @@
+"""A figure as numbers and words, for Matplotlib or pgfplots to draw."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddsim.errors import InputError
+from fddsim.report.figures import curves as selection
+from fddsim.report.figures.curves import Curve, Slice
+from fddsim.report.figures.families import BITS, against_bits
+from fddsim.report.figures.style import Look, looks, variant
+from fddsim.report.figures.titles import Titles, plain
+from fddsim.report.points import extent, is_numeric, is_partial, value_text
+from fddsim.report.statistics import ccdf, decibels, mean_interval, median_interval, per_trial, pooled
+from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, axis_units
+from fddsim.results.reader import ResultArrays
+
+MAX_PANELS = 24
+Limits = tuple[float | None, float | None]
+
+
+class Series(NamedTuple):
+    """A curve in one panel."""
+
+    curve: int
+    x: np.ndarray
+    y: np.ndarray
+    marks: list[int]  # the points that get a marker
+    band: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def is_level(self) -> bool:
+        """A value with no place on the x axis, drawn right across."""
+        return len(self.y) > len(self.x)
+
+    def to_edges(self, left: float, right: float) -> "Series":
+        """A distribution, continued flat to those limits."""
+        x = np.r_[min(left, self.x[0]), self.x, max(right, self.x[-1])]
+        return self._replace(x=x, y=np.pad(self.y, 1, "edge"), marks=[mark + 1 for mark in self.marks])
+
+
+@dataclass
+class Axis:
+    title: str
+    log: bool = False
+    limits: Limits = (None, None)
+    ticks: list[float] = field(default_factory=list)  # where they are not automatic
+    names: list[str] = field(default_factory=list)  # of the ticks, if they are no numbers
+    integers: bool = False
+
+
+@dataclass
+class Chart:
+    panels: list[tuple[str, list[Series]]]  # each with its title
+    curves: list[tuple[str, Look]]  # each with its label
+    x: Axis
+    y: Axis
+    is_distribution: bool
+    note: str  # on unfinished runs and shards
+
+
+def chart(
+    files: Sequence[ResultArrays],
+    metric: str,
+    schemes: Sequence[str] | None,
+    x: str | None,
+    by: str | None,
+    at: Mapping[str, Any],
+    cdf: bool,
+    bands: bool,
+    labels: Mapping[str, str] | None,
+) -> Chart:
+    """The arguments are `plot`'s."""
+    if cdf and x:
+        raise InputError("a CDF has the metric on its x axis; choose a point with --at, or curves with --by")
+    chosen, fixed = selection.select(files, metric, schemes), selection.fixed_values(files, at)
+    if by in fixed:
+        raise InputError(f"{by} cannot both be fixed and tell the curves apart")
+    groups = [{by: value} for value in selection.values_of(files, by)] if by else [{}]
+    if x != BITS and not cdf:
+        x = selection.horizontal_key(files, x, [*fixed, *groups[0]])
+    titles, names = Titles(files, labels), selection.file_names(files)
+    drawn: list[tuple[Curve, int, str]] = []
+    for n, group in enumerate(groups):
+        if x == BITS:
+            found = against_bits(files, chosen, fixed | group)
+        else:
+            found = selection.against_key(files, chosen, x, fixed | group)
+        for curve in found:
+            title = titles.name(curve.name) if metric in DIAGNOSTICS else titles.family(curve)
+            title += f" ({titles.name(names[curve.file])})" if len(files) > 1 and metric not in DIAGNOSTICS else ""
+            title += f", {titles.point(group)}" if group else ""
+            drawn.append((curve, curve.file * len(groups) + n, title + _omitted(curve, metric, x)))
+    look = looks(curve.name for curve, *_ in drawn)
+    order = list(dict.fromkeys((curve.file, curve.name) for curve, *_ in drawn))
+    drawn.sort(key=lambda each: order.index((each[0].file, each[0].name)))
+    curves = [curve for curve, *_ in drawn]
+
+    keys = list(dict.fromkeys(panel for curve in curves for panel in curve.slices))
+    if len(keys) > MAX_PANELS:
+        raise InputError(f"this needs {len(keys)} panels and a figure holds {MAX_PANELS}; take a slice with --at")
+    ticks = [value for curve in curves for part in curve.slices.values() for value in part.x]
+    words = [] if is_numeric(ticks) else list(dict.fromkeys(map(value_text, ticks)))
+    panels = []
+    for key in keys:
+        parts = [(n, curve.values, curve.slices[key]) for n, curve in enumerate(curves) if key in curve.slices]
+        series = [
+            _centres(n, values, part, metric, words, (n + 0.5) / len(curves), bands)
+            if x
+            else _distribution(n, values[part.indices[0]], metric, (n + 0.5) / len(curves), cdf)
+            for n, values, part in parts
+        ]
+        panels.append((titles.point(dict(key)), series))
+
+    horizontal, vertical = _axes(metric, x, ticks, words, cdf, titles)
+    count = len(files) * len(groups)
+    styled = [
+        (title, variant(look[curve.name], n, count, by is not None and len(look) == 1)) for curve, n, title in drawn
+    ]
+    partial = [plain(f"{name}: {extent(file)}") for name, file in zip(names, files, strict=True) if is_partial(file)]
+    titles.require_all_used()
+    return Chart(panels, styled, horizontal, vertical, x is None, "\n".join(partial))
+
+
+def _axes(
+    metric: str, x: str | None, ticks: list[Any], words: list[str], cdf: bool, titles: Titles
+) -> tuple[Axis, Axis]:
+    quantity = QUANTITIES[metric]
+    value = f"{quantity.label} ({'dB' if metric == 'nmse' else quantity.units})"
+    if x is None:
+        return Axis(titles.name(metric, value)), Axis("CDF" if cdf else "CCDF", limits=(0, 1.02))
+    value = value if value[:2].isupper() else value[0].lower() + value[1:]
+    vertical = Axis(titles.name(metric, f"{'Median' if metric == 'nmse' else 'Mean'} {value}"))
+    if words:
+        names, places = list(map(titles.name, words)), list(map(float, range(len(words))))
+        return Axis(titles.axis(x), limits=(-0.5, len(words) - 0.5), ticks=places, names=names), vertical
+    values = sorted(set(ticks))
+    is_log = axis_units(x) != "dB" and _is_geometric(values)
+    is_whole = all(isinstance(tick, int) for tick in ticks)
+    return Axis(
+        titles.axis(x), is_log, ticks=values[:: math.ceil(len(values) / 9)] * is_log, integers=is_whole
+    ), vertical
+
+
+def _is_geometric(values: list[float]) -> bool:
+    """As 16, 32, 64, or roughly so, as 1, 2, 5, 10."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    steps = np.diff(np.log(values))
+    return bool(
+        steps.min() > 0.3 and steps.max() < (1.02 if len(values) == 3 or steps.min() < 0.6 else 1.35) * steps.min()
+    )
+
+
+def _shown(values: np.ndarray, metric: str) -> np.ndarray:
+    return decibels(values) if metric == "nmse" else values
+
+
+def _distribution(curve: int, stored: np.ndarray, metric: str, phase: float, cdf: bool) -> Series:
+    """A staircase. `phase` staggers the markers, so that equal curves do not hide each other."""
+    values, above = ccdf(pooled(stored, metric))
+    x, y = np.repeat(_shown(values, metric), 2), np.repeat([1, *above], 2)[1:-1]
+    marks = 2 * np.searchsorted(-above, -0.05 - 0.9 * (np.arange(4) + phase) / 4) + 1
+    first = int(np.sum(np.isneginf(x)))
+    return Series(
+        curve,
+        x[first:],
+        (1 - y if cdf else y)[first:],
+        sorted({m - first for m in marks.tolist() if first <= m < len(x)}),
+    )
+
+
+def _centres(
+    curve: int, values: np.ndarray, part: Slice, metric: str, words: list[str], phase: float, bands: bool
+) -> Series:
+    """Means, or the NMSE's medians, with their 95% intervals. Against `words`, the curves stand side by side."""
+    samples = per_trial(np.stack([values[index] for index in part.indices]), metric)
+    if metric == "nmse":
+        y, low, high = map(decibels, median_interval(samples))
+    else:
+        estimate = mean_interval(samples)
+        y, low, high = estimate.mean, estimate.low, estimate.high
+    x = np.array([words.index(value_text(value)) + 0.6 * (phase - 0.5) for value in part.x] if words else part.x, float)
+    marks = list(range(0, len(x), 1 if words else math.ceil(len(x) / 16) or 1))
+    return Series(curve, x, y, marks, (low, high) if bands and len(x) else None)
+
+
+def _omitted(curve: Curve, metric: str, x: str | None) -> str:
+    """What the legend must say of an NMSE of zero, which has no place on a dB axis."""
+    if metric != "nmse" or np.all(np.median(curve.values, axis=-1) if x else curve.values):
+        return ""
+    return ": zeros not drawn" if curve.values.any() else ": exact, not drawn"
+
+
+def set_scale(chart: Chart, name: str, scale: str | None, limits: Sequence[float | None] | None) -> None:
+    """Apply a user's choices to the axis "x" or "y"."""
+    axis: Axis = getattr(chart, name)
+    if scale not in (None, "log", "linear") or (scale and axis.names):
+        raise InputError(f"{name}scale is log or linear, and only for an axis of numbers; not {scale!r}")
+    if scale and axis.log != (scale == "log"):
+        axis.log, axis.ticks = scale == "log", []
+        axis.limits = (None, axis.limits[1]) if axis.log else axis.limits
+    if limits is not None:
+        given = [limit for limit in limits if limit is not None]
+        if len(limits) != 2 or not all(map(math.isfinite, given)) or (len(given) == 2 and given[0] >= given[1]):
+            raise InputError(f"{name}lim is a lower and a higher limit, as in 0,200; not {limits}")
+        low, high = (own if limit is None else limit for limit, own in zip(limits, axis.limits, strict=True))
+        axis.limits = low, high
+        axis.log = axis.log and (scale == "log" or min(given, default=1) > 0)
+    values = np.concatenate([getattr(series, name) for _, panel in chart.panels for series in panel])
+    shown = [] if chart.is_distribution and name == "y" else values[np.isfinite(values)]
+    if axis.log and min([*shown, *(limit for limit in axis.limits if limit is not None)], default=1) <= 0:
+        raise InputError(f"the {name} axis has values or limits of zero or below, so it cannot be logarithmic")

@@ -1,0 +1,82 @@
+"""Results as users get them: the stored arrays, with their table and their labelled forms."""
+
+import html
+import io
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fddsim.config.grid import axis_keys, columns
+from fddsim.errors import FddsimError
+from fddsim.results import reader
+from fddsim.results.layout import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, axis_units
+
+
+class Results(reader.ResultArrays):
+    """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
+
+    def summary(self, baseline: str | None = None) -> str:
+        """The table that `fddsim show` prints."""
+        from rich.console import Console
+
+        from fddsim.report.tables.summary import summary
+
+        text = io.StringIO()
+        Console(file=text, width=110, force_jupyter=False, color_system=None).print(summary(self, baseline))
+        return text.getvalue()
+
+    def to_xarray(self) -> Any:
+        """A Dataset over scheme, the swept keys, trial and user. What a scheme does not store is NaN."""
+        xarray = _optional("xarray")
+        dimensions: list[str] = []
+        coordinates: dict[str, Any] = {"scheme": self.schemes}
+        for axis, values in self.axes.items():
+            dimensions.append(axis_keys(axis, values)[0])
+            for key, column in columns({axis: values}).items():
+                coordinates[key] = (
+                    dimensions[-1],
+                    np.array(column),
+                    {"units": axis_units(key)},
+                )
+        dimensions.append("trial")
+        variables = {name: (dimensions, self.diagnostic(name)) for name in self.diagnostics}
+        for name in METRICS | SCHEME_DIAGNOSTICS:
+            if stored := {s: self.metric(s, name) for s in self.schemes if name in self.metrics(s)}:
+                absent = np.full(next(iter(stored.values())).shape, np.nan)
+                stacked = np.stack([stored.get(scheme, absent) for scheme in self.schemes])
+                variables[name] = ["scheme", *dimensions, *["user"] * (name == "user_rate")], stacked
+        described = {
+            name: (*variables[name], {"long_name": quantity.label, "units": quantity.units})
+            for name, quantity in QUANTITIES.items()
+            if name in variables
+        }
+        numbers = {"trial": np.array(self.trial_indices), "user": np.arange(self.users)}
+        return xarray.Dataset(described, coordinates | numbers, {"config": self.config})
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each scheme, sweep point and trial, without `user_rate`. `attrs` has the units."""
+        data = self.to_xarray().drop_dims("user")
+        frame = data.to_dataframe(data["sum_rate"].dims).reset_index()
+        frame.attrs["units"] = {name: each.attrs["units"] for name, each in data.variables.items() if each.attrs}
+        return frame
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self.summary())
+
+
+def open_results(path: str | os.PathLike[str]) -> Results:
+    """Open a result file, together with any trials that an unfinished run has added to it."""
+    return Results(Path(path), reader.with_journal(Path(path)))
+
+
+def _optional(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise FddsimError(f"this needs {name}; install fddsim with its [xarray] extra") from None

@@ -1,0 +1,120 @@
+"""The summary table that ends a run."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from fddsim.report.points import extent, point_text, points
+from fddsim.report.statistics import (
+    decibels,
+    fifth_percentile,
+    mean_interval,
+    number_format,
+    paired_difference,
+)
+from fddsim.report.tables.text_table import Column, Table
+from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.results.reader import ResultArrays
+from fddsim.resume.union import all_versions
+
+_HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
+
+
+def summary(results: ResultArrays, baseline: str | None = None) -> RenderableType:
+    """Each scheme's figures at each sweep point, with its paired difference from any `baseline`."""
+    headings = [point_text(point) for _, point in points(results)]
+    notes = ["± is the half-width of the mean's 95% interval."]
+    if results.trials < 2:
+        notes = ["One trial gives no interval."]
+    if baseline is not None:
+        notes.append(f"Difference is the sum-rate minus that of {baseline}, paired trial by trial.")
+    if results.population and (uses := results.trials * results.users / results.population) >= _HEAVY_REUSE:
+        notes.append(
+            f"The trials use each of the file's {results.population} users about {uses:.0f} times. The intervals hold "
+            "for those users only; other users of the same scene may give means far outside them."
+        )
+    for name, versions in all_versions(results.contributors.values()).items():
+        if len(versions) > 1:
+            notes.append(f"Versions of {name} that contributed: {', '.join(versions)}.")
+    return Group(
+        Text(f"{results.path}: {extent(results)}", style="bold"),
+        Table(results.schemes, headings, list(summary_columns(results, baseline))),
+        Text(),
+        *(Text(note, style="dim") for note in notes),
+        *(Text(line, style="yellow") for line in _troubles(results)),
+        *(Text(f"warning: {line}", style="yellow") for line in results.warnings),
+    )
+
+
+def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Column]:
+    indices = [index for index, _ in points(results)]
+
+    def stored(name: str) -> dict[str, np.ndarray]:
+        return {s: results.metric(s, name) for s in results.schemes if name in results.metrics(s)}
+
+    def column(title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]) -> Column:
+        return Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
+
+    def differs(data: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
+        return any(np.any(values != other.get(scheme)) for scheme, values in data.items())
+
+    rates, pilots = stored("sum_rate"), stored("pilots")
+    yield column("Sum-rate", "bit/s/Hz", rates, _interval)
+    if baseline is not None:
+        reference = results.metric(baseline)
+        gains = {s: paired_difference(rates[s], reference) for s in results.schemes if s != baseline}
+        cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
+        yield Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
+    yield column("5th pct", "bit/s/Hz", rates, _percentile)
+    yield column("NMSE", "median, dB", stored("nmse"), _nmse)
+    if similarity := stored("sgcs"):
+        yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
+    yield column("Pilots", "", pilots, _count)
+    if differs(feedback := stored("feedback"), pilots):
+        yield column("Feedback", "values", feedback, _count_or_dash)
+    if bits := {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}:
+        yield column("Feedback", "bits", bits, _count_or_dash)
+    if differs(net := stored("net_rate"), rates):
+        yield column("Net rate", "bit/s/Hz", net, _interval)
+
+
+def _interval(values: np.ndarray) -> str:
+    return mean_interval(values).text()
+
+
+def _percentile(values: np.ndarray) -> str:
+    value = float(fifth_percentile(values))
+    return format(value, number_format(value))
+
+
+def _nmse(values: np.ndarray) -> str:
+    if np.isnan(values).any():
+        return "-"
+    return f"{decibels(np.median(values)):.1f}" if np.median(values) else "exact"
+
+
+def _count(values: np.ndarray) -> str:
+    """A count, or its mean with a decimal where it varies between trials."""
+    return f"{values.mean():.{int(values.min() != values.max())}f}"
+
+
+def _count_or_dash(values: np.ndarray) -> str:
+    return _count(values) if values.any() else "-"
+
+
+def _troubles(results: ResultArrays) -> Iterator[str]:
+    """Trials are counted, not events: sweep points share stages, so one event can be stored many times."""
+
+    def affected(values: np.ndarray) -> int:
+        return int(values.reshape(-1, results.trials).any(axis=0).sum())
+
+    total = f"of {results.trials} trials{', at one sweep point or more' * bool(results.axes)}."
+    for name in ("empty_supports", "solver_unconverged"):
+        if name in results.diagnostics and (count := affected(results.diagnostic(name))):
+            yield f"{QUANTITIES[name].label}: in {count} {total}"
+    for name, quantity in SCHEME_DIAGNOSTICS.items():
+        counts = {s: affected(results.metric(s, name)) for s in results.schemes if name in results.metrics(s)}
+        if found := [f"{scheme} in {count}" for scheme, count in counts.items() if count]:
+            yield f"{quantity.label}: {', '.join(found)} {total}"

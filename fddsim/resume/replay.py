@@ -1,0 +1,79 @@
+"""Judging stored numbers by behaviour: a few of their trials are computed again, and compared."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from fddsim.config.load import load_scenario
+from fddsim.plan.plan import Plan, Task
+from fddsim.results.cells import agree
+from fddsim.results.layout import SHARED, Header
+from fddsim.resume.definition import config_of
+from fddsim.resume.stored_cells import Holdings, Store
+from fddsim.runner.pools import Pool
+from fddsim.stages.kind import ROLES
+from fddsim.stages.user.loading import only
+
+SAME_CODE, OTHER_CODE = 1e-7, 2e-4  # relative; other code or libraries round the single-precision steps differently
+_MOST_POINTS = 24
+
+
+def plan_for(header: Header, permitted: Collection[str]) -> Plan:
+    """The plan of a stored config, without any scheme whose functions are not among the `permitted`."""
+    config = config_of(header)
+    config["schemes"] = [scheme for scheme in config["schemes"] if set(functions_in(scheme)) <= set(permitted)]
+    with only(permitted):
+        return Plan(load_scenario(config), header.shard)
+
+
+def functions_in(scheme: dict) -> list[str]:
+    return [kind for role in ROLES if ":" in (kind := str(scheme[role].get("kind")))]
+
+
+def is_other_code(store: Store, plan: Plan, part: str) -> bool:
+    """Whether the plan has fddsim or a library in a version that gave none of that part's numbers."""
+    known = store.header.contributors.get(part, {})
+    return any(version not in known.get(name, []) for name, version in plan.code.items())
+
+
+def differing(store: Store, plan: Plan, pool: Callable[[], Pool], everything: bool = False) -> list[str]:
+    """The parts whose stored numbers the plan does not give again. Users' functions are always tried."""
+    header = plan.header
+    doubted = [
+        store.has(part) and (everything or part in plan.inputs.code or is_other_code(store, plan, part))
+        for part in header.parts
+    ]
+    if not any(doubted):
+        return []
+    count, holdings, found = store.trials.count, Holdings([store], header), set()
+    positions = [0, count // 2, count - 1] if count else []
+    positions += [] if store.scraps is None else np.unique(store.scraps["position"])[-1:].tolist()
+    for turn, position in enumerate(dict.fromkeys(positions)):
+        trial = store.header.shard[0] + position * store.header.shard[1]
+        (stored,), (missing,) = holdings.take([trial])
+        wanted = ~missing & doubted
+        points = _sample(plan, wanted.any(axis=1), turn)
+        cells = pool().perform(Task(np.full(len(points), trial), points, wanted[points]))
+        for n, (part, paths) in enumerate(header.parts.items()):
+            rows, kept = wanted[points, n], [path for path in paths if path in store.header.datasets]
+            tolerance = OTHER_CODE if is_other_code(store, plan, part) else SAME_CODE
+            if not agree(cells[rows], stored[points[rows]], kept, tolerance):
+                found.add(part)
+    return [part for part in header.parts if part in found]
+
+
+def _sample(plan: Plan, stored: np.ndarray, turn: int) -> np.ndarray:
+    """For the first trial, points that have every value of every axis, or many of them. For the others, one point."""
+    points = plan.order[stored[plan.order]]
+    if turn or len(points) < 2:
+        return points[[len(points) * turn // 2 - 1]] if turn < 3 and len(points) else points[:1]
+    firsts = np.unique([n for axis in np.unravel_index(points, plan.header.shape) for n in np.unique(axis, True)[1]])
+    return points[firsts[np.linspace(0, len(firsts) - 1, min(len(firsts), _MOST_POINTS)).astype(int)]]
+
+
+def named(parts: Collection[str]) -> str:
+    """As in "schemes a and b"."""
+    schemes = [part for part in parts if part != SHARED]
+    if not schemes:
+        return "the uplink's diagnostics"
+    return f"schemes {', '.join(schemes[:-1])} and {schemes[-1]}" if len(schemes) > 1 else f"scheme {schemes[0]}"

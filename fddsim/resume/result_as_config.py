@@ -1,0 +1,38 @@
+"""A result file as a config."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fddsim.config.load import load_scenario
+from fddsim.config.scenario import Scenario
+from fddsim.errors import InputError
+from fddsim.settings.base import flattened
+from fddsim.stages.user.loading import located, only
+
+
+def is_result(config: str | Path) -> bool:
+    """Finished or not."""
+    path = Path(config)
+    try:
+        if not path.is_file():
+            return Path(f"{path.resolve()}.parts").is_dir()
+        with open(path, "rb") as file:
+            return file.read(4) == b"\x89HDF"
+    except OSError:
+        return False
+
+
+def stored_scenario(path: str | Path, overrides: Mapping[str, Any]) -> Scenario:
+    """It may name no function that the overrides do not name as well."""
+    from fddsim.results.reader import open_results
+    from fddsim.resume.definition import config_of
+
+    with open_results(path) as results:
+        config = config_of(results.header)
+    names = [value for _, value in flattened(dict(overrides)) if isinstance(value, str) and ":" in value]
+    try:
+        with only([located(name, Path()) for name in names]):
+            return load_scenario(config, overrides)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

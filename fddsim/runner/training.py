@@ -1,0 +1,76 @@
+"""Training data: the very arrays that a run's stages see, with the true channels."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import h5py
+
+from fddsim.config.load import Source, load_scenario
+from fddsim.disk.atomic import replacing
+from fddsim.errors import InputError, InputWarning
+from fddsim.results.hdf5 import DeferredErrors
+from fddsim.runner.pools import needs_no_worker
+from fddsim.runner.samples import Sample, SamplePlan, samples
+from fddsim.settings.base import MAX_TRIALS
+from fddsim.version import __version__
+
+
+def dataset(
+    scenario: Source,
+    scheme: str | None = None,
+    *,
+    trials: int | None = None,
+    first: int = 0,
+    evaluated: bool = False,
+    workers: int | None = None,
+    debug: bool = False,
+) -> Iterator[Sample]:
+    """A mapping of arrays for each trial of a scheme, by default as many as the scenario has, made on all cores.
+
+    The trials are none that a run can have. With `evaluated` they are a run's own. `first` skips so many.
+    """
+    whole = load_scenario(scenario)
+    names = [each.name for each in whole.schemes]
+    if whole.sweep:
+        raise InputError(f"a dataset is of one sweep point; set {' and '.join(whole.sweep)}, as with --set")
+    if scheme not in names and (scheme is not None or len(names) > 1):
+        raise InputError(f"name one of the config's schemes: {', '.join(names)}; or set `schemes` to another")
+    one = load_scenario(
+        whole, {"schemes": [whole.schemes[names.index(scheme or names[0])]], "trials": trials or whole.trials}
+    )
+    start = first if evaluated else MAX_TRIALS + first
+    if first < 0 or (workers is not None and workers < 1) or trials == 0:
+        raise InputError("the first trial is 0 or later, and the trials and workers are at least 1")
+    if start >= MAX_TRIALS and one.channel.shares_users():
+        doubt = "these trials draw the same users as a run's, so a network can learn its test; set channel.holdout"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    if one.schemes[0].prior.needs_truth:
+        warnings.warn("this scheme's prior is an oracle, so the data's prior is the truth", InputWarning, stacklevel=2)
+    plan = SamplePlan(one)
+    return samples(plan, range(start, start + one.trials), workers, debug or needs_no_worker(plan, workers))
+
+
+def write_dataset(
+    path: Path, data: Iterable[Sample], config: str, scheme: str, progress: Callable[[int], None]
+) -> None:
+    """Each array with a leading axis of trials. One whose size varies is padded with zeros."""
+    with replacing(path) as temporary, DeferredErrors(temporary, "w+") as stream:
+        with h5py.File(stream, "w", track_order=True) as file:
+            file.attrs.update(config=config, scheme=scheme, fddsim_version=__version__)
+            for row, sample in enumerate(data):
+                for name, values in sample.items():
+                    if name not in file:
+                        chunk = (max(1, 2**14 // max(1, values.nbytes)), *(size or 1 for size in values.shape))
+                        empty, unlimited = (0,) * len(chunk), (None,) * len(chunk)
+                        file.create_dataset(
+                            name, empty, values.dtype, chunks=chunk, maxshape=unlimited, track_times=False
+                        )
+                    stored = file[name]
+                    stored.resize((row + 1, *map(max, stored.shape[1:], values.shape)))
+                    stored[row, *map(slice, values.shape)] = values
+                if stream.error:
+                    break
+                progress(row + 1)
+        if stream.error:
+            raise stream.error

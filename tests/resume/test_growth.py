@@ -1,0 +1,432 @@
+"""The second run: a result grows by what is missing, and never keeps a stale number."""
+
+import itertools
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commandline import command, write_channels
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from places import DATA
+
+import fddsim
+from fddsim import FddsimError, InputError
+from fddsim.config.document import dump
+from fddsim.plan import plan, provenance
+from fddsim.resume.merge import merge
+from fddsim.runner import batches
+from fddsim.simulation import scores
+
+RELEASE = DATA / "release1"
+SMALL = {"M": 16, "m": 8, "K": 2, "L": 2, "T": 6, "trials": 4, "schemes": ["hybrid"]}
+NET = {"name": "net", "base": "full_csit", "feedback": {"kind": "est.py:net", "weights": "w.npy"}}
+FUNCTIONS = """import numpy as np
+from helper import NOISE
+
+def net(x, weights):
+    return x.y * np.load(weights) + NOISE
+
+def inner(x):
+    raise ValueError("too loud")
+
+def fragile(x):
+    return inner(x) if x.P > 500 and x.rng.random() < 0.5 else x.y
+"""
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    Path("est.py").write_text(FUNCTIONS)
+    Path("helper.py").write_text("NOISE = 0")
+    np.save("w.npy", np.ones(16))
+    yield
+    sys.modules.pop("helper", None)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """Each scheme, point and trial that this process computes."""
+    log, original = [], scores.scheme_scores
+
+    def logged(link, scheme):
+        log.append((scheme.name, link.scenario.snr_dl, link.scenario.K, link.streams.trial))
+        return original(link, scheme)
+
+    monkeypatch.setattr(scores, "scheme_scores", logged)
+    return log
+
+
+def run(output="out.h5", update=False, shard=(0, 1), debug=False, **config):
+    return fddsim.run(SMALL | config, output, workers=1, update=update, shard=shard, debug=debug)
+
+
+def assert_same(results, fresh):
+    assert (results.axes, results.schemes, results.trials) == (fresh.axes, fresh.schemes, fresh.trials)
+    for scheme in fresh.schemes:
+        assert results.metrics(scheme) == fresh.metrics(scheme)
+        for metric in fresh.metrics(scheme):
+            np.testing.assert_array_equal(results.metric(scheme, metric), fresh.metric(scheme, metric))
+    for name in fresh.diagnostics:
+        np.testing.assert_array_equal(results.diagnostic(name), fresh.diagnostic(name))
+
+
+def some(*items):
+    return st.lists(st.sampled_from(items), min_size=1, unique=True)
+
+
+REQUESTS = st.tuples(some("hybrid", "full_csit", "jomp"), some(0, 10, 20), some(2, 3), st.integers(1, 4))
+
+
+@pytest.mark.slow
+@settings(max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+@given(st.lists(REQUESTS, min_size=2, max_size=3))
+def test_any_requests_compute_each_number_once_and_give_a_fresh_runs(computed, requests):
+    Path("out.h5").unlink(missing_ok=True)
+    computed.clear()
+    for schemes, snrs, users, trials in requests:
+        results = run(schemes=schemes, sweep={"snr_dl": snrs, "K": users}, trials=trials)
+    schemes, snrs, users = ({item for request in requests for item in request[n]} for n in range(3))
+    assert sorted(computed) == sorted(itertools.product(schemes, snrs, users, range(max(r[3] for r in requests))))
+    Path("again.yaml").write_text(results.config)
+    assert_same(results, fddsim.run("again.yaml", workers=1))
+    assert not Path("out.h5.parts").exists()
+
+
+def test_a_run_grows_into_a_sweep_and_into_the_fresh_file_itself(computed):
+    run(schemes=["full_csit"])
+    whole = {"schemes": ["hybrid", "full_csit"], "sweep": {"snr_dl, K": [[10, 3], [20, 2]]}, "trials": 5}
+    run(**whole)
+    assert len(computed) == 2 * 2 * 5
+    run(snr_dl=10, K=3, trials=2)
+    assert len(computed) == 2 * 2 * 5
+    run("fresh.h5", **whole)
+    assert Path("out.h5").read_bytes() == Path("fresh.h5").read_bytes()
+    with pytest.raises(InputError, match="the swept keys"):
+        run(sweep={"T": [5, 6]})
+
+
+def test_a_changed_scheme_is_refused_and_updated_alone(computed):
+    def schemes(bits):
+        return ["hybrid", {"name": "q", "feedback": {"kind": "quantized", "bits": bits}}]
+
+    run(schemes=schemes(2))
+    with pytest.raises(InputError, match=r"^\S*out.h5: scheme q has changed \(feedback.bits: 2 → 3\). Pass --update"):
+        run(schemes=schemes(3))
+    computed.clear()
+    updated = run(schemes=schemes(3), update=True)
+    assert {entry[0] for entry in computed} == {"q"}
+    assert_same(updated, run(None, schemes=schemes(3)))
+
+
+def test_weights_are_found_beside_the_config_and_count_by_content():
+    Path("in").mkdir()
+    for name in "est.py", "helper.py", "w.npy":
+        shutil.move(name, "in")
+    Path("in/c.yaml").write_text(dump(SMALL | {"schemes": ["hybrid", NET]}))
+    first = fddsim.run("in/c.yaml", "out.h5", debug=True)
+    Path("in").rename("moved")
+    assert_same(fddsim.run("moved/c.yaml", "out.h5", debug=True), first)
+    np.save("moved/w.npy", np.ones(16) + 1e-12)
+    with pytest.raises(InputError, match=r"scheme net has changed \(feedback.weights file content"):
+        fddsim.run("moved/c.yaml", "out.h5", debug=True)
+
+
+@pytest.mark.slow
+def test_users_functions_are_judged_by_what_they_do():
+    run(schemes=["hybrid", NET])
+    Path("est.py").write_text(FUNCTIONS + "# a comment")
+    grown = run(schemes=["hybrid", NET], trials=6)
+    assert grown.trials == 6 and len(grown.contributors["net"]["est.py:net"]) == 2
+    Path("helper.py").write_text("NOISE = 0.01")
+    with pytest.raises(InputError, match=r"other numbers for scheme net\."):
+        run(schemes=["hybrid", NET], trials=6)
+    updated = run(schemes=["hybrid", NET], trials=7, update=True)
+    assert_same(updated, run(None, schemes=["hybrid", NET], trials=7))
+    assert len(updated.contributors["net"]["est.py:net"]) == 1
+
+
+def test_code_that_only_a_result_names_is_never_run():
+    before = run(schemes=[NET], debug=True).metric("net")
+    Path("est.py").write_text("open('ran', 'w')")
+    assert (run().metric("net") == before).all()
+    with pytest.raises(InputError, match=r"scheme net must grow.*never runs"):
+        run(trials=5)
+    for line in "run out.h5", "inspect out.h5", "sweep out.h5 --param K --values 1,2":
+        code, _, err = command(*line.split())
+        assert code == 2 and "never runs code" in err
+    assert not Path("ran").exists()
+
+
+def test_a_result_is_a_config_that_grows_itself():
+    run()
+    assert command("run", "out.h5", "--trials", 6, "--debug").code == command("inspect", "out.h5").code == 0
+    assert_same(fddsim.open_results("out.h5"), run(None, trials=6))
+
+
+def test_other_code_goes_on_where_it_replays(monkeypatch):
+    config = {"schemes": ["hybrid", "jomp", "full_csit"]}
+    run(**config)
+    monkeypatch.setattr(provenance, "__version__", "9.0")
+    versions = run(trials=5, **config).contributors["jomp"]["fddsim"]
+    assert [version.partition("+")[0] for version in versions] == [fddsim.__version__, "9.0"]
+    assert "9.0+" in command("show", "out.h5").out
+
+    monkeypatch.setattr(provenance, "__version__", "9.1")
+    original = scores.scheme_scores
+    monkeypatch.setattr(
+        scores, "scheme_scores", lambda k, s: original(k, s) | ({} if s.name == "jomp" else {"sgcs": 0})
+    )
+    with pytest.raises(InputError, match="other numbers for schemes hybrid and full_csit"):
+        run(trials=5, **config)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["sweep.h5", "functions.h5", "unfinished.h5", "shard.h5"])
+def test_the_releases_results_grow(name, computed):
+    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    old = fddsim.open_results(name)
+    Path("c.yaml").write_text(old.config)
+    stored = fddsim.load_scenario("c.yaml").model_dump()["schemes"]
+    more = fddsim.load_scenario("c.yaml", {"trials": 10, "schemes": [*stored, {"name": "new", "precoder": "mrt"}]})
+    if "q" in old.schemes:  # whose quantiser was corrected
+        with pytest.raises(InputError, match=r"other numbers for scheme q\."):
+            fddsim.run(more, name, shard=old.shard, debug=True)
+    grown = fddsim.run(more, name, shard=old.shard, debug=True, update="q" in old.schemes)
+    fresh = fddsim.run(more, shard=old.shard, debug=True)
+    for scheme in grown.schemes:
+        np.testing.assert_allclose(grown.metric(scheme), fresh.metric(scheme), rtol=1e-3)
+        assert ("sgcs" in grown.metrics(scheme)) == (scheme in ("q", "new"))
+        if scheme not in ("q", "new"):
+            assert (grown.metric(scheme)[..., : old.trials] == old.metric(scheme)).all()
+    assert not Path(f"{name}.parts").exists()
+
+
+def test_a_result_of_the_release_at_its_default_tolerance_replays_under_its_own_solver_step():
+    shutil.copy(RELEASE.with_name("format1.h5"), "out.h5")
+    old = fddsim.open_results("out.h5")
+    Path("c.yaml").write_text(old.config)
+    grown = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8}), "out.h5", workers=1)
+    plain = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8, "solver.longest_step": 1}), workers=1)
+    assert "tolerance: 0.007" in old.config
+    assert (grown.diagnostic("solver_iterations") == plain.diagnostic("solver_iterations")).all()
+    assert np.allclose(grown.metric("hybrid"), plain.metric("hybrid"))
+
+
+def test_a_channel_file_keeps_the_hash_that_the_release_gave_it():
+    np.savez("h.npz", h_ul=np.full((2, 2, 4), 1j), h_dl=np.full((2, 4), 1 + 1j), f_ul=2e9, f_dl=2.2e9)
+    config = {"m": 2, "T": 2, "K": 1, "L": 1, "channel": {"model": "file", "path": "h.npz"}}
+    assert fddsim.load_scenario(config).channel.fingerprint() == "ab8d629fee311032"
+
+
+@pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")
+@pytest.mark.parametrize("victim", ["h.npz", "w.npy"])
+def test_a_file_that_is_replaced_during_a_run_stops_it(victim, monkeypatch):
+    write_channels("h.npz", (6, 4, 16))
+    config = {"channel": {"model": "file", "path": "h.npz"}, "schemes": [NET], "trials": 9, "debug": True}
+    whole, kept, original = run(None, **config), Path(victim).read_bytes(), plan.Plan._values
+
+    def values(self, point, trial, *rest):
+        if trial == 3:
+            write_channels(victim, (6, 4, 16), seed=1) if victim == "h.npz" else np.save(victim, np.arange(16))
+        return original(self, point, trial, *rest)
+
+    with monkeypatch.context() as patch, pytest.raises(FddsimError, match=f"{victim} was changed"):
+        patch.setattr(plan.Plan, "_values", values)
+        run(**config)
+    Path(victim).write_bytes(kept)
+    assert_same(run(**config), whole)
+
+
+def test_an_interrupt_keeps_the_points_of_an_unfinished_trial_for_any_later_run(computed, monkeypatch):
+    monkeypatch.setattr(plan, "_TASK_SECONDS", 0)
+    original = plan.Plan.perform
+
+    def perform(self, task):
+        if len(computed) >= 5:
+            raise KeyboardInterrupt
+        return original(self, plan.Task(*(rows[:1] for rows in task)))
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(plan.Plan, "perform", perform)
+        run(sweep={"snr_dl": "0:1:9"})
+    with pytest.raises(InputError, match="not finished a trial"):
+        fddsim.open_results("out.h5")
+    config = {"sweep": {"snr_dl": "0:1:10"}, "schemes": ["jomp", "hybrid"]}
+    results = run(**config)
+    assert len(computed) == len(set(computed)) == 11 * 2 * 4
+    assert_same(results, run(None, **config))
+
+
+def test_a_long_run_says_so_at_the_start(monkeypatch, capsys):
+    class Forecast(Exception):
+        pass
+
+    def perform(plan, task):
+        if "hours" in capsys.readouterr().err:
+            raise Forecast
+        return plan.perform(task), 2.0 * len(task.trials)
+
+    monkeypatch.setattr("fddsim.runner.pools.timed", perform)
+    with pytest.raises(Forecast):
+        run(trials=batches._LONG_SECONDS)
+
+
+def test_merge_joins_schemes_and_values_and_refuses_holes_and_changes():
+    parts = {"a": (["hybrid"], [0, 10]), "b": (["full_csit"], [0, 10]), "c": (["hybrid", "full_csit"], [10, 20])}
+    for name, (schemes, snrs) in parts.items():
+        run(name, schemes=schemes, sweep={"snr_dl": snrs})
+    run("d", schemes=[{"name": "hybrid", "precoder": "mrt"}], sweep={"snr_dl": [30]})
+    run("e", schemes=["jomp"], sweep={"snr_dl": [0, 10]}, trials=3)
+    for names, message in ("ac", "lack scheme full_csit at snr_dl = 0"), ("ad", "zf → mrt"), ("ae", "trials: 4 → 3"):
+        with pytest.raises(InputError, match=message):
+            merge(list(map(Path, names)), Path("out.h5"))
+    merge(list(map(Path, "abc")), Path("out.h5"))
+    assert_same(
+        fddsim.open_results("out.h5"), run(None, schemes=["hybrid", "full_csit"], sweep={"snr_dl": [0, 10, 20]})
+    )
+
+
+def test_merge_replays_other_code_and_never_mixes_versions_of_a_function(monkeypatch):
+    run("a", shard=(0, 2))
+    run("f", shard=(0, 2), schemes=[NET], debug=True)
+    Path("helper.py").write_text("NOISE = 0  # edited")
+    run("g", shard=(1, 2), schemes=[NET], debug=True)
+    with pytest.raises(InputError, match=r"different versions of est\.py:net"):
+        merge([Path("f"), Path("g")], Path("out.h5"))
+    monkeypatch.setattr(provenance, "__version__", "9.0")
+    run("b", shard=(1, 2))
+    merge([Path("a"), Path("b")], Path("out.h5"))
+    assert_same(fddsim.open_results("out.h5"), run(None))
+
+
+def test_show_pairs_two_results_where_their_draws_agree():
+    a, b = run("a.h5", sweep={"snr_dl": [0, 20]}), run("b.h5", T=8, trials=3)
+    run("c.h5", seed=1)
+    difference = b.metric("hybrid") - a.metric("hybrid")[1, :3]
+    out = command("show", "a.h5", "b.h5").out
+    assert f"{difference.mean():+.2f} ± {4.3027 * difference.std(ddof=1) / 3**0.5:.2f}" in out
+    assert "B − A, paired" in out and "T: 6 → 8" in out
+    assert "unpaired" in command("show", "a.h5", "c.h5").out
+
+
+def test_a_failing_function_shows_its_frames_and_a_command_that_fails_alike():
+    Path("c.yaml").write_text(
+        dump(SMALL | {"schemes": [{"name": "my scheme", "feedback": "est.py:fragile"}], "trials": 9})
+    )
+    run(None)
+    code, _, err = command("sweep", "c.yaml", "--param", "snr_dl", "--values", "0,30", "--seed", 4, "--workers", 1)
+    message, _, replay = err[err.index("error:") :].rpartition("To replay it, with any breakpoint(): fddsim")
+    assert (
+        code == 1 and "in fragile" in message and 'raise ValueError("too loud")' in message and "fddsim/" not in message
+    )
+    assert command(*shlex.split(replay)).err == message
+    assert command("run", "c.yaml", "--set", "snr_dl=30", "--debug").code == 1
+    assert not os.path.lexists("results/run.h5")
+
+
+def test_nothing_is_renamed_or_removed_while_it_is_open(monkeypatch):
+    import psutil
+
+    def guarded(function):
+        def call(*paths, **options):
+            assert not {file.path for file in psutil.Process().open_files()} & set(map(os.path.realpath, paths))
+            return function(*paths, **options)
+
+        return call
+
+    for name in "replace", "unlink":
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    first = run()
+    assert (run(trials=5, schemes=["hybrid", "jomp"]).metric("hybrid")[:4] == first.metric("hybrid")).all()
+
+
+def test_a_second_writer_without_locks_loses_nothing(monkeypatch):
+    monkeypatch.setattr("fddsim.results.claim._lock", lambda *_: False)
+    run()
+    original = batches.Schedule.run
+
+    def interrupted(self, *arguments):
+        monkeypatch.setattr(batches.Schedule, "run", original)
+        run(schemes=["hybrid", "jomp"])
+        original(self, *arguments)
+
+    monkeypatch.setattr(batches.Schedule, "run", interrupted)
+    with pytest.raises(FddsimError, match="another run has written"):
+        run(schemes=["hybrid", "antenna"])
+    assert run(schemes=["hybrid", "antenna"]).schemes == ["hybrid", "jomp", "antenna"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"sweep": {"channel.model": ["clusters", "visibility"]}}, {"sweep": {"channel.model": ["clusters"]}}),
+        ({"sweep": {"channel.model": ["visibility"]}}, {"sweep": {"channel.model": ["clusters"]}}),
+        ({"channel": {"spread": 0.5}}, {"sweep": {"channel.model": ["cdl"]}}),
+        ({"sweep": {"channel.model": ["clusters", "visibility"]}}, {"channel": "visibility"}),
+        ({}, {"sweep": {"schemes.hybrid.precoder": ["rzf"]}}),
+        ({"schemes": [NET]}, {"schemes": [NET], "sweep": {"feedback.weights": ["v.npy"]}}),
+        (
+            {"channel": {"model": "file", "path": "a.npz"}},
+            {"channel": "file", "sweep": {"channel.path": ["b.npz", "a.npz"]}},
+        ),
+        (
+            {"channel": "file", "sweep": {"channel.path": ["b.npz", "a.npz"]}},
+            {"channel": {"model": "file", "path": "a.npz"}},
+        ),
+    ],
+)
+def test_points_keep_their_own_kinds_defaults_and_files_as_a_result_grows(first, second):
+    np.save("v.npy", np.arange(16))
+    write_channels("a.npz", (6, 4, 16), f_ul=2e9, f_dl=2.2e9)
+    write_channels("b.npz", (6, 4, 16), seed=1, f_ul=2e9, f_dl=2.6e9)
+    run(debug=True, **first)
+    grown = run(debug=True, trials=5, **second)
+    rows = grown.metric(grown.schemes[0]).tolist()
+    for config in first, second:
+        alone = run(None, debug=True, trials=5, **config).metric(grown.schemes[0])
+        assert all(row in rows for row in np.atleast_2d(alone).tolist())
+
+
+def test_swept_files_may_move():
+    Path("in").mkdir()
+    for name in "est.py", "helper.py", "w.npy":
+        shutil.move(name, "in")
+    Path("in/c.yaml").write_text(dump(SMALL | {"schemes": [NET], "sweep": {"feedback.weights": ["w.npy"]}}))
+    fddsim.run("in/c.yaml", "out.h5", debug=True)
+    shutil.copytree("in", "copy")
+    grown = fddsim.run(fddsim.load_scenario("copy/c.yaml", {"trials": 5}), "out.h5", debug=True)
+    assert grown.axes == {"feedback.weights": [os.path.abspath("copy/w.npy")]}
+
+
+def test_an_overwrite_shares_no_numbers_with_what_came_before(computed, monkeypatch):
+    def interrupted(overwrite):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr("fddsim.results.claim.Claim.publish", lambda *_: exec("raise KeyboardInterrupt"))
+            fddsim.run(SMALL | {"trials": 6}, "out.h5", workers=1, overwrite=overwrite)
+
+    run(trials=2)
+    interrupted(overwrite=True)
+    assert fddsim.open_results("out.h5").trials == 2
+    shutil.rmtree("out.h5.parts")
+    Path("out.h5").unlink()
+    interrupted(overwrite=False)
+    computed.clear()
+    interrupted(overwrite=True)
+    fddsim.run(SMALL | {"trials": 6}, "out.h5", workers=1, overwrite=True)
+    assert len(computed) == 6
+
+
+def test_show_matches_points_by_their_values():
+    run("a.h5", sweep={"snr_dl, T": [[0, 4], [30, 6]]})
+    run("b.h5", T=4, sweep={"snr_dl": [0, 30]})
+    out = command("show", "a.h5", "b.h5").out
+    assert "+0.00 ± 0.00" in out and "30 dB" not in out

@@ -1,0 +1,83 @@
+"""A kind is declared once, and everything else follows from that declaration."""
+
+import itertools
+import json
+
+import jsonschema
+import pytest
+from commandline import TINY, command
+from pydantic import Field
+
+from fddsim import InputError, load_scenario
+from fddsim.config.schema import config_schema
+from fddsim.plan.plan import Plan
+from fddsim.stages.kind import KINDS, ROLES
+from fddsim.stages.precoder import PrecoderKind
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Declare a precoder for one test, and list the inputs of its calls."""
+    monkeypatch.setitem(KINDS, "precoder", dict(KINDS["precoder"]))
+    seen = []
+
+    class Tilted(PrecoderKind, kind="tilted"):
+        reads = {"H"}  # noqa: RUF012
+        needs = {"error"}  # noqa: RUF012
+        tilt: float = Field(default=0.0, ge=0)
+
+        def __call__(self, x):
+            seen.append(x)
+            return x.H + self.tilt
+
+        def memory(self, s):
+            return s.M * self.tilt
+
+    return seen
+
+
+def config(base="perfect_csit", **settings):
+    return TINY | {"schemes": [{"name": "a", "base": base, "precoder": {"kind": "tilted", **settings}}]}
+
+
+@pytest.mark.usefixtures("calls")
+def test_a_new_kind_is_validated_listed_and_in_the_schema():
+    for faulty, message in (
+        (config(tilt=-1), "precoder.tilt"),
+        (config("hybrid"), "tilted needs an error covariance, which estimator: ls does not give; use estimator: lmmse"),
+        (config(tilt=1e9), "a worker would need about 512 GB"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load_scenario(faulty)
+    assert "tilted (tilt)" in command("list").out
+    validator = jsonschema.Draft202012Validator(json.loads(json.dumps(config_schema())))
+    assert validator.is_valid(config(tilt=1)) and not validator.is_valid(config(tilt=-1))
+
+
+def test_a_kind_sees_only_what_it_reads_and_is_called_again_only_when_that_changes(calls):
+    sweep = {"snr_dl": [0, 10], "T": [4, 8], "snr_ul": [0, 10], "seed": [1, 2]}
+    Plan(load_scenario(config() | {"sweep": sweep})).compute([0])
+    assert [(x.H.shape, x.P) for x in calls] == [((3, 32), None)] * 2
+
+
+@pytest.mark.slow
+def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
+    ran = 0
+    for n, kinds in enumerate(itertools.product(*(KINDS[role] for role in ROLES[:4]))):
+        later = [list(KINDS[role])[n % len(KINDS[role])] for role in ROLES[4:]]
+        scheme = {"name": "a", **dict(zip(ROLES, [*kinds, *later], strict=True))}
+        try:
+            scenario = load_scenario(
+                TINY | {"M": 16, "m": 8, "T": 6, "subbands": 2, "array": {"polarizations": 2}, "schemes": [scheme]}
+            )
+        except InputError as error:
+            assert "; use " in str(error)
+        else:
+            ran += Plan(scenario).compute([0])["schemes/a/sum_rate"][0] >= 0
+    assert ran > 100
+
+
+@pytest.mark.parametrize("declared", [{"reads": {"Phi"}}, {"needs": {"errors"}}, {"__annotations__": {"N": int}}])
+def test_a_mistaken_declaration_fails_at_once(declared):
+    with pytest.raises(TypeError, match="Mistaken"):
+        type("Mistaken", (PrecoderKind,), {"__module__": __name__, **declared})
