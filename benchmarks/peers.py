@@ -28,10 +28,7 @@ def spgl1_solution(G: np.ndarray, Y: np.ndarray, bound: float, tolerance: float)
         return (x.reshape(N, L) * (oneprojector(sizes, 1, tau) / np.maximum(sizes, 1e-300))[:, None]).ravel()
 
     operator = LinearOperator(
-        (m * L, N * L),
-        lambda x: (G @ x.reshape(N, L)).ravel(),
-        lambda r: (GH @ r.reshape(m, L)).ravel(),
-        dtype=complex,
+        (m * L, N * L), lambda x: (G @ x.reshape(N, L)).ravel(), lambda r: (GH @ r.reshape(m, L)).ravel(), dtype=complex
     )
     options = {"primal_norm": lambda x, w: norms(x).sum(), "dual_norm": lambda x, w: norms(x).max()}
     x = spgl1(operator, Y.ravel(), 0, bound, project=project, iscomplex=True, opt_tol=tolerance, **options)[0]

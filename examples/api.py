@@ -3,8 +3,7 @@
 import fddsim
 
 scenario = fddsim.load_scenario(
-    {"M": 32, "m": 16, "K": 3, "T": 12, "trials": 10, "schemes": ["hybrid", "lmmse"]},
-    {"sweep.snr_dl": "0:10:20"},
+    {"M": 32, "m": 16, "K": 3, "T": 12, "trials": 10, "schemes": ["hybrid", "lmmse"]}, {"sweep.snr_dl": "0:10:20"}
 )
 with fddsim.run(scenario, "results/api.h5") as results:
     print("snr_dl", results.axes["snr_dl"])

@@ -65,11 +65,7 @@ def trace(
     # Sionna counts spacing in wavelengths of the present carrier; the array must keep its size in metres.
     spacing = spacing_m * carrier / SPEED_OF_LIGHT
     scene.tx_array = rt.PlanarArray(
-        num_rows=1,
-        num_cols=arguments.antennas,
-        horizontal_spacing=spacing,
-        pattern="tr38901",
-        polarization="V",
+        num_rows=1, num_cols=arguments.antennas, horizontal_spacing=spacing, pattern="tr38901", polarization="V"
     )
     offsets = rt.subcarrier_frequencies(arguments.subcarriers, arguments.bandwidth / arguments.subcarriers)
     solver, batches = rt.PathSolver(), []

@@ -11,25 +11,12 @@ from fddsim.errors import FddsimError, InputError
 from fddsim.version import __version__
 
 if TYPE_CHECKING:
-    from fddsim.api import run
-    from fddsim.config.load import load_scenario
-    from fddsim.config.scenario import Scenario
-    from fddsim.report.figures.plot import plot
-    from fddsim.report.results import Results, open_results
-    from fddsim.runner.training import dataset
-
-__all__ = [
-    "FddsimError",
-    "InputError",
-    "Results",
-    "Scenario",
-    "__version__",
-    "dataset",
-    "load_scenario",
-    "open_results",
-    "plot",
-    "run",
-]
+    from fddsim.api import run as run
+    from fddsim.config.load import load_scenario as load_scenario
+    from fddsim.config.scenario import Scenario as Scenario
+    from fddsim.report.figures.plot import plot as plot
+    from fddsim.report.results import Results as Results, open_results as open_results
+    from fddsim.runner.training import dataset as dataset
 
 _HOMES = {
     "run": "api",
@@ -40,6 +27,7 @@ _HOMES = {
     "Results": "report.results",
     "open_results": "report.results",
 }
+__all__ = ["FddsimError", "InputError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -28,8 +28,8 @@ from fddsim.settings import scalars
 from fddsim.settings.cell import ArraySettings
 from fddsim.sources.clusters import GivenCluster
 from fddsim.sources.models import MODELS
+from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.kind import KINDS
-from fddsim.stages.schemes import SCHEMES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
@@ -167,13 +167,9 @@ def test_the_config_reference_has_every_scheme_stage_and_limit():
     page = text("docs/config.md")
     kinds = [(role, kind) for role in KINDS for kind in KINDS[role]]
     assert re.findall(r"(?m)^\| `(\w+): (\w+)` \|", page) == kinds
-    cells = [f"| `{name}` | {' | '.join(parts)} |" for name, parts in SCHEMES.items()]
+    cells = [f"| `{name}` | {' | '.join(scheme.kinds().values())} |" for name, scheme in SCHEMES.items()]
     cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
-    cells += [
-        f"| {document.MAX_VALUES:,}",
-        f"| {scalars.MAX_POINTS:,}",
-        f"| {memory.memory_limit() / 1e9:g} GB",
-    ]
+    cells += [f"| {document.MAX_VALUES:,}", f"| {scalars.MAX_POINTS:,}", f"| {memory.memory_limit() / 1e9:g} GB"]
     assert [cell for cell in cells if cell not in page] == []
 
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy import fft
@@ -142,13 +143,16 @@ class AntennaArray:
         )
 
 
-_IN_USE: ContextVar[AntennaArray | None] = ContextVar("array", default=None)
+_IN_USE: ContextVar[tuple[AntennaArray | None, Any]] = ContextVar("array and ranking", default=(None, None))
 
 
 @contextmanager
-def in_use(array: AntennaArray) -> Iterator[None]:
-    """While a user's stage runs, functions that are given M alone mean this array, and not a line of M antennas."""
-    token = _IN_USE.set(array)
+def in_use(array: AntennaArray, ranking: Any = None) -> Iterator[None]:
+    """While a user's stage runs, functions that are given M alone mean this array, and not a line of M antennas.
+
+    Likewise `hybrid_pilots` takes its prior's ranking where it is given no spectrum.
+    """
+    token = _IN_USE.set((array, ranking))
     try:
         yield
     finally:
@@ -156,7 +160,11 @@ def in_use(array: AntennaArray) -> Iterator[None]:
 
 
 def array_in_use() -> AntennaArray | None:
-    return _IN_USE.get()
+    return _IN_USE.get()[0]
+
+
+def ranking_in_use() -> Any:
+    return _IN_USE.get()[1]
 
 
 def array_of(M: int, array: AntennaArray | None = None) -> AntennaArray:

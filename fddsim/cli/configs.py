@@ -42,10 +42,11 @@ def check(config: options.Config, settings: options.Settings = None) -> None:
 
     Example: fddsim check fig7 --set T=auto
     """
-    from fddsim.config.load import load_scenario
+    from fddsim.config.memory import check_result_size
     from fddsim.plan.datasets import size_text
 
-    scenario = options.doubted(load_scenario(config, options.overrides_from(settings)))
+    scenario = options.scenario_from(config, settings)
+    check_result_size(len(scenario.points), scenario.trials)
     print(scenario.to_yaml(), end="")
     print(f"# result: {size_text(scenario)}")
     for source in dict.fromkeys(point.channel for point in scenario.points):
@@ -60,8 +61,8 @@ def list_names() -> None:
     """
     from fddsim.config.presets import presets
     from fddsim.sources.models import MODELS
+    from fddsim.stages.built_in import SCHEMES
     from fddsim.stages.kind import KINDS
-    from fddsim.stages.schemes import SCHEMES
 
     def entry(name: str, text: str) -> None:
         print(textwrap.fill(text, 80, initial_indent=f"  {name:18}", subsequent_indent=" " * 20).replace("\0", " "))
@@ -70,8 +71,8 @@ def list_names() -> None:
     for name, path in presets().items():
         entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     print(f"\nSchemes ({', '.join(KINDS)})")
-    for name, stages in SCHEMES.items():
-        entry(name, ", ".join(stages))
+    for name, scheme in SCHEMES.items():
+        entry(name, ", ".join(scheme.kinds().values()))
     print("\nStages, with their settings; any stage can also be file.py:function")
     for role, kinds in KINDS.items():
         entry(role, ", ".join(_with_settings(kind, model).replace(" ", "\0") for kind, model in kinds.items()))

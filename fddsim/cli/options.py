@@ -27,8 +27,7 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no tab
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 Precision = Annotated[
-    float | None,
-    typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap."),
+    float | None, typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap.")
 ]
 
 
@@ -59,10 +58,7 @@ def loader(config: str) -> "Callable[[dict[str, Any]], Scenario]":
 
 
 def scenario_from(config: str, settings: list[str] | None, **flags: Any) -> "Scenario":
-    return doubted(loader(config)(overrides_from(settings, **flags)))
-
-
-def doubted(scenario: "Scenario") -> "Scenario":
+    scenario = loader(config)(overrides_from(settings, **flags))
     for doubt in scenario.doubts:
         note(f"warning: {doubt}")
     return scenario

@@ -7,28 +7,18 @@ from typing import Any
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+import fddsim
 from fddsim.cli.console import console, note
 from fddsim.config.scenario import Scenario
 from fddsim.plan.plan import Plan
-from fddsim.results.reader import open_results
+from fddsim.report.tables.summary import summary
 from fddsim.runner.run import run_plan
 
 
 @contextmanager
 def progress_bar(name: str, quiet: bool) -> Iterator[Callable[[float, int], None]]:
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
-    bar = Progress(
-        *columns,
-        console=console(stderr=True),
-        disable=quiet,
-        refresh_per_second=2,
-        redirect_stdout=False,
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    bar = Progress(*columns, console=console(stderr=True), disable=quiet, refresh_per_second=2, redirect_stdout=False)
 
     def advance(done: float, total: int) -> None:
         if not bar.task_ids:
@@ -39,7 +29,9 @@ def progress_bar(name: str, quiet: bool) -> Iterator[Callable[[float, int], None
         yield advance
 
 
-def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), **options: Any) -> None:
+def run_shown(
+    scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, int] = (0, 1), table: bool = True, **options: Any
+) -> None:
     if not quiet:
         by_source = {point.channel: point.cell for point in reversed(scenario.points)}
         for source, cell in reversed(by_source.items()):
@@ -51,10 +43,6 @@ def run_shown(scenario: Scenario, output: Path, quiet: bool, shard: tuple[int, i
     except KeyboardInterrupt:
         note("Interrupted. Repeat the command to resume.")
         raise
-
-
-def print_summary(output: Path) -> None:
-    from fddsim.report.tables.summary import summary
-
-    with open_results(output) as results:
-        console().print(summary(results), crop=False)
+    if table and not quiet:
+        with fddsim.open_results(output) as results:
+            console().print(summary(results), crop=False)

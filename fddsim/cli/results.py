@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+import fddsim
 from fddsim.cli.console import console, note
 from fddsim.errors import InputError
 
@@ -34,14 +35,13 @@ def show(
     Example: fddsim show results/run.h5 --baseline jomp
     """
     from fddsim.report.tables.summary import summary
-    from fddsim.results.reader import open_results
 
     if other:
         from fddsim.report.tables.comparison import comparison
 
-        with open_results(file) as first, open_results(other) as second:
+        with fddsim.open_results(file) as first, fddsim.open_results(other) as second:
             return console().print(comparison(first, second, baseline))
-    with open_results(file) as results:
+    with fddsim.open_results(file) as results:
         console().print(summary(results, baseline))
         console().print("\nConfig", style="bold")
         console().print(results.config.rstrip(), soft_wrap=True)
@@ -80,15 +80,13 @@ def plot(
     Example: fddsim plot results/run.h5 -o rates.pdf --schemes hybrid,jomp
     """
     from fddsim.config.document import parse
-    from fddsim.report.figures.plot import plot as draw
-    from fddsim.results.reader import open_results
 
     with ExitStack() as stack:
-        opened = [stack.enter_context(open_results(file)) for file in dict.fromkeys(files)]
+        opened = [stack.enter_context(fddsim.open_results(file)) for file in dict.fromkeys(files)]
         known = {scheme for results in opened for scheme in results.schemes}
         chosen = [name for text in schemes for name in _names(text, known)] if schemes else None
         output = output or files[0].with_suffix(".png")
-        draw(
+        fddsim.plot(
             opened,
             output,
             metric=metric,
@@ -123,9 +121,8 @@ def export(
     """
     from fddsim.report.exports.export import export as write
     from fddsim.report.exports.names import identifiers
-    from fddsim.results.reader import open_results
 
-    with open_results(file) as results:
+    with fddsim.open_results(file) as results:
         write(results, output, summary=summary, labels=_pairs("--label", labels, results.schemes))
         if summary and results.axes and output.suffix.lower() == ".csv":
             for name, prefix in identifiers(results.schemes).items():
@@ -163,7 +160,7 @@ def _limits(text: str | None) -> list[float | None] | None:
     return list(map(parse_number, ends))
 
 
-def _report(output: Path, sources: "list[ResultArrays]") -> None:
+def _report(output: Path, sources: "Collection[ResultArrays]") -> None:
     from fddsim.report.points import extent, is_partial
 
     for results in filter(is_partial, sources):

@@ -2,17 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import fddsim
 from fddsim.cli import options
 from fddsim.cli.console import note
 from fddsim.cli.failure import replay_advised
 from fddsim.errors import InputError
-
-if TYPE_CHECKING:
-    from fddsim.config.scenario import Scenario
 
 _RESULTS = Path("results")
 
@@ -37,20 +35,19 @@ def run(
     Example: fddsim run fig7 --trials 200 --set snr_dl=10
     """
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
+    from fddsim.cli.progress import run_shown
     from fddsim.results.latest import point_latest
     from fddsim.resume.result_as_config import is_result
 
     path, own_shard = output or _default_output(Path(config).stem, shard), options.parse_shard(shard)
     is_latest = output is None and shard is None
     if is_latest and is_result(config):
-        from fddsim.results.reader import open_results
-
-        with open_results(config) as results:
+        with fddsim.open_results(config) as results:
             path, own_shard, is_latest = Path(config).resolve(), results.shard, False
-    how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
+    how: dict[str, Any] = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
     try:
         with replay_advised(config, settings, seed):
-            _simulate(scenario, path, quiet, own_shard, update=update, in_process=debug, **how)
+            run_shown(scenario, path, quiet, own_shard, update=update, in_process=debug, **how)
     except Exception:
         is_latest = False
         raise
@@ -81,6 +78,7 @@ def sweep(
 
     Example: fddsim sweep --param snr_dl --values 0:10:30
     """
+    from fddsim.cli.progress import run_shown
     from fddsim.config.default_values import default_sweep
     from fddsim.config.grid import columns
 
@@ -94,10 +92,10 @@ def sweep(
         config, settings, trials=trials, seed=seed, sweep=_zipped(axes) if together else axes
     )
     name = "_".join([Path(config).stem, *(re.sub(r"[^\w.-]", "-", key) for key in columns(scenario.sweep))])
-    how = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
+    how: dict[str, Any] = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
     path = output or _default_output(name + "_zip" * together, shard)
     with replay_advised(config, settings, seed):
-        _simulate(scenario, path, quiet, options.parse_shard(shard), update=update, in_process=debug, **how)
+        run_shown(scenario, path, quiet, options.parse_shard(shard), update=update, in_process=debug, **how)
 
 
 def _axes(params: list[str], values: list[str]) -> dict[str, Any]:
@@ -126,14 +124,6 @@ def _zipped(axes: dict[str, Any]) -> dict[str, Any]:
 def _default_output(name: str, shard: str | None) -> Path:
     suffix = "" if shard is None else "_shard{}of{}".format(*options.parse_shard(shard))
     return _RESULTS / f"{name}{suffix}.h5"
-
-
-def _simulate(scenario: "Scenario", output: Path, quiet: bool, shard: tuple[int, int], **how: Any) -> None:
-    from fddsim.cli.progress import print_summary, run_shown
-
-    run_shown(scenario, output, quiet, shard, **how)
-    if not quiet:
-        print_summary(output)
 
 
 def merge(
@@ -191,10 +181,9 @@ def reproduce(
     from fddsim.cli.progress import run_shown
     from fddsim.config.presets import preset
     from fddsim.paper.report import write_report
-    from fddsim.results.reader import open_results
 
     paths = {name: output / f"{name}.h5" for name in ("fig7", "fig8", "fig9", "fig10")}
     scenarios = [options.scenario_from(str(preset(name)), settings, trials=trials, seed=seed) for name in paths]
     for scenario, path in zip(scenarios, paths.values(), strict=True):
-        run_shown(scenario, path, quiet, workers=workers, overwrite=overwrite, update=update)
-    note(f"Wrote {write_report({name: open_results(path) for name, path in paths.items()}, output)}")
+        run_shown(scenario, path, quiet, table=False, workers=workers, overwrite=overwrite, update=update)
+    note(f"Wrote {write_report({name: fddsim.open_results(path) for name, path in paths.items()}, output)}")

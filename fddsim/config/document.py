@@ -41,16 +41,16 @@ def read_text(path: Path) -> str:
     return data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), unmarked), "replace")
 
 
-def parse(text: str, source: str) -> tuple[Any, Lines]:
+def parse(text: str, source: str, most_values: int = MAX_VALUES, loader: Any = yaml.SafeLoader) -> tuple[Any, Lines]:
     """The document's value, and the line of each key and item in it."""
     text = re.sub("[\u00a0\u2009\u202f\u0085\u2028\u2029]", " ", text).replace("\u200b", "").rstrip("\x1a")
     try:
         depth = 0
-        for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        for count, event in enumerate(yaml.parse(text, loader)):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            _check_size(depth, count, event.start_mark)
-        node = yaml.compose(text, yaml.SafeLoader)
-        builder = _Builder()
+            _check_size(depth, count, most_values, event.start_mark)
+        node = yaml.compose(text, loader)
+        builder = _Builder(most_values)
         return (None if node is None else builder.build(node, ())), builder.lines
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -60,25 +60,34 @@ def parse(text: str, source: str) -> tuple[Any, Lines]:
         raise InputError(f"{source}: not a YAML text file; it holds control characters") from None
 
 
+def parse_stored(text: str) -> dict[str, Any]:
+    """A result's config. It spells everything out, so it may hold more values than a typed one."""
+    quickest = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # its messages are terser, but nobody typed this
+    values = parse(text, "a result's config", max(MAX_VALUES, len(text)), quickest)[0]
+    if not isinstance(values, dict) or not all(isinstance(scheme, dict) for scheme in values.get("schemes", [])):
+        raise InputError("a result's config is damaged")
+    return values
+
+
 def _fault(problem: str, mark: Any) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
 
 
-def _check_size(depth: int, count: int, mark: Any) -> None:
+def _check_size(depth: int, count: int, most: int, mark: Any) -> None:
     if depth > MAX_DEPTH:
         raise _fault(f"nested more than {MAX_DEPTH} levels deep", mark)
-    if count > MAX_VALUES:
-        raise _fault(f"more than {MAX_VALUES} values once aliases are expanded", mark)
+    if count > most:
+        raise _fault(f"more than {most} values once aliases are expanded", mark)
 
 
 class _Builder:
-    def __init__(self) -> None:
+    def __init__(self, most_values: int) -> None:
         self.lines: Lines = {}
-        self._count = 0
+        self._count, self._most = 0, most_values
 
     def build(self, node: yaml.Node, path: tuple[str | int, ...], merges: int = 0) -> Any:
         self._count += 1
-        _check_size(len(path) + merges, self._count, node.start_mark)
+        _check_size(len(path) + merges, self._count, self._most, node.start_mark)
         self.lines.setdefault(path, node.start_mark.line + 1)
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise _fault(f"the tag {node.tag} is not supported", node.start_mark)

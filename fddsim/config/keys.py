@@ -10,8 +10,9 @@ from fddsim.config.scenario import Scenario, scheme_list
 from fddsim.settings.base import lookup
 from fddsim.settings.scalars import Problem, match_name
 from fddsim.sources.models import DEFAULT_MODEL, MODELS, as_section, owners
+from fddsim.stages.built_in import DEFAULT_SCHEMES
 from fddsim.stages.kind import ROLES
-from fddsim.stages.schemes import DEFAULT_SCHEMES, as_variation, expand_scheme, takes
+from fddsim.stages.schemes import as_variation, expand_scheme, takes
 
 
 def same_key(one: str, other: str) -> bool:

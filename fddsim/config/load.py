@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,11 @@ from fddsim.config.presets import locate
 from fddsim.config.scenario import Scenario, scheme_list
 from fddsim.config.sweep import axis_values, moves_together, resolve_sweep, swept_kinds
 from fddsim.errors import InputError, InputWarning
-from fddsim.settings.base import with_known_keys
+from fddsim.settings.base import IS_STORED, with_known_keys
 from fddsim.settings.scalars import Problem
 from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import as_variation
-from fddsim.stages.user.loading import name_for
+from fddsim.stages.user.loading import name_for, only
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -39,6 +39,8 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         source = os.fspath(config)
         folder = path.parent if path == Path(source) else Path()  # a preset has no folder of the user's
         data, lines = document.parse(document.read_text(path), source)
+        if not data:
+            warnings.warn(f"{source} is empty, so every key has its default", InputWarning, stacklevel=2)
     overridden: list[Place] = []
     try:
         data = with_known_keys({} if data is None else data, Scenario.model_fields)
@@ -56,6 +58,16 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
         elif line := _line(lines, keys):
             source += f", line {line}"
         raise InputError(": ".join(filter(None, [source, ".".join(map(str, keys)), str(problem)]))) from None
+
+
+def load_stored(config: dict[str, Any], permitted: Collection[str], overrides: dict[str, Any]) -> Scenario:
+    """A result's config, to compare and not to run. It needs none of its files, and loads only `permitted` code."""
+    token = IS_STORED.set(True)
+    try:
+        with only(permitted):
+            return load_scenario(config, overrides)
+    finally:
+        IS_STORED.reset(token)
 
 
 def _unaliased(value: Any, key: str = "") -> Any:

@@ -5,20 +5,15 @@ import os
 from collections.abc import Sequence
 from functools import lru_cache
 
+from fddsim.errors import InputError
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem, parse_number
 from fddsim.stages.kind import Stage
 from fddsim.stages.schemes import Scheme
 
 _DEFAULT_LIMIT_GB = 16
-_USUAL = {
-    "M": 256,
-    "K": 20,
-    "L": 10,
-    "q": 2,
-    "T": 80,
-    "subbands": 13,
-}  # the size that is furthest above these is blamed
+_LIBRARIES = 2e8  # bytes
+_USUAL = {"M": 256, "K": 20, "L": 10, "q": 2, "T": 80, "subbands": 13}  # the size furthest above these is blamed
 
 
 def memory_limit() -> float:
@@ -33,23 +28,29 @@ def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
     return Sizes(*(float(min(size, 10**12)) for size in exact))
 
 
-def estimated_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
+def stage_bytes(stage: Stage, prior: Stage, s: Sizes) -> tuple[float, float]:
+    """What it keeps, which may be a few copies of the users' channels too, and what it needs only while it runs."""
+    if prior.needs_truth:  # its covariances are sums over the true rays
+        s = s._replace(directions=s.K * s.rays)
+    return 16 * (stage.memory(s) + 3 * s.subbands * s.K * max(s.M, s.T)), 16 * stage.workspace(s)
+
+
+def trial_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
     heard = s.L * s.subbands
     solver = 3 * s.K * s.directions * min(heard, s.m) + s.m * s.directions + s.K * heard * (s.M + 3 * s.m)
     channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.rays * (heard + s.subbands * s.M**0.5) + s.K**2 * (4 + s.rays)
-    stages = sum(stage.memory(s) + s.subbands * s.K * s.M for stage in _computed(tuple(schemes)))
-    return 2e8 + 16 * (solver + channels + stages)
+    kept, passing = zip(*(stage_bytes(chain[-1], chain[0], s) for chain in _computed(tuple(schemes))), strict=True)
+    return 16 * (solver + channels) + sum(kept) + max(passing)
 
 
 @lru_cache(maxsize=256)
-def _computed(schemes: tuple[Scheme, ...]) -> list[Stage]:
+def _computed(schemes: tuple[Scheme, ...]) -> set[tuple[Stage, ...]]:
     """Schemes share a stage's result as far as they agree from the first stage on."""
-    chains = {tuple(scheme.acting.values())[: n + 1] for scheme in schemes for n in range(len(scheme.acting))}
-    return [chain[-1] for chain in chains]
+    return {tuple(scheme.acting.values())[: n + 1] for scheme in schemes for n in range(len(scheme.acting))}
 
 
 def check_memory(s: Sizes, schemes: Sequence[Scheme]) -> None:
-    if (needed := estimated_bytes(s, schemes)) > memory_limit():
+    if (needed := _LIBRARIES + trial_bytes(s, schemes)) > memory_limit():
         growth = {key: getattr(s, key) // usual for key, usual in _USUAL.items()}
         if s.T == s.M:  # as for T: auto
             del growth["T"]
@@ -59,3 +60,8 @@ def check_memory(s: Sizes, schemes: Sequence[Scheme]) -> None:
             f"lower {key}, or raise FDDSIM_MAX_MEMORY_GB",
             key,
         )
+
+
+def check_result_size(points: int, trials: int) -> None:
+    if 24 * points * trials > memory_limit():
+        raise InputError(f"{points} points of {trials} trials are too many to summarise; lower trials")

@@ -21,6 +21,7 @@ from fddsim.config import document
 from fddsim.config.grid import Grid
 from fddsim.config.memory import check_memory, sizes
 from fddsim.settings.base import (
+    IS_STORED,
     MAX_TRIALS,
     SNR_RANGE,
     Count,
@@ -30,14 +31,16 @@ from fddsim.settings.base import (
     TransmitDecibels,
     Whole,
     auto_or,
+    flattened,
     one_of,
     with_known_keys,
 )
-from fddsim.settings.cell import ArraySettings, Cell
+from fddsim.settings.cell import ArraySettings, Cell, Sizes
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.models import validate_channel
 from fddsim.sources.source import Source
-from fddsim.stages.schemes import DEFAULT_SCHEMES, Scheme, expand_scheme
+from fddsim.stages.built_in import DEFAULT_SCHEMES
+from fddsim.stages.schemes import Scheme, expand_scheme
 
 Rule = Literal["relative", "count", "oracle"]
 _FAINT_DB = -20  # an SNR that a path gain takes below this, at every sweep point, is likely an oversight
@@ -118,6 +121,10 @@ class Scenario(Section):
         return Cell(self.M, self.m, self.K, self.L, self.common_mpc, self.array, self.subbands, self.subband_khz)
 
     @property
+    def sizes(self) -> Sizes:
+        return sizes(self.cell, self.q, None if self.T == "auto" else self.T, self.channel.rays(self.cell))
+
+    @property
     def doubts(self) -> list[str]:
         """Warnings about the channels and the stages, at any sweep point."""
         cases = dict.fromkeys((point.channel, point.cell, tuple(point.schemes)) for point in self.points)
@@ -179,13 +186,6 @@ class Scenario(Section):
             known.update(zip(keys, validate(list(schemes.values())), strict=True))
         return [known[key] for key in keys]
 
-    @field_validator("sweep", mode="before")
-    @classmethod
-    def _sweep(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            raise Problem("expected keys and their values, as in {snr_dl: [0, 10, 20]}; or remove sweep")
-        return value
-
     @model_validator(mode="wrap")
     @classmethod
     def _completed(cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
@@ -195,7 +195,8 @@ class Scenario(Section):
         data = with_known_keys(data, cls.model_fields)
         implied = _fill_from_source(data, info.context)
         scenario = validate(data)
-        scenario._check()
+        if not IS_STORED.get():
+            scenario._check()
         for key in implied:
             section, _, name = key.rpartition(".")
             (getattr(scenario, section) if section else scenario).model_fields_set.discard(name)
@@ -219,7 +220,7 @@ class Scenario(Section):
             except Problem as problem:
                 key, *below = problem.keys or ("schemes", n)
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
-        check_memory(sizes(cell, self.q, T, self.channel.rays(cell)), self.schemes)
+        check_memory(self.sizes, self.schemes)
 
     def _snrs(self) -> Iterator[tuple[str, float, float]]:
         """Each link's key, its value, and the channels' gain, in dB."""
@@ -270,8 +271,14 @@ def _fill_from_source(data: dict[str, Any], context: Any) -> list[str]:
         source = validate_channel(data.get("channel"), context)
     except (ValidationError, Problem):
         return []  # reported at its own key
+    defaults: dict[str, Any] = {}
+    if not IS_STORED.get():
+        defaults = source.defaults()
+    elif not source.implies <= dict(flattened(data)).keys():  # it leaves out what differs between swept files
+        with suppress(Problem):
+            defaults = source.defaults()
     filled = []
-    for key, value in source.defaults().items():
+    for key, value in defaults.items():
         section, _, name = key.rpartition(".")
         target = data
         if section:

@@ -6,8 +6,8 @@ from pydantic import BaseModel
 
 from fddsim.config.scenario import Scenario
 from fddsim.sources.models import DEFAULT_MODEL, MODELS
+from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.kind import KINDS
-from fddsim.stages.schemes import SCHEMES
 
 
 def config_schema() -> dict[str, Any]:

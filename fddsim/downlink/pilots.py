@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,23 @@ from numpy.typing import ArrayLike
 from fddsim.arrays.geometry import AntennaArray, array_of
 from fddsim.downlink.least_squares import LeastSquares
 from fddsim.kernels.hermitian import mirrored, upper_gram
+
+
+class Probe(Protocol):
+    """What a trial asks of whatever is sent to be measured: pilots that all users share, or each user's ports."""
+
+    @property
+    def count(self) -> int:
+        """The symbols that it takes in each subband."""
+
+    def sound(self, H: np.ndarray) -> np.ndarray:
+        """What channels [subbands, K, M] make of it at unit power, [subbands or 1, K, measurements]."""
+
+    def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+        """An estimate and its error covariance, within the directions that it lets the base station serve on."""
+
+    def as_sent(self, P: float) -> dict[str, Any]:
+        """By the names of a dataset."""
 
 
 class Pilots:
@@ -31,12 +49,19 @@ class Pilots:
 
     @property
     def count(self) -> int:
-        """The symbols that they take."""
         return len(self.matrix)
 
     def sound(self, H: np.ndarray) -> np.ndarray:
-        """What channels [..., K, M] make of them, [..., K, T]."""
         return H @ self.matrix.T
+
+    def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+        """Pilots that select beams also serve on those alone, whatever the estimator."""
+        if self.chosen is None:
+            return H, error
+        return self.on_chosen_beams(H), None if error is None else self.error_on_chosen_beams(error)
+
+    def as_sent(self, P: float) -> dict[str, Any]:
+        return {"Phi": np.sqrt(P) * self.matrix, "T": self.count}
 
     def matched(self, y: np.ndarray) -> np.ndarray:
         """(ΦF)ᴴ·y for measurements [K, T], as [K, M]."""

@@ -16,7 +16,6 @@ class Ports:
 
     @property
     def count(self) -> int:
-        """The symbols that they take in each subband."""
         return int(self.sent.sum())
 
     @property
@@ -29,6 +28,13 @@ class Ports:
         K, P = self.sent.shape
         coefficients = np.vecdot(self.vectors.reshape(K, P, -1), H.swapaxes(0, 1).reshape(K, 1, -1))
         return (self.amplitude * self.sent * coefficients)[None]
+
+    def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+        return H, error
+
+    def as_sent(self, P: float) -> dict[str, np.ndarray]:
+        level = np.sqrt(P) * self.amplitude * self.sent
+        return {"ports": level[..., None, None] * self.vectors, "port_variances": self.variances}
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
         """The sums of the ports with weights [1, K, P], as channels [subbands, K, M]."""

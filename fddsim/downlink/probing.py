@@ -5,7 +5,7 @@ from scipy.linalg import lapack, qr
 from scipy.sparse import csr_array
 
 from fddsim.arrays.covariance import Spectrum
-from fddsim.arrays.geometry import AntennaArray, array_of
+from fddsim.arrays.geometry import AntennaArray, array_of, ranking_in_use
 from fddsim.kernels.hermitian import grams, inverses, precision_for
 from fddsim.streams import complex_normal
 
@@ -34,7 +34,7 @@ def hybrid_pilots(
 ) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
-    array = array_of(M, array)
+    array, spectrum = array_of(M, array), spectrum or ranking_in_use()
     common = np.flatnonzero(support.all(axis=0))
     if len(common) > T and spectrum is not None:
         strength = np.bincount(spectrum.nearest_beams(), spectrum.power.sum(axis=0), array.positions)

@@ -11,13 +11,7 @@ _DEPENDENT = {"float64": 1e-10, "float32": 1e-3}
 
 
 def joint_omp(
-    pilots: Pilots,
-    y: np.ndarray,
-    noise: np.ndarray,
-    sparsity: np.ndarray,
-    common: int,
-    eta1: float,
-    eta2: float,
+    pilots: Pilots, y: np.ndarray, noise: np.ndarray, sparsity: np.ndarray, common: int, eta1: float, eta2: float
 ) -> np.ndarray:
     """Channels [K, M] from y [K, T] at unit pilot power, with noise variances [K].
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fddsim.config.grid import point_values
-from fddsim.config.memory import memory_limit
+from fddsim.config.memory import check_result_size
 from fddsim.config.scenario import Scenario
-from fddsim.errors import FddsimError, FunctionFailure, InputError
+from fddsim.errors import FddsimError, FunctionFailure
 from fddsim.plan.datasets import datasets
 from fddsim.plan.provenance import LIBRARIES, Inputs, code_versions
 from fddsim.results.cells import as_records, blank_cells
@@ -20,6 +20,7 @@ from fddsim.simulation.reuse import Memory, visiting_order
 from fddsim.version import __version__
 
 _TASK_SECONDS = 2.0
+_BLOCK_BYTES = 30 * 2**20  # once it has freed such a block, glibc reuses smaller ones without page faults
 
 
 class Task(NamedTuple):
@@ -33,9 +34,7 @@ class Task(NamedTuple):
 class Plan:
     def __init__(self, scenario: Scenario, shard: tuple[int, int] = (0, 1)) -> None:
         self.scenario, self._points = scenario, scenario.points
-        if 24 * len(self._points) * scenario.trials > memory_limit():
-            size = f"{len(self._points)} points of {scenario.trials} trials"
-            raise InputError(f"{size} are too many to summarise; lower trials")
+        check_result_size(len(self._points), scenario.trials)
         self.order = np.array(visiting_order(self._points))
         self.inputs, self.code = Inputs(scenario), code_versions()
         schemes = [scheme.name for scheme in scenario.schemes]
@@ -76,11 +75,14 @@ class Plan:
         """The records of these trials, whole and in this process."""
         rows = np.repeat(trials, len(self.order))
         task = Task(rows, np.tile(self.order, len(trials)), np.ones((len(rows), len(self.header.parts)), bool))
-        cells = np.concatenate(list(self._cells(task))).reshape(len(trials), -1)
+        cells = self.all_cells(task).reshape(len(trials), -1)
         return as_records(self.header, cells[:, self.order.argsort()])
 
+    def all_cells(self, task: Task) -> np.ndarray:
+        return np.concatenate([blank_cells(self.header, 0), *self._cells(task)])
+
     def _cells(self, task: Task) -> Iterator[np.ndarray]:
-        np.empty(30 * 2**20, np.uint8)  # once it has freed such a block, glibc reuses smaller ones without page faults
+        np.empty(_BLOCK_BYTES, np.uint8)
         blank, memory, stored = blank_cells(self.header, 1), Memory(), set(self.header.datasets)
         for row, (trial, point) in enumerate(zip(task.trials.tolist(), task.points.tolist(), strict=True)):
             memory = memory if row and trial == task.trials[row - 1] else Memory()

@@ -5,22 +5,25 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
-from fddsim.config.grid import columns
+from fddsim.config.grid import point_values
 from fddsim.config.scenario import Scenario
 from fddsim.disk.atomic import stamp_if_there
 from fddsim.errors import FddsimError, InputError
 from fddsim.results.layout import SHARED
+from fddsim.settings.base import flattened
+from fddsim.sources.source import Source
 from fddsim.stages.kind import Stage
 from fddsim.stages.user.files import named_files
 from fddsim.stages.user.loading import GIVEN, code_files, fingerprint
 from fddsim.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba")
-_NOT_NUMERICAL = ("cli", "paper", "report", "results", "runner")  # the code that no number comes from
+_NOT_NUMERICAL = ("cli", "paper", "plan", "report", "results", "resume", "runner")  # the code that no number comes from
 
 Hashes = dict[str, dict[str, str]]  # by part, and then by name
 
@@ -43,11 +46,10 @@ class Inputs:
     """The users' functions and the data files of a scenario. A file counts by its content, not its place."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._swept = list(columns(scenario.sweep))
-        self._sources = list(dict.fromkeys(point.channel for point in scenario.points))
-        stages = ((scheme.name, stage) for scheme in scenario.distinct_schemes for stage in scheme.stages.values())
-        self.functions: list[tuple[str, Stage]] = list(dict.fromkeys(pair for pair in stages if pair[1].custom))
-        paths = [path for source in self._sources for path in source.files()]
+        self._uses = list(file_uses(scenario, scenario.sweep))
+        stages = ((scheme.name, stage) for scheme in scenario.distinct_schemes for stage in scheme.functions)
+        self.functions: list[tuple[str, Stage]] = list(dict.fromkeys(stages))
+        paths = [path for use in self._uses if use.source for path in use.source.files()]
         for _, stage in self.functions:
             paths += [*code_files(stage.kind), *named_files(stage.settings).values()]
         self._stamps = {path: stamp_if_there(Path(path)) for path in paths}
@@ -87,26 +89,37 @@ class Inputs:
         return found
 
     def _contents(self) -> Hashes:
-        """A hash is named by its setting, and by the swept values that choose the file."""
         found: Hashes = {}
-        for source in self._sources:
-            if content := source.fingerprint():
-                swept = [str(getattr(source, k)) for k in sorted(source.fingerprinted) if f"channel.{k}" in self._swept]
-                found.setdefault(SHARED, {})[" ".join(["channel", *swept])] = content
         hashed = cache(_hashed)
-        for scheme, stage in self.functions:
-            for setting, path in named_files(stage.settings).items():
-                if path in self._stamps:  # and not one that a function has written since
-                    key = f"{stage.role}.{setting}"
-                    found.setdefault(scheme, {})[f"{key} {path}" if is_swept(key, scheme, self._swept) else key] = (
-                        hashed(path)
-                    )
+        for use in self._uses:
+            if use.source:
+                found.setdefault(use.part, {})[use.name] = use.source.fingerprint()
+            elif use.place in self._stamps:  # a file, and not one that a function has written since
+                found.setdefault(use.part, {})[use.name] = hashed(use.place)
         return found
 
 
-def is_swept(key: str, part: str, swept: Iterable[str]) -> bool:
-    """For a key of a scheme, such as `feedback.bits`, or of SHARED."""
-    return any(each in (key, f"schemes.{part}.{key}") for each in swept)
+class FileUse(NamedTuple):
+    part: str
+    name: str  # of its hash in a header: its key, and any swept values that choose the file
+    place: str  # a setting's text, which may be a path; or where a source's data is, and how it is read
+    source: Source | None = None
+
+
+def file_uses(scenario: Scenario, axes: dict[str, list[Any]]) -> Iterable[FileUse]:
+    """Everything in a scenario that may name a file."""
+    uses = []
+    for point, index in zip(scenario.points, np.ndindex(*map(len, axes.values())), strict=True):
+        swept, source = point_values(axes, index), point.channel
+        if source.fingerprinted:
+            chosen = [str(swept[key]) for name in sorted(source.fingerprinted) if (key := f"channel.{name}") in swept]
+            uses.append(FileUse(SHARED, " ".join(["channel", *chosen]), source.place, source))
+        for scheme in point.schemes:
+            for key, value in flattened({stage.role: stage.settings for stage in scheme.functions}):
+                if isinstance(value, str):
+                    chosen = [swept[each] for each in (key, f"schemes.{scheme.name}.{key}") if each in swept]
+                    uses.append(FileUse(scheme.name, " ".join([key, *chosen]), value))
+    return dict.fromkeys(uses)
 
 
 def _hashed(path: str) -> str:

@@ -36,11 +36,7 @@ class Results(reader.ResultArrays):
         for axis, values in self.axes.items():
             dimensions.append(axis_keys(axis, values)[0])
             for key, column in columns({axis: values}).items():
-                coordinates[key] = (
-                    dimensions[-1],
-                    np.array(column),
-                    {"units": axis_units(key)},
-                )
+                coordinates[key] = (dimensions[-1], np.array(column), {"units": axis_units(key)})
         dimensions.append("trial")
         variables = {name: (dimensions, self.diagnostic(name)) for name in self.diagnostics}
         for name in METRICS | SCHEME_DIAGNOSTICS:

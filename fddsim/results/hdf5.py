@@ -88,19 +88,19 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
 
 
 def write_file(path: Path, header: Header, read: RecordReader, count: int) -> None:
-    """`write` to a new file. A full disk is an ordinary OSError."""
     with DeferredErrors(path, "w+") as stream:
-        try:
-            write(stream, header, read, count)
-        finally:
-            if stream.error:
-                raise stream.error
+        write(stream, header, read, count)
 
 
 class DeferredErrors(io.FileIO):
-    """A file that keeps its write errors from HDF5, which can crash while closing after one."""
+    """A file that keeps its write errors from HDF5, which can crash while closing after one, until it is closed."""
 
     error: OSError | None = None
+
+    def __exit__(self, *exception: Any) -> None:
+        super().__exit__(*exception)
+        if self.error:
+            raise self.error
 
     def write(self, data: Any) -> int:
         view = memoryview(data).cast("B")

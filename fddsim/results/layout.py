@@ -5,15 +5,18 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    import numpy as np
+from fddsim.config.document import dump, parse_stored
+from fddsim.settings.numerics import np
 
 FORMAT_VERSION = 2  # format 1 has the same layout, with fewer quantities
 SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share
+
+PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key
 
 AxisValue = bool | int | float | str | list  # a list holds the values of keys that move together
 
@@ -52,22 +55,16 @@ DIAGNOSTICS = {
 QUANTITIES = METRICS | SCHEME_DIAGNOSTICS | DIAGNOSTICS
 
 # Units of a swept key, by its last component; any other key is a plain number or a name.
-_AXIS_UNITS = {
-    "snr_ul": "dB",
-    "snr_dl": "dB",
-    "snr": "dB",
-    "T": "symbols",
-    "coherence": "symbols",
-    "M": "antennas",
-    "m": "antennas",
-    "K": "users",
-    "L": "snapshots",
-    "bits": "bits",
-    "feedback_bits": "bits",
-    "payload": "bits",
-    "spacing": "wavelengths",
-    "row_spacing": "wavelengths",
+_KEYS_IN = {
+    "dB": ("snr_ul", "snr_dl", "snr"),
+    "symbols": ("T", "coherence"),
+    "antennas": ("M", "m"),
+    "users": ("K",),
+    "snapshots": ("L",),
+    "bits": ("bits", "feedback_bits", "payload"),
+    "wavelengths": ("spacing", "row_spacing"),
 }
+_AXIS_UNITS = {key: units for units, keys in _KEYS_IN.items() for key in keys}
 _UNIT_ENDINGS = {"_deg": "degrees", "_db": "dB", "_m": "m", "_ns": "ns", "_khz": "kHz"}
 
 
@@ -148,8 +145,6 @@ class Header:
         return self._fields(())
 
     def _fields(self, shape: tuple[int, ...]) -> np.dtype:
-        import numpy as np
-
         names = {path: quantity_of(path) for path in self.datasets}
         return np.dtype(
             [(p, QUANTITIES[n].dtype, shape + (self.users,) * (n == "user_rate")) for p, n in names.items()]
@@ -160,6 +155,21 @@ class Header:
         """Equal for two runs that may share one journal. It names that journal's folder, in every format."""
         return hashlib.sha256(json.dumps([self.identity, self.shard], sort_keys=True).encode()).hexdigest()[:16]
 
+    @cached_property
+    def written_schemes(self) -> dict[str, dict[str, Any]]:
+        """By name, as the config spells them. This is for labels; `Definition` says what the numbers depend on."""
+        return {str(scheme["name"]): scheme for scheme in parse_stored(self.config).get("schemes", [])}
+
+    def with_trials(self, trials: int) -> Header:
+        if trials == self.trials:
+            return self
+        return replace(self, trials=trials, config=dump(parse_stored(self.config) | {"trials": trials}))
+
+    def as_far_as(self, count: int) -> Header:
+        """That of a run which holds `count` trials, which may be fewer or more than were asked for."""
+        first, step = self.shard
+        return self if count == len(self.indices) else self.with_trials(first + (count - 1) * step + 1)
+
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
@@ -169,11 +179,11 @@ class Header:
         version = fields.pop("format_version")
         if not 1 <= version <= FORMAT_VERSION:
             raise ValueError("its format is not one that this release knows")
-        return cls(**(_from_format_1(fields) if version == 1 else {}) | fields | {"shard": tuple(fields["shard"])})
+        return cls(**fields | (_from_format_1(fields) if version == 1 else {}) | {"shard": tuple(fields["shard"])})
 
 
 def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-    """It had the hashes in its identity, and one version of the code."""
+    """It had the hashes in its identity, one version of the code, and one length of the solver's step."""
     identity = fields["identity"]
     versions = fields["versions"] | {"fddsim": identity.get("fddsim version", fields["versions"]["fddsim"])}
     code = {name: [versions[name]] for name in ("fddsim", "numpy", "scipy", "numba") if name in versions}
@@ -184,4 +194,15 @@ def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
         ]
         contributors[scheme] |= {kind: identity[f"code of {kind}"] for kind in kinds if f"code of {kind}" in identity}
     channels = identity.get("channel file content", [])
-    return {"contents": {SHARED: {"channel": channels[0]}} if len(channels) == 1 else {}, "contributors": contributors}
+    contents = {SHARED: {"channel": channels[0]}} if len(channels) == 1 else {}
+    config = parse_stored(fields["config"])
+    config["solver"]["longest_step"] = PLAIN_STEP
+    return {"config": dump(config), "contents": contents, "contributors": contributors}
+
+
+def all_versions(lists: Iterable[dict[str, list[str]]]) -> dict[str, list[str]]:
+    """Several parts' or results' contributors as one."""
+    found: dict[str, list[str]] = {}
+    for each in lists:
+        found |= {name: list(dict.fromkeys([*found.get(name, []), *versions])) for name, versions in each.items()}
+    return found

@@ -1,153 +1,156 @@
-"""What defines a result's numbers, read from its header without loading any code or data."""
+"""What a result's numbers depend on, as a digest for each of its parts at each sweep point."""
 
+import copy
 import hashlib
 import json
 import os
-from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from fddsim.config.document import dump, parse
-from fddsim.config.grid import axis_keys, columns
-from fddsim.errors import InputError
-from fddsim.plan.provenance import is_swept
+import numpy as np
+
+from fddsim.config.document import parse_stored
+from fddsim.config.grid import columns, point_values
+from fddsim.config.load import load_stored
+from fddsim.config.scenario import Scenario
+from fddsim.plan.provenance import file_uses
 from fddsim.results.layout import SHARED, Header
 from fddsim.settings.base import flattened
-from fddsim.sources.models import MODELS
-from fddsim.stages.kind import KINDS, ROLES
-from fddsim.stages.schemes import SCHEMES
+from fddsim.stages.kind import ROLES
 
-PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key
-LOCATING = sorted({f"channel.{key}" for source in MODELS.values() for key in source.fingerprinted})
+Files = dict[tuple[str, str], str]  # hashes, by part and place
 
 
-def config_of(header: Header) -> dict[str, Any]:
-    """A fresh copy of its config, as plain values."""
-    return json.loads(_as_json(header.config))
+class Definition:
+    """A header with its config as a scenario, in which any key that the config lacks has its default."""
+
+    def __init__(self, header: Header, scenario: Scenario, files: Files | None = None) -> None:
+        self.header, self.scenario = header, scenario
+        self.files = _files(header, scenario) if files is None else files
+
+    def under(self, header: Header) -> "Definition":
+        """With another header of the same schemes and points."""
+        other = copy.copy(self)
+        other.header = header
+        return other
+
+    @cached_property
+    def functions(self) -> set[str]:
+        return {stage.kind for scheme in self.scenario.distinct_schemes for stage in scheme.functions}
+
+    @cached_property
+    def digests(self) -> dict[str, np.ndarray]:
+        """By part, [points]. A scheme's numbers stand for as long as its own and that of SHARED stay the same."""
+        points = range(self.header.points)
+        return {part: np.array([_digest(self.settings(n, part)) for n in points]) for part in self.header.parts}
+
+    def settings(self, point: int, part: str) -> dict[str, Any]:
+        """By dotted key. A file counts by its content, and a function by its name, as a replay judges its code."""
+        found, source = {}, self.scenario.points[point].channel
+        for key, value in self._written(point, part).items():
+            section, name, *_ = *key.split("."), ""
+            if section == "channel" and name in source.fingerprinted and (SHARED, source.place) in self.files:
+                found["channel file content"] = self.files[SHARED, source.place]
+            elif isinstance(value, str) and (part, value) in self.files:
+                found[f"{key} file content"] = self.files[part, value]
+            else:
+                found[key] = Path(value).name if name == "kind" else value
+        return found
+
+    def fixed_value(self, key: str) -> Any:
+        """That of a key which is not swept, or None if it has no one value."""
+        values = [
+            value
+            for part in self.header.parts
+            for point in range(self.header.points)
+            for name, value in self._written(point, part).items()
+            if key in (name, f"schemes.{part}.{name}")
+        ]
+        return values[0] if values and values.count(values[0]) == len(values) else None
+
+    def _written(self, point: int, part: str) -> dict[str, Any]:
+        scenario = self.scenario.points[point]
+        if part == SHARED:
+            return dict(flattened(scenario.model_dump(exclude={"trials", "sweep", "schemes"})))
+        return dict(flattened(scenario.schemes[self.header.schemes.index(part)].model_dump(include=set(ROLES))))
+
+    def sealed(self, code: Any, revision: int = 0) -> "Definition":
+        """With the identity of a run by that code. A `revision` tells it from one with other numbers even so."""
+        digests = {part: own.tolist() for part, own in self.digests.items()}
+        run = {"digests": digests, "axes": list(self.header.axes.items()), "datasets": self.header.datasets}
+        return self.under(replace(self.header, identity={"hash": _digest(run | {"code": code}), "revision": revision}))
 
 
-@lru_cache(maxsize=16)
-def _as_json(config: str) -> str:
-    data = parse(config, "a result's config")[0]
-    if not isinstance(data, dict) or not all(isinstance(scheme, dict) for scheme in data.get("schemes", [])):
-        raise InputError("a result's config is damaged")
-    if isinstance(data.get("solver"), dict):
-        data["solver"].setdefault("longest_step", PLAIN_STEP)
-    return json.dumps(data, default=str)
+def stored_definition(header: Header, asked: Definition | None = None) -> Definition:
+    """That of a result. Where its files have moved to those of the config that is `asked` for, it follows them."""
+    axes = header.axes
+    if asked:
+        axes = {axis: [_moved(value, header, asked.header) for value in values] for axis, values in axes.items()}
+    scenario = load_stored(parse_stored(header.config), asked.functions if asked else (), {"sweep": axes})
+    files = _files(header, scenario)
+    # Format 1 lacks some hashes. A file of the same name is then taken for the same, and the replay judges.
+    by_name = {(part, Path(place).name): content for (part, place), content in asked.files.items()} if asked else {}
+    for use in file_uses(scenario, header.axes):
+        if content := asked and (
+            asked.files.get((use.part, use.place)) or by_name.get((use.part, Path(use.place).name))
+        ):
+            files.setdefault((use.part, use.place), content)
+    return Definition(replace(header, axes=axes), scenario, files)
 
 
-class Choice(NamedTuple):
-    """The channel, or a stage of a scheme: which settings it has depends on a choice, which may be swept."""
+def point_map(source: Definition, target: Definition) -> np.ndarray:
+    """For each of the target's sweep points, its position in the source's flattened grid, or −1."""
+    keys = list(columns(source.header.axes) | columns(target.header.axes))
 
-    key: str  # of that choice
-    values: dict[str, Any]  # its section of the config
-    models: list[Any]  # the class of each choice; None for a user's function
+    def points(each: Definition) -> list[tuple[Any, ...]]:
+        axes = each.header.axes
+        fixed = {key: each.fixed_value(key) for key in keys if key not in columns(axes)}
+        return [tuple(map((fixed | point_values(axes, index)).get, keys)) for index in np.ndindex(each.header.shape)]
 
-    def is_default(self, name: str, value: Any) -> bool:
-        """For each of the choices that has this setting."""
-        having = [model for model in self.models if model is None or name in model.model_fields]
-        return all(model and model.model_fields[name].default == value for model in having)
-
-    def stated(self) -> dict[str, Any]:
-        """Without the defaults, which must not pass to other choices."""
-        return {name: value for name, value in self.values.items() if not self.is_default(name, value)}
+    places = {point: n for n, point in enumerate(points(source))}
+    return np.array([places.get(point, -1) for point in points(target)])
 
 
-def choices(header: Header, config: dict[str, Any]) -> Iterator[tuple[tuple[str, str], Choice]]:
-    """By part and section."""
-    swept, channel = columns(header.axes), config.setdefault("channel", {})
-    models = [MODELS.get(model) for model in swept.get("channel.model", [channel.get("model")])]
-    yield (SHARED, "channel"), Choice("channel.model", channel, models)
-    for scheme in config.get("schemes", []):
-        for n, role in enumerate(ROLES):
-            key, stage = f"schemes.{scheme['name']}.{role}.kind", scheme[role]
-            # A kind that differs between sweep points, without being swept, is the base's.
-            kinds = swept.get(key) or [stage.get("kind") or SCHEMES[scheme["base"]][n]]
-            yield (str(scheme["name"]), role), Choice(key, stage, [KINDS[role].get(kind) for kind in kinds])
-
-
-def settings_of(header: Header, swept: Collection[str] = ()) -> dict[str, dict[str, Any]]:
-    """By part, and then by dotted key. Where a choice is among the `swept` keys, its defaults are left out."""
-    config, found = config_of(header), dict[str, dict[str, Any]]()
-    for (part, section), choice in choices(header, config):
-        values = choice.stated() if choice.key in swept else choice.values
-        found.setdefault(part, {}).update(flattened(values, f"{section}."))
-    for scheme in config.get("schemes", []):
-        for role in ROLES:
-            found[str(scheme["name"])][f"{role}.kind"] = Path(scheme[role].get("kind") or scheme["base"]).name
-    rest = {key: value for key, value in config.items() if key not in ("trials", "sweep", "schemes", "channel")}
-    return found | {SHARED: dict(flattened(rest)) | found[SHARED]}
-
-
-def fixed_value(header: Header, key: str) -> Any:
-    """That of a key which it does not sweep, or None if it has no one value."""
-    config = config_of(header)
-    schemes = {str(scheme["name"]): scheme for scheme in config.pop("schemes", [])}
-    values = [
-        value
-        for part, section in (schemes | {SHARED: config}).items()
-        for name, value in flattened(section)
-        if is_swept(name, part, [key])
-    ]
-    return values[0] if values and values.count(values[0]) == len(values) else None
-
-
-def axes_over(header: Header, axes: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """Its values on each of those axes. On one that it does not sweep, it has a single value."""
-    found = {}
-    for axis, values in axes.items():
-        fixed = [] if axis in header.axes else [fixed_value(header, key) for key in axis_keys(axis, values)]
-        found[axis] = header.axes.get(axis) or ([fixed] if len(fixed) > 1 else fixed)
+def differences(old: Definition, new: Definition) -> dict[str, list[str]]:
+    """For each part that differs at a point which both have, its changes as "key: old → new"."""
+    places, found = point_map(old, new), {}
+    for part in (part for part in new.header.parts if part in old.header.parts):
+        changes = []
+        for point in np.flatnonzero((places >= 0) & (old.digests[part][places] != new.digests[part])).tolist():
+            before, after = old.settings(places[point], part), new.settings(point, part)
+            pairs = {key: (before.get(key, "unset"), after.get(key, "unset")) for key in before | after}
+            changes += [f"{key}: {one} → {other}" for key, (one, other) in pairs.items() if one != other]
+        if changes:
+            found[part] = list(dict.fromkeys(changes))
     return found
 
 
-def contents_over(header: Header, swept: Collection[str]) -> dict[str, dict[str, str]]:
-    """Its hashes of files, named as they would be if it swept those keys."""
-    found: dict[str, dict[str, str]] = {}
-    for part, hashes in header.contents.items():
-        for name, content in hashes.items():
-            keys = LOCATING if name == "channel" else [name, f"schemes.{part}.{name}"]
-            words = [str(fixed_value(header, key)) for key in keys if key in swept]
-            found.setdefault(part, {})[" ".join([name, *words])] = content
-    return found
+def _digest(values: dict[str, Any]) -> str:
+    whole = {key: int(value) for key, value in values.items() if isinstance(value, float) and value.is_integer()}
+    return hashlib.sha256(json.dumps(values | whole, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
-def relocated(old: Header, new: Header) -> Header:
-    """With `new`'s paths for swept files of the same name that have the same content, or have moved."""
+def _files(header: Header, scenario: Scenario) -> Files:
+    uses = [use for use in file_uses(scenario, header.axes) if use.name in header.contents.get(use.part, {})]
+    return {(use.part, use.place): header.contents[use.part][use.name] for use in uses}
+
+
+def _moved(value: Any, old: Header, new: Header) -> Any:
+    """A swept path becomes `new`'s of the same name, if that has its content or if it has gone."""
 
     def hashes(header: Header, path: str) -> set[str]:
         return {content for own in header.contents.values() for name, content in own.items() if f" {path}" in name}
 
-    moves, now = dict[str, str](), columns(new.axes)
-    for key, values in columns(old.axes).items():
-        for path in (value for value in values if os.path.isabs(str(value)) and value not in now.get(key, [value])):
-            is_gone = not any(map(os.path.exists, [path, path.rpartition(":")[0]])) and "<python>" not in path
-            places = [str(v) for v in now[key] if v not in values and Path(str(v)).name == Path(path).name]
-            places = [place for place in places if hashes(old, path) & hashes(new, place) or is_gone]
-            if places and places[0] not in moves.values():
-                moves[path] = places[0]
-    if not moves:
-        return old
-    text = json.dumps([config_of(old), old.axes, old.contents])
-    for path, place in moves.items():
-        text = text.replace(json.dumps(path)[1:], json.dumps(place)[1:])
-    config, axes, contents = json.loads(text)
-    return replace(old, config=dump(config), axes=axes, contents=contents)
-
-
-def sealed(header: Header, code: Any, revision: int = 0) -> Header:
-    """With the identity of a run by that code. A `revision` tells it from one with the same files and other numbers."""
-    swept = columns(header.axes)
-    settings = {
-        part: {key: value for key, value in own.items() if not is_swept(key, part, swept) and not is_locating(key)}
-        for part, own in settings_of(header, swept).items()
-    }
-    text = json.dumps([settings, list(header.axes.items()), header.datasets, header.contents, code], sort_keys=True)
-    return replace(header, identity={"hash": hashlib.sha256(text.encode()).hexdigest()[:16], "revision": revision})
-
-
-def is_locating(key: str) -> bool:
-    """Whether it only says where a channel file is and how to read it, so that the file's hash stands for it."""
-    return ".".join(key.split(".")[:2]) in LOCATING
+    if isinstance(value, list):
+        return [_moved(item, old, new) for item in value]
+    if not os.path.isabs(str(value)):
+        return value
+    before, now = ([str(item) for own in columns(each.axes).values() for item in own] for each in (old, new))
+    namesakes = [path for path in before if Path(path).name == Path(value).name and path not in now]
+    is_gone = not any(map(os.path.exists, [value, value.rpartition(":")[0]]))
+    for place in (path for path in now if path not in before and Path(path).name == Path(value).name):
+        if value in namesakes and (hashes(old, value) & hashes(new, place) or (is_gone and len(set(namesakes)) == 1)):
+            return place
+    return value

@@ -4,25 +4,23 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from fddsim.config.grid import point_values
 from fddsim.errors import InputError
+from fddsim.plan.datasets import datasets
 from fddsim.plan.provenance import LIBRARIES
 from fddsim.results.cells import agree, as_records, blank_cells
 from fddsim.results.claim import ELSEWHERE, claimed
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import parts_folder
-from fddsim.results.layout import SHARED, Header
-from fddsim.resume.definition import sealed
-from fddsim.resume.differences import differences
-from fddsim.resume.replay import OTHER_CODE, differing, named, plan_for
+from fddsim.results.layout import PLAIN_STEP, SHARED, Header
+from fddsim.resume.definition import Definition, differences, stored_definition
+from fddsim.resume.replay import OTHER_CODE, differing, named, plan_for, runnable
 from fddsim.resume.stored_cells import Holdings, Store
-from fddsim.resume.union import union
-from fddsim.runner.pools import open_pool
+from fddsim.resume.union import Conflict, union
 
 
 def merge(paths: Sequence[Path], output: Path, overwrite: bool = False) -> None:
@@ -34,30 +32,40 @@ def merge(paths: Sequence[Path], output: Path, overwrite: bool = False) -> None:
     with ExitStack() as stack:
         files = [stack.enter_context(closing(ResultFile(path))) for path in paths]
         files.sort(key=lambda file: file.header.shard)
-        _require_matching(files, "; only schemes, and the values of keys under sweep, may differ")
+        stores = [Store(stored_definition(file.header), file) for file in files]
+        joined = stores[0].definition
+        for file, store in zip(files[1:], stores[1:], strict=True):
+            joined = _with(joined, store, f"{file.path} does not match {files[0].path}", _cure(joined, store))
         _require_all_shards(files)
         claim = stack.enter_context(claimed(output, overwrite))
         if claim.file:
             files.append(claim.file)
-            _require_matching(files, f"; {ELSEWHERE}")
-        stores = [Store(file) for file in files]
-        joined = reduce(union, (file.header for file in files))
-        holdings = Holdings(stores, replace(joined, shard=(0, 1)))
+            stores.append(Store(stored_definition(claim.file.header), claim.file))
+            joined = _with(joined, stores[-1], f"{output} does not match {files[0].path}", ELSEWHERE)
+        whole = replace(joined.header, shard=(0, 1), datasets=list(datasets(joined.scenario)))
+        holdings = Holdings(stores, joined.under(whole))
         _require_whole(holdings, files)
-        _require_same_behaviour(files)
-        header = holdings.described({})
-        holdings = Holdings(stores, sealed(header, header.contributors))
-        claim.publish(holdings.target, lambda start, stop: _read(holdings, files, range(start, stop)), header.trials)
+        _require_same_behaviour(stores, files)
+        joined = holdings.described({})
+        holdings = Holdings(stores, joined.sealed(joined.header.contributors))
+        claim.publish(holdings.target, lambda start, stop: _read(holdings, files, range(start, stop)), whole.trials)
 
 
-def _require_matching(files: list[ResultFile], advice: str) -> None:
-    distinct = list({(file.header.config, str(file.header.contents)): file for file in files}.values())
-    for n, file in enumerate(distinct):
-        for first in distinct[:n]:
-            found = differences(first.header, file.header)
-            changes = found.shared + [f"in scheme {name}, {each[0]}" for name, each in found.schemes.items()]
-            if changes:
-                raise InputError(f"{file.path} does not match {first.path} ({'; '.join(changes)}){advice}")
+def _with(joined: Definition, store: Store, fault: str, cure: str) -> Definition:
+    try:
+        wider = union(joined, store.definition)
+        if changed := differences(joined, wider):
+            raise Conflict("; ".join(f"in scheme {name}, {changes[0]}" for name, changes in changed.items()))
+    except Conflict as conflict:
+        raise InputError(f"{fault} ({conflict}); {cure}") from None
+    return wider
+
+
+def _cure(joined: Definition, store: Store) -> str:
+    steps = {each.scenario.solver.longest_step for each in (joined, store.definition)}
+    if len(steps) > 1 and PLAIN_STEP in steps:
+        return "to join results of version 0.1, run the newer ones with --set solver.longest_step=1 --overwrite"
+    return "only schemes, and the values of keys under sweep, may differ"
 
 
 def _require_all_shards(files: list[ResultFile]) -> None:
@@ -87,7 +95,8 @@ def _require_whole(holdings: Holdings, files: list[ResultFile]) -> None:
         short = min(files, key=lambda file: file.header.trials)
         if short.header.trials < header.trials:
             raise InputError(
-                f"{short.path} is short of the others (trials: {header.trials} → {short.header.trials}); top it up"
+                f"{short.path} is short of the others (trials: {header.trials} → {short.header.trials}); "
+                f"repeat its command with --trials {header.trials}"
             )
     values = point_values(header.axes, np.unravel_index(point, header.shape))
     where = "".join(f"{',' if n else ' at'} {key} = {value}" for n, (key, value) in enumerate(values.items()))
@@ -97,7 +106,7 @@ def _require_whole(holdings: Holdings, files: list[ResultFile]) -> None:
     )
 
 
-def _require_same_behaviour(files: list[ResultFile]) -> None:
+def _require_same_behaviour(stores: list[Store], files: list[ResultFile]) -> None:
     """Numbers from several versions of fddsim must all replay. Users' functions are not run, so must not differ."""
     ours = ("fddsim", *LIBRARIES)
     for part in dict.fromkeys(part for file in files for part in file.header.schemes):
@@ -108,18 +117,21 @@ def _require_same_behaviour(files: list[ResultFile]) -> None:
             )
     if not _without_common_version([file.header.contributors.get(SHARED, {}) for file in files]):
         return
-    for file in files:
+    for store, file in zip(stores, files, strict=True):
+        if not runnable(store.definition, ()):
+            continue
         try:
-            plan = plan_for(file.header, ())
+            plan = plan_for(store.definition, ())
         except InputError as error:
             raise InputError(
-                f"these files come from different code, and {file.path} cannot be replayed: {error}"
+                f"these files come from different code, and {file.path} cannot be replayed ({error}); "
+                "repeat the older files' commands with --overwrite"
             ) from None
-        with open_pool(plan, in_process=True) as pool:
-            if found := differing(Store(file), plan, lambda: pool):
-                raise InputError(
-                    f"{file.path}: the present code gives other numbers for {named(found)}; run it with --update"
-                )
+        if found := differing(store, plan, plan.all_cells):
+            raise InputError(
+                f"{file.path}: the present code gives other numbers for {named(found)}; "
+                "repeat its command with --update"
+            )
 
 
 def _without_common_version(contributors: list[dict[str, list[str]]]) -> str | None:

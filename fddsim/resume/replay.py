@@ -7,27 +7,30 @@ import numpy as np
 from fddsim.config.load import load_scenario
 from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import agree
-from fddsim.results.layout import SHARED, Header
-from fddsim.resume.definition import config_of
+from fddsim.results.layout import SHARED
+from fddsim.resume.definition import Definition
 from fddsim.resume.stored_cells import Holdings, Store
-from fddsim.runner.pools import Pool
-from fddsim.stages.kind import ROLES
 from fddsim.stages.user.loading import only
+
+Perform = Callable[[Task], np.ndarray]  # gives the cells of all its rows
 
 SAME_CODE, OTHER_CODE = 1e-7, 2e-4  # relative; other code or libraries round the single-precision steps differently
 _MOST_POINTS = 24
 
 
-def plan_for(header: Header, permitted: Collection[str]) -> Plan:
-    """The plan of a stored config, without any scheme whose functions are not among the `permitted`."""
-    config = config_of(header)
-    config["schemes"] = [scheme for scheme in config["schemes"] if set(functions_in(scheme)) <= set(permitted)]
+def runnable(stored: Definition, permitted: Collection[str]) -> list[str]:
+    """The schemes whose functions are all among the `permitted`."""
+    forms = stored.scenario.distinct_schemes
+    barred = {form.name for form in forms for stage in form.functions if stage.kind not in permitted}
+    return [name for name in stored.header.schemes if name not in barred]
+
+
+def plan_for(stored: Definition, permitted: Collection[str]) -> Plan:
+    """The plan of those schemes of a stored config."""
+    config, names = stored.scenario.model_dump(exclude_unset=True), runnable(stored, permitted)
+    config["schemes"] = [scheme for scheme in config["schemes"] if scheme["name"] in names]
     with only(permitted):
-        return Plan(load_scenario(config), header.shard)
-
-
-def functions_in(scheme: dict) -> list[str]:
-    return [kind for role in ROLES if ":" in (kind := str(scheme[role].get("kind")))]
+        return Plan(load_scenario(config | {"trials": stored.header.trials}), stored.header.shard)
 
 
 def is_other_code(store: Store, plan: Plan, part: str) -> bool:
@@ -36,16 +39,15 @@ def is_other_code(store: Store, plan: Plan, part: str) -> bool:
     return any(version not in known.get(name, []) for name, version in plan.code.items())
 
 
-def differing(store: Store, plan: Plan, pool: Callable[[], Pool], everything: bool = False) -> list[str]:
+def differing(store: Store, plan: Plan, perform: Perform) -> list[str]:
     """The parts whose stored numbers the plan does not give again. Users' functions are always tried."""
     header = plan.header
     doubted = [
-        store.has(part) and (everything or part in plan.inputs.code or is_other_code(store, plan, part))
-        for part in header.parts
+        store.has(part) and (part in plan.inputs.code or is_other_code(store, plan, part)) for part in header.parts
     ]
     if not any(doubted):
         return []
-    count, holdings, found = store.trials.count, Holdings([store], header), set()
+    count, holdings, found = store.trials.count, Holdings([store], Definition(header, plan.scenario)), set()
     positions = [0, count // 2, count - 1] if count else []
     positions += [] if store.scraps is None else np.unique(store.scraps["position"])[-1:].tolist()
     for turn, position in enumerate(dict.fromkeys(positions)):
@@ -53,7 +55,7 @@ def differing(store: Store, plan: Plan, pool: Callable[[], Pool], everything: bo
         (stored,), (missing,) = holdings.take([trial])
         wanted = ~missing & doubted
         points = _sample(plan, wanted.any(axis=1), turn)
-        cells = pool().perform(Task(np.full(len(points), trial), points, wanted[points]))
+        cells = perform(Task(np.full(len(points), trial), points, wanted[points]))
         for n, (part, paths) in enumerate(header.parts.items()):
             rows, kept = wanted[points, n], [path for path in paths if path in store.header.datasets]
             tolerance = OTHER_CODE if is_other_code(store, plan, part) else SAME_CODE

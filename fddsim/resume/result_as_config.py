@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fddsim.config.document import parse_stored
 from fddsim.config.load import load_scenario
 from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
@@ -26,10 +27,9 @@ def is_result(config: str | Path) -> bool:
 def stored_scenario(path: str | Path, overrides: Mapping[str, Any]) -> Scenario:
     """It may name no function that the overrides do not name as well."""
     from fddsim.results.reader import open_results
-    from fddsim.resume.definition import config_of
 
     with open_results(path) as results:
-        config = config_of(results.header)
+        config = parse_stored(results.config)
     names = [value for _, value in flattened(dict(overrides)) if isinstance(value, str) and ":" in value]
     try:
         with only([located(name, Path()) for name in names]):

@@ -5,24 +5,26 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fddsim.plan.datasets import datasets
 from fddsim.results.cells import as_cells, blank_cells, copy_cells
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials
-from fddsim.results.layout import SHARED, Header, dataset_path
-from fddsim.resume.union import all_versions, point_map
+from fddsim.results.layout import SHARED, Header, all_versions, dataset_path
+from fddsim.resume.definition import Definition, point_map
 
 
 @dataclass(eq=False)
 class Store:
     """A result file or an unfinished run. Its `stale` parts, each with the reason, are not used."""
 
+    definition: Definition
     trials: ResultFile | StoredTrials
     scraps: np.ndarray | None = None
     stale: dict[str, str] = field(default_factory=dict)
 
     @property
     def header(self) -> Header:
-        return self.trials.header
+        return self.definition.header
 
     def has(self, part: str) -> bool:
         return part in self.header.parts and part not in self.stale
@@ -31,13 +33,20 @@ class Store:
 class Holding:
     """What one store has of a target."""
 
-    def __init__(self, store: Store, target: Header) -> None:
-        self._store, self._target = store, target
-        self._points = point_map(store.header, target)
+    def __init__(self, store: Store, target: Definition) -> None:
+        self._store, self._target = store, target.header
+        self._points = points = point_map(store.definition, target)
         solver = dataset_path("solver_gap")
-        lacks_solver = solver in target.datasets and solver not in store.header.datasets
-        parts = [store.has(part) and not (part == SHARED and lacks_solver) for part in target.parts]
-        self.cells = np.outer(self._points >= 0, parts)  # [points, parts], of each of its whole trials
+        lacks_solver = solver in target.header.datasets and solver not in store.header.datasets
+        self.cells = np.zeros((len(points), len(target.header.parts)), bool)  # of each of its whole trials
+        is_alike = {
+            part: (points >= 0) & (digests[points] == target.digests[part])
+            for part, digests in store.definition.digests.items()
+            if part in target.digests
+        }
+        for n, part in enumerate(target.header.parts):
+            if store.has(part) and not (part == SHARED and lacks_solver):
+                self.cells[:, n] = is_alike[part] & is_alike[SHARED]
 
     def whole(self, trials: np.ndarray) -> np.ndarray:
         first, step = self._store.header.shard
@@ -68,8 +77,8 @@ class Holding:
 class Holdings:
     """What several stores have of a target."""
 
-    def __init__(self, stores: Sequence[Store], target: Header) -> None:
-        self.target, self._stores = target, stores
+    def __init__(self, stores: Sequence[Store], target: Definition) -> None:
+        self.definition, self.target, self._stores = target, target.header, stores
         self.each = [Holding(store, target) for store in stores]
 
     def take(self, trials: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -95,17 +104,19 @@ class Holdings:
             found += len(trials) - most
         return found
 
-    def described(self, code: dict[str, dict[str, list[str]]]) -> Header:
+    def described(self, code: dict[str, dict[str, list[str]]]) -> Definition:
         """The target with the versions that contribute to it, `code` being those that compute what is missing.
 
-        A scheme's `sgcs` is left out where it takes trials of format 1, which has none.
+        A scheme that takes trials from an earlier release goes without the quantities that are newer than that.
         """
         contributors, left_out, missing = {}, set(), self.missing().sum(axis=0)
-        for n, part in enumerate(self.target.parts):
-            givers = [s.header for s, h in zip(self._stores, self.each, strict=True) if h.cells[:, n].any()]
-            earlier = [header.contributors.get(part, {}) for header in givers]
+        lacking = {
+            store: set(datasets(store.definition.scenario)) - set(store.header.datasets) for store in self._stores
+        }
+        for n, (part, paths) in enumerate(self.target.parts.items()):
+            givers = [store for store, own in zip(self._stores, self.each, strict=True) if own.cells[:, n].any()]
+            earlier = [store.header.contributors.get(part, {}) for store in givers]
             contributors[part] = all_versions([*earlier, code.get(part, {}) if missing[n] else {}])
-            if part != SHARED and any(dataset_path("sgcs", part) not in header.datasets for header in givers):
-                left_out.add(dataset_path("sgcs", part))
-        datasets = [path for path in self.target.datasets if path not in left_out]
-        return replace(self.target, contributors=contributors, datasets=datasets)
+            left_out |= {path for path in paths for store in givers if path in lacking[store]}
+        kept = [path for path in self.target.datasets if path not in left_out]
+        return self.definition.under(replace(self.target, contributors=contributors, datasets=kept))

@@ -12,8 +12,8 @@ import numpy as np
 from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import as_records, copy_cells
 from fddsim.results.journal import Journal
+from fddsim.resume.definition import Definition, point_map
 from fddsim.resume.stored_cells import Holdings
-from fddsim.resume.union import point_map
 from fddsim.runner.pools import Pool
 from fddsim.runner.precision import CHECK_EVERY
 from fddsim.runner.worker import Reply
@@ -38,8 +38,9 @@ class Schedule:
     def __init__(self, plan: Plan, holdings: Holdings, journal: Journal, pool: Callable[[], Pool]) -> None:
         self._holdings, self._journal, self._pool = holdings, journal, pool
         self._header = header = holdings.target
-        self._order = point_map(header, plan.header)[plan.order]
-        self._planned_point = point_map(plan.header, header)
+        planned = Definition(plan.header, plan.scenario)
+        self._order = point_map(holdings.definition, planned)[plan.order]
+        self._planned_point = point_map(planned, holdings.definition)
         self._planned_parts = [list(header.parts).index(part) for part in plan.header.parts]
         self._under_way: deque[_Batch] = deque()
         self._whole: list[np.ndarray] = []  # unsaved, and next in the journal

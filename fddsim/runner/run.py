@@ -42,7 +42,11 @@ def run_plan(
         def pool() -> Pool:
             return stack.enter_context(open_pool(growth.plan, workers, scheduler, in_process, notify))
 
-        growth.judge(pool, update)
+        if edited := growth.judge(lambda task: pool().perform(task), update):
+            notify(
+                f"warning: the code of {named(edited)} has changed since numbers in {output} were computed. The few "
+                "trials that were replayed agree, but others may not; pass --update to recompute them"
+            )
         header, old = growth.header, growth.file
         total, kept = len(header.indices), old.trials.count if old else 0
         same = claim.file if claim.file and claim.file.header.digest == header.digest else None
@@ -59,7 +63,7 @@ def run_plan(
                 return _report_precision(precision, was_enough, kept, notify)
 
         if stored.count < total and not (is_enough and is_enough(stored.count)):
-            holdings = Holdings(growth.stores, header)
+            holdings = Holdings(growth.stores, growth.target)
             if growth.stores:
                 notify(_what_is_left(output, growth, holdings))
             stored.journal.begin()
@@ -83,8 +87,9 @@ def _precise(stored: StoredTrials, precision: float | None, least: int) -> Calla
 
 def _beyond(asked: Header, header: Header) -> str:
     schemes = [scheme for scheme in header.schemes if scheme not in asked.schemes]
+    extra = [named(schemes)] if schemes else []
     axes = [axis for axis, values in header.axes.items() if len(values) > len(asked.axes.get(axis, [0]))]
-    return " and ".join([named(schemes)] * bool(schemes) + [f"values of {axis}" for axis in axes])
+    return " and ".join(extra + [f"values of {axis}" for axis in axes])
 
 
 def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:

@@ -28,7 +28,6 @@ class SamplePlan(Plan):
 
 
 def _sample(scenario: Scenario, trial: int) -> Sample:
-    from fddsim.downlink.ports import Ports
     from fddsim.simulation.link import Link
     from fddsim.simulation.trial import observation
 
@@ -37,11 +36,7 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
     found: dict[str, Any] = {"trial": trial, "H": link.true_H, "Y": link.Y, "antennas": link.antennas}
     found |= {"uplink_noise": link.noise, "gain": link.gain, "y": report.y, "noise": report.noise, "P": link.P}
     found |= {"users": link.draw.users} if hasattr(link.draw, "users") else {}
-    if isinstance(pilots, Ports):
-        level = np.sqrt(link.P) * pilots.amplitude * pilots.sent
-        found |= {"ports": level[..., None, None] * pilots.vectors, "port_variances": pilots.variances}
-    else:
-        found |= {"Phi": np.sqrt(link.P) * pilots.matrix, "T": pilots.count}
+    found |= pilots.as_sent(link.P)
     if prior.support is not None:
         found["support"] = prior.support
     if prior.spectrum and scheme.gives("covariance"):

@@ -55,22 +55,21 @@ def write_dataset(
     path: Path, data: Iterable[Sample], config: str, scheme: str, progress: Callable[[int], None]
 ) -> None:
     """Each array with a leading axis of trials. One whose size varies is padded with zeros."""
-    with replacing(path) as temporary, DeferredErrors(temporary, "w+") as stream:
-        with h5py.File(stream, "w", track_order=True) as file:
-            file.attrs.update(config=config, scheme=scheme, fddsim_version=__version__)
-            for row, sample in enumerate(data):
-                for name, values in sample.items():
-                    if name not in file:
-                        chunk = (max(1, 2**14 // max(1, values.nbytes)), *(size or 1 for size in values.shape))
-                        empty, unlimited = (0,) * len(chunk), (None,) * len(chunk)
-                        file.create_dataset(
-                            name, empty, values.dtype, chunks=chunk, maxshape=unlimited, track_times=False
-                        )
-                    stored = file[name]
-                    stored.resize((row + 1, *map(max, stored.shape[1:], values.shape)))
-                    stored[row, *map(slice, values.shape)] = values
-                if stream.error:
-                    break
-                progress(row + 1)
-        if stream.error:
-            raise stream.error
+    with (
+        replacing(path) as temporary,
+        DeferredErrors(temporary, "w+") as stream,
+        h5py.File(stream, "w", track_order=True) as file,
+    ):
+        file.attrs.update(config=config, scheme=scheme, fddsim_version=__version__)
+        for row, sample in enumerate(data):
+            for name, values in sample.items():
+                if name not in file:
+                    chunk = (max(1, 2**14 // max(1, values.nbytes)), *(size or 1 for size in values.shape))
+                    empty, unlimited = (0,) * len(chunk), (None,) * len(chunk)
+                    file.create_dataset(name, empty, values.dtype, chunks=chunk, maxshape=unlimited, track_times=False)
+                stored = file[name]
+                stored.resize((row + 1, *map(max, stored.shape[1:], values.shape)))
+                stored[row, *map(slice, values.shape)] = values
+            if stream.error:
+                break
+            progress(row + 1)

@@ -1,6 +1,7 @@
 """What all config models share: forgiving keys, strict values."""
 
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -18,6 +19,8 @@ SNR_RANGE = (-60, 100)  # dB, as received
 _IN_DECIBELS = BeforeValidator(decibels, json_schema_input_type=float | str)
 Decibels = Annotated[float, Field(ge=SNR_RANGE[0], le=SNR_RANGE[1]), _IN_DECIBELS]
 TransmitDecibels = Annotated[float, Field(ge=-400, le=400), _IN_DECIBELS]  # before any path gain
+# True while a result's config is read. That was checked when it ran, and its code and data may have gone since.
+IS_STORED = ContextVar("is stored", default=False)
 
 
 def one_of(literal: Any) -> BeforeValidator:

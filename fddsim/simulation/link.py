@@ -15,9 +15,9 @@ from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels.rays import Scattering
 from fddsim.config.scenario import Scenario, SolverSettings, SupportSettings
 from fddsim.downlink.interpolation import downlink_support
-from fddsim.downlink.pilots import Pilots
-from fddsim.downlink.ports import Ports
+from fddsim.downlink.pilots import Probe
 from fddsim.simulation.reuse import Memory
+from fddsim.simulation.sharing import frozen
 from fddsim.sources.source import Draw
 from fddsim.streams import Streams
 from fddsim.uplink.sketch import as_columns, condensed
@@ -108,25 +108,14 @@ class Link:
             return max(1, int(self.support.sum(axis=1).max()))
         return self.scenario.T
 
-    def measure(self, pilots: Pilots | Ports) -> np.ndarray:
+    def measure(self, pilots: Probe) -> np.ndarray:
         """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [subbands, K, T]; of ports, as [1, K, P]."""
         sounded = self.kept(type(pilots).sound, pilots, self.true_H)
         return self.kept(_measure, sounded, self.P, self.kept(_downlink_noise, self.streams, *sounded.shape))
 
 
 def _shared(function: Callable[..., Value], *arguments: Any) -> Value:
-    result = function(*arguments)
-    _freeze(result)
-    return result
-
-
-def _freeze(value: Any) -> None:
-    """Arrays that schemes share are read-only, so that one stage cannot change another's numbers."""
-    if isinstance(value, np.ndarray):
-        value.flags.writeable = False
-    elif isinstance(value, Pilots) or hasattr(value, "__dataclass_fields__"):
-        for part in vars(value).values():
-            _freeze(part)
+    return frozen(function(*arguments))
 
 
 def _downlink(draw: Draw, streams: Streams, calibration_deg: float) -> np.ndarray:

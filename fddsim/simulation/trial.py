@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.downlink.pilots import Pilots
-from fddsim.downlink.ports import Ports
+from fddsim.downlink.pilots import Probe
 from fddsim.simulation.link import Link
 from fddsim.simulation.steps import Steps
 from fddsim.stages.inputs import Estimate, Feedback, Prior
@@ -14,36 +13,27 @@ from fddsim.stages.schemes import Scheme
 
 class Outcome(NamedTuple):
     prior: Prior
-    pilots: Pilots | Ports
+    pilots: Probe
     report: Feedback
     estimate: Estimate
     beams: np.ndarray
 
 
-def observation(link: Link, scheme: Scheme) -> tuple[Prior, Pilots | Ports, Feedback]:
+def observation(link: Link, scheme: Scheme) -> tuple[Prior, Probe, Feedback]:
     """From the uplink pilots to what is fed back.
 
     The prior and the pilots serve the whole band. From the measurements on, arrays have a leading axis of subbands.
     """
     step = Steps(scheme, link)
     prior = step.prior()
-    pilots = step.probing(prior=prior, payload=scheme.feedback.budget)
-    return prior, pilots, step.feedback(y=link.measure(pilots), pilots=pilots)
+    pilots = step.probing(prior)
+    return prior, pilots, step.feedback(link.measure(pilots), pilots)
 
 
 def outcome(link: Link, scheme: Scheme) -> Outcome:
     """And on to the downlink beams. `scores.py` says what they achieve."""
     step = Steps(scheme, link)
     prior, pilots, report = observation(link, scheme)
-    estimate = step.estimator(y=report.y, noise=report.noise, pilots=pilots, prior=prior)
-    if isinstance(pilots, Pilots) and pilots.chosen is not None:
-        estimate = link.kept(_on_chosen_beams, estimate, pilots)
-    directions = step.precoder(H=estimate.H, error=estimate.error)
-    beams = step.power(H=estimate.H, error=estimate.error, beams=directions)
+    estimate = step.estimator(report, pilots, prior)
+    beams = step.power(estimate, step.precoder(estimate))
     return Outcome(prior, pilots, report, estimate, beams)
-
-
-def _on_chosen_beams(estimate: Estimate, pilots: Pilots) -> Estimate:
-    """Pilots that select beams also serve on those alone, whatever the estimator."""
-    error = None if estimate.error is None else pilots.error_on_chosen_beams(estimate.error)
-    return Estimate(pilots.on_chosen_beams(estimate.H), error, estimate.fallbacks)

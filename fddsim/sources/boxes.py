@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
 from fddsim.settings.base import NonNegative, Real
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import np
 from fddsim.sources.source import RaySource
-
-if TYPE_CHECKING:
-    import numpy as np
 
 
 class BoxSource(RaySource):
@@ -29,7 +27,6 @@ class BoxSource(RaySource):
 
     def heights_and_delays(self, cell: Cell, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Elevations in radians and delays in seconds, from uniform draws [..., 2]."""
-        import numpy as np
 
         default = 10 if cell.array.rows > 1 else 0  # the paper's line and its clusters lie in one plane
         widest = math.radians(default if self.elevation_deg is None else self.elevation_deg)

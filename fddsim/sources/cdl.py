@@ -9,12 +9,10 @@ from pydantic import Field, field_validator
 
 from fddsim.settings.base import NonNegative, one_of
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import cdl, geometry, np
 from fddsim.sources.source import RaySource
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
 
 Profile = Literal["A", "B", "C", "D", "E"]
@@ -40,7 +38,6 @@ class Cdl(RaySource, model="cdl"):
     def rays(self, cell: Cell) -> float:
         return 500
 
-    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
-        from fddsim.channels.cdl import cdl_scattering
+    def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
 
-        return cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng, 1e-9 * self.delay_spread_ns)
+        return cdl.cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng, 1e-9 * self.delay_spread_ns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -9,14 +10,11 @@ from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from fddsim.settings.base import Count, NonNegative, Positive, Real, Section, one_of
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import clusters, geometry, np
 from fddsim.settings.scalars import Problem
 from fddsim.sources.boxes import BoxSource
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from fddsim.arrays.geometry import AntennaArray
-    from fddsim.channels.clusters import Cluster
     from fddsim.channels.rays import Scattering
 
 Shape = Literal["uniform", "gaussian", "laplacian", "specular"]
@@ -40,11 +38,10 @@ class GivenCluster(Section):
             raise Problem("a specular ray has no width_deg, and every other shape needs one above 0", "width_deg")
         return self
 
-    def in_si_units(self) -> Cluster:
-        from fddsim.channels.clusters import Cluster
+    def in_si_units(self) -> clusters.Cluster:
 
         centre, width, elevation = map(math.radians, (self.centre_deg, self.width_deg, self.elevation_deg))
-        return Cluster(centre, width, self.power, self.shape, elevation, 1e-9 * self.delay_ns)
+        return clusters.Cluster(centre, width, self.power, self.shape, elevation, 1e-9 * self.delay_ns)
 
 
 class Clusters(BoxSource, model="clusters"):
@@ -95,14 +92,13 @@ class Clusters(BoxSource, model="clusters"):
     def check(self, cell: Cell) -> None:
         if self.users is not None and len(self.users) < cell.K:
             raise Problem(f"{len(self.users)} users are listed, but K = {cell.K}; lower K", "channel", "users")
-        for clusters in self._listed():
-            for cluster in clusters:
-                if abs(cluster.centre_deg) > cell.array.theta_max_deg:
-                    reason = f"a cluster at {cluster.centre_deg:g}° is outside the sector; raise array.theta_max_deg"
-                    raise Problem(reason, "channel")
+        for cluster in itertools.chain(*self._listed()):
+            if abs(cluster.centre_deg) > cell.array.theta_max_deg:
+                reason = f"a cluster at {cluster.centre_deg:g}° is outside the sector; raise array.theta_max_deg"
+                raise Problem(reason, "channel")
 
     def doubts(self, cell: Cell) -> list[str]:
-        delays = {cluster.delay_ns for clusters in self._listed() for cluster in clusters}
+        delays = {cluster.delay_ns for cluster in itertools.chain(*self._listed())}
         if cell.subbands > 1 and delays == {0}:
             return ["no listed cluster has a delay_ns, so all subbands have the same channel"]
         return []
@@ -110,15 +106,14 @@ class Clusters(BoxSource, model="clusters"):
     def rays(self, cell: Cell) -> float:
         return self.rays_over(cell, 2 * cell.array.theta_max * (1 if self.explicit else self.spread))
 
-    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
-        from fddsim.channels.clusters import given_clusters, random_boxes
+    def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
 
         if self.explicit:
             users = [[cluster.in_si_units() for cluster in self.of_user(user)] for user in range(cell.K)]
-            return given_clusters(array, users).polarized(array, self.xpr_db)
+            return clusters.given_clusters(array, users).polarized(array, self.xpr_db)
         assert isinstance(self.clusters, int)
         uniform = rng.spawn(1)[0].random((cell.K, self.clusters, 2))
         if cell.common_mpc:
             uniform[:, 0] = uniform[0, 0]
-        boxes = random_boxes(array, *self.heights_and_delays(cell, uniform), self.spread, cell.common_mpc, rng)
+        boxes = clusters.random_boxes(array, *self.heights_and_delays(cell, uniform), self.spread, cell.common_mpc, rng)
         return boxes.polarized(array, self.xpr_db)

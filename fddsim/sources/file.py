@@ -12,14 +12,12 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from fddsim.errors import InputError
 from fddsim.settings.base import MAX_TRIALS, Positive, absolute, config_folder, one_of
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import description, fit, np
 from fddsim.settings.scalars import Problem, match_name, name_or_quantity, parse_number
 from fddsim.sources.source import Source
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from fddsim.channel_files.file import ChannelFile, Recorded
-    from fddsim.channel_files.fit import Panel
     from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
@@ -42,6 +40,7 @@ class File(Source, model="file"):
         *("path", "dl_path", "h_ul", "h_dl", "axes", "dl_axes", "conjugate"),
         *("f_ul", "f_dl", "spacing_m", "row_spacing_m"),
     }
+    implies: ClassVar = {"M", "array.spacing", "array.row_spacing", "array.carrier_ratio", "array.theta_max_deg"}
 
     path: str = Field(description="An .npz, .npy, HDF5 or .mat file, relative to the config.")
     dl_path: str | None = Field(default=None, description="The downlink's file, if it is another.")
@@ -102,12 +101,11 @@ class File(Source, model="file"):
         keys |= {key: convert(keys[key]) for key, convert in converters.items() if key in keys}
         return open_channels(FileLayout(**keys))
 
-    def panel(self, cell: Cell) -> Panel:
-        from fddsim.channel_files.fit import OUR_ORDER, Panel
+    def panel(self, cell: Cell) -> fit.Panel:
 
         listed = self.antenna_order or _ANTENNA_ORDERS.get(self.layout or "", [])
-        order = (*(axis for axis in OUR_ORDER if axis not in listed), *listed)
-        return Panel(cell.array.polarizations, cell.columns, cell.array.rows, order)
+        order = (*(axis for axis in fit.OUR_ORDER if axis not in listed), *listed)
+        return fit.Panel(cell.array.polarizations, cell.columns, cell.array.rows, order)
 
     def draw(self, cell: Cell, streams: Streams) -> Recorded:
         antennas = self.panel(cell).antennas.ravel()
@@ -116,8 +114,6 @@ class File(Source, model="file"):
 
     def users(self, for_training: bool) -> np.ndarray:
         """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
-        import numpy as np
-
         usable = self.open().usable
         if self.holdout is None:
             return usable
@@ -125,12 +121,11 @@ class File(Source, model="file"):
         return np.sort(shuffled[held:] if for_training else shuffled[:held])
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
-        from fddsim.channel_files.fit import sample_of
 
         file, users = self.open(), self.draw(cell, streams).users[[user]]
         links = (file.uplink, file.up), (file.downlink, file.down)
         antennas = self.panel(cell).antennas.ravel()
-        return [sample_of(link, users, contents.subcarriers, 256)[0][:, antennas] for link, contents in links]
+        return [fit.sample_of(link, users, contents.subcarriers, 256)[0][:, antennas] for link, contents in links]
 
     def defaults(self) -> dict[str, Any]:
         try:
@@ -164,20 +159,16 @@ class File(Source, model="file"):
     def gains_db(self) -> tuple[float, float]:
         if self.normalize == "per_user":
             return 0, 0
-        import numpy as np
-
         file = self.open()
         up, down = (20 * float(np.median(np.log10(link.rms[file.usable]))) for link in (file.up, file.down))
         return up, down
 
     def doubts(self, cell: Cell) -> list[str]:
-        from fddsim.channel_files.description import omissions
-        from fddsim.channel_files.fit import misfit
 
         file, array = self.open(), cell.array
         spacing = array.wavelengths if cell.columns >= array.rows else array.row_spacing
-        found = [*omissions(file), *self._array_doubts(file, cell), *self._link_doubts(file, cell)]
-        fault = misfit(file, self.panel(cell), array.carrier_ratio, spacing)
+        found = [*description.omissions(file), *self._array_doubts(file, cell), *self._link_doubts(file, cell)]
+        fault = fit.misfit(file, self.panel(cell), array.carrier_ratio, spacing)
         return [f"{Path(self.path).name}: {doubt}" for doubt in (*found, fault) if doubt]
 
     def _array_doubts(self, file: ChannelFile, cell: Cell) -> Iterator[str]:
@@ -236,9 +227,8 @@ class File(Source, model="file"):
         return [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
 
     def describe(self) -> list[str]:
-        from fddsim.channel_files.description import description
 
-        return description(self.open())
+        return description.description(self.open())
 
     def files(self) -> list[str]:
         return [path for path in (self.path, self.dl_path) if path]

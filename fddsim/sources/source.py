@@ -8,12 +8,9 @@ from pydantic import Field
 
 from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import geometry, np, rays
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from fddsim.arrays.geometry import AntennaArray
-    from fddsim.channels.rays import Scattering
     from fddsim.streams import Streams
 
 SOURCES: dict[str, type[Source]] = {}
@@ -23,7 +20,7 @@ class Draw(Protocol):
     """One trial's channels."""
 
     @property
-    def scattering(self) -> Scattering | None:
+    def scattering(self) -> rays.Scattering | None:
         """The truth behind them, at the uplink carrier, where it is known."""
 
     @property
@@ -44,6 +41,7 @@ class Source(Section):
 
     has_truth: ClassVar[bool] = False  # whether its draws have a scattering, which oracles need
     fingerprinted: ClassVar[set[str]] = set()  # keys that only say where its data is, and how to read it
+    implies: ClassVar[set[str]] = set()  # the keys that `defaults` can give
 
     def __init_subclass__(cls, model: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -57,12 +55,11 @@ class Source(Section):
     def draw(self, cell: Cell, streams: Streams) -> Draw:
         raise NotImplementedError
 
-    def array(self, cell: Cell) -> AntennaArray:
+    def array(self, cell: Cell) -> geometry.AntennaArray:
         """The array at the uplink carrier, with the directions that the base station allows for."""
-        from fddsim.arrays.geometry import AntennaArray
 
         a = cell.array
-        return AntennaArray(
+        return geometry.AntennaArray(
             cell.M, a.wavelengths, a.carrier_ratio, self.reach(cell), a.rows, a.polarizations, a.row_spacing
         )
 
@@ -99,7 +96,6 @@ class Source(Section):
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
-        import numpy as np
 
         draw = self.draw(cell, streams)
         return [draw.uplink(np.arange(cell.M))[user].reshape(-1, cell.M), draw.downlink()[:, user]]
@@ -116,9 +112,14 @@ class Source(Section):
         """The paths of any data that it reads."""
         return []
 
-    def fingerprint(self) -> str | None:
-        """A hash of any data that it reads."""
-        return None
+    def fingerprint(self) -> str:
+        """A hash of its data, for a source with `fingerprinted` keys."""
+        raise NotImplementedError
+
+    @property
+    def place(self) -> str:
+        """Those keys' values."""
+        return self.model_dump_json(include=self.fingerprinted)
 
 
 class RaySource(Source):
@@ -126,18 +127,15 @@ class RaySource(Source):
 
     has_truth = True
 
-    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
+    def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> rays.Scattering:
         """The rays at the uplink carrier. A user's must not depend on K, nor the scatterers on the array."""
         raise NotImplementedError
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
-        import numpy as np
-
-        from fddsim.channels.rays import Fading
 
         array = self.array(cell)
-        rays = self.scatter(cell, array, streams("geometry"))
-        return Fading(rays, array, cell.L, np.array(cell.frequencies), streams)
+        scattering = self.scatter(cell, array, streams("geometry"))
+        return rays.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)
 
     def rays_over(self, cell: Cell, radians: float) -> float:
         """How many rays a continuum of that width takes."""

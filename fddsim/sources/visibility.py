@@ -12,13 +12,11 @@ from pydantic import Field
 
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import clusters, geometry, np
 from fddsim.settings.scalars import Problem
 from fddsim.sources.boxes import BoxSource
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from fddsim.arrays.geometry import AntennaArray
     from fddsim.channels.rays import Scattering
 
 _MAX_DISCS = 10**6
@@ -56,20 +54,19 @@ class Visibility(BoxSource, model="visibility"):
         most = self.clusters + 4 * math.sqrt(self.clusters) + 1
         return self.rays_over(cell, most * math.radians(self.width_deg)) + 34 * most
 
-    def scatter(self, cell: Cell, array: AntennaArray, rng: np.random.Generator) -> Scattering:
-        from fddsim.channels.clusters import Cluster, given_clusters
+    def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
 
         for_discs, for_users, for_heights = rng.spawn(3)
         discs = self.discs(cell.array.theta_max, for_discs)
         elevations, delays = self.heights_and_delays(cell, for_heights.random((len(discs.places), 2)))
         width = math.radians(self.width_deg)
 
-        def cluster(n: int) -> Cluster:
-            return Cluster(discs.directions[n], width, discs.powers[n], "uniform", elevations[n], delays[n])
+        def cluster(n: int) -> clusters.Cluster:
+            return clusters.Cluster(discs.directions[n], width, discs.powers[n], "uniform", elevations[n], delays[n])
 
         places = self.users(cell.K, cell.array.theta_max, for_users)
         users = [[cluster(n) for n in self.seen_from(place, discs)] for place in places]
-        return given_clusters(array, users).polarized(array, self.xpr_db)
+        return clusters.given_clusters(array, users).polarized(array, self.xpr_db)
 
     @property
     def _extent(self) -> float:
@@ -78,7 +75,6 @@ class Visibility(BoxSource, model="visibility"):
 
     def discs(self, sector: float, rng: np.random.Generator) -> Discs:
         """A Poisson process, drawn outward from the base station, so that a wider one extends a narrower one."""
-        import numpy as np
 
         expected = self.clusters * (self._extent / self.radius_m) ** 2
         draws = rng.random((math.ceil(expected + 10 * math.sqrt(expected) + 20), 5))
@@ -93,7 +89,6 @@ class Visibility(BoxSource, model="visibility"):
 
     def users(self, K: int, sector: float, rng: np.random.Generator) -> np.ndarray:
         """Places [K], uniform over the sector's area, or over the disc of `group_m` around one such place."""
-        import numpy as np
 
         area, angle = rng.random((1 + K, 2)).T
         in_sector = self.cell_m * np.sqrt(area) * np.exp(1j * sector * (2 * angle - 1))

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from fddsim.codebooks import standard
 from fddsim.errors import InputError
 from fddsim.settings.base import Count
-from fddsim.settings.cell import Cell
+from fddsim.settings.cell import Cell, Sizes
+from fddsim.settings.numerics import etype2, fetype2, np, port_code, type1
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.inputs import Feedback, FeedbackInputs
-
-if TYPE_CHECKING:
-    import numpy as np
 
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
@@ -29,7 +27,6 @@ class Codebook(FeedbackKind):
     gives = {"bits"}
 
     def reported(self, codebook: Any, measured: np.ndarray, subbands: int) -> Feedback:
-        import numpy as np
 
         reports = codebook.choose(measured)
         rebuilt = np.stack([codebook.rebuild(report).reshape(subbands, -1) for report in reports], axis=1)
@@ -56,13 +53,15 @@ class TypeOne(Codebook, kind="type1"):
     reads = {"y", "array"}
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        from fddsim.codebooks.type1 import Type1
 
-        return self.reported(Type1(x.array.columns, x.array.rows, len(x.y)), x.y, len(x.y))
+        return self.reported(type1.Type1(x.array.columns, x.array.rows, len(x.y)), x.y, len(x.y))
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
         self.require(standard.check_panel, cell.columns, cell.array.rows, cure="M or array.rows")
+
+    def workspace(self, s: Sizes) -> float:
+        return 48 * s.subbands * s.K * s.M  # on 16 times as many beams
 
 
 class EnhancedTypeTwo(TypeOne, kind="etype2"):
@@ -72,14 +71,16 @@ class EnhancedTypeTwo(TypeOne, kind="etype2"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        from fddsim.codebooks.etype2 import EType2
 
-        codebook = EType2(x.array.columns, x.array.rows, len(x.y), self.combination, self.pmi_per_cqi)
+        codebook = etype2.EType2(x.array.columns, x.array.rows, len(x.y), self.combination, self.pmi_per_cqi)
         return self.reported(codebook, x.y, len(x.y))
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
         self.require(standard.check_etype2, cell.M, self.combination, self.pmi_per_cqi, cure="feedback.combination")
+
+    def workspace(self, s: Sizes) -> float:
+        return super().workspace(s) + 3 * s.K * s.subbands**2  # each window of taps
 
     def band_doubts(self, subbands: int) -> list[str]:
         if subbands > 2 * standard.CQI_SUBBANDS:
@@ -96,9 +97,8 @@ class PortSelection(Codebook, kind="fetype2"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        from fddsim.codebooks.fetype2 import FeType2
 
-        return self.reported(FeType2(x.y.shape[2], self.combination), x.y[0], 1)
+        return self.reported(fetype2.FeType2(x.y.shape[2], self.combination), x.y[0], 1)
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
@@ -120,11 +120,11 @@ class Coded(FeedbackKind, kind="coded"):
         return self.payload
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        import numpy as np
-
-        from fddsim.codebooks.port_code import PortCode
 
         gains = x.pilots.wiener_gains(x.P)
-        codes = [PortCode(variances, self.payload) for variances in x.pilots.explained(x.P)]
+        codes = [port_code.PortCode(variances, self.payload) for variances in x.pilots.explained(x.P)]
         means = np.array([code.rebuild(code.choose(own)) for code, own in zip(codes, gains * x.y[0], strict=True)])
         return Feedback((means / np.where(gains > 0, gains, 1))[None], bits=self.payload, values=0)
+
+    def workspace(self, s: Sizes) -> float:
+        return 4000 * min(s.subbands * s.M, self.payload)  # the roundings of each port in use

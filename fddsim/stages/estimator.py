@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from fddsim.settings.base import Count, NonNegative
 from fddsim.settings.cell import Sizes
+from fddsim.settings.numerics import lmmse, np, pilots, pursuit
 from fddsim.stages.inputs import Estimate, EstimatorInputs, OracleInputs
 from fddsim.stages.kind import Stage
 from fddsim.stages.probing import Orthogonal
-
-if TYPE_CHECKING:
-    import numpy as np
 
 _NO_DESIGN = {"probing": "takes no pilot design", "prior": "uses no prior"}
 
@@ -34,7 +32,7 @@ class LeastSquares(EstimatorKind, kind="ls"):
         return Estimate(fit.solve(x.y / math.sqrt(x.P)), fallbacks=fit.fallbacks)
 
     def memory(self, s: Sizes) -> float:
-        return s.T**2 + s.K * min(s.T, s.M / 4) ** 2
+        return 3 * s.T * s.M + s.K * min(s.T, s.M) ** 2
 
 
 class Lmmse(EstimatorKind, kind="lmmse"):
@@ -44,13 +42,15 @@ class Lmmse(EstimatorKind, kind="lmmse"):
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        from fddsim.downlink.lmmse import lmmse
 
         assert x.prior.spectrum is not None
-        return Estimate(*lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
+        return Estimate(*lmmse.lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
 
     def memory(self, s: Sizes) -> float:
-        return (2 * s.subbands - 1) * s.M**2 + 16 * s.T**2
+        return s.subbands * s.M**2 + s.directions * s.M
+
+    def workspace(self, s: Sizes) -> float:
+        return (s.subbands + 3) * s.M**2 + 40 * s.T**2 + s.directions * (s.M + 9 * s.T + s.subbands * s.K)
 
 
 class Floored(Lmmse, kind="floored"):
@@ -62,11 +62,10 @@ class Floored(Lmmse, kind="floored"):
     )
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        from fddsim.downlink.lmmse import fitted_floors, lmmse
 
         assert x.prior.spectrum is not None
         problem = x.Phi, x.y, x.noise, x.prior.spectrum
-        return Estimate(*lmmse(*problem, fitted_floors(*problem, self.margin)))
+        return Estimate(*lmmse.lmmse(*problem, lmmse.fitted_floors(*problem, self.margin)))
 
 
 class Pursuit(EstimatorKind):
@@ -75,12 +74,9 @@ class Pursuit(EstimatorKind):
     )
 
     def pursue(self, x: EstimatorInputs, sizes: np.ndarray, common: int, eta1: float) -> Estimate:
-        import numpy as np
-
-        from fddsim.downlink.pursuit import joint_omp
 
         power = x.P * np.reshape(x.gain, (-1, 1))  # eta1 is stated for channels of unit power
-        H = joint_omp(x.pilots, x.y / np.sqrt(power), x.noise / power[:, 0], sizes, common, eta1, self.eta2)
+        H = pursuit.joint_omp(x.pilots, x.y / np.sqrt(power), x.noise / power[:, 0], sizes, common, eta1, self.eta2)
         return Estimate(H * np.sqrt(power / x.P))
 
     def memory(self, s: Sizes) -> float:
@@ -110,7 +106,6 @@ class Omp(Pursuit, kind="omp"):
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        import numpy as np
 
         K, T = x.y.shape
         return self.pursue(x, np.full(K, self.sparsity or (T + 1) // 2), common=0, eta1=0.0)
@@ -125,7 +120,6 @@ class Direction(EstimatorKind, kind="direction"):
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        import numpy as np
 
         H = x.pilots.combine(x.y)
         power = np.mean(np.abs(H) ** 2, axis=2, keepdims=True)
@@ -154,9 +148,8 @@ class FullCsit(EstimatorKind, kind="full_csit"):
     brings = {"probing": Orthogonal}
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-        from fddsim.downlink.pilots import scaled_identity
 
-        return Estimate(x.y / math.sqrt(x.P), scaled_identity(x.noise.sum(axis=1) / x.P, x.y.shape[2]))
+        return Estimate(x.y / math.sqrt(x.P), pilots.scaled_identity(x.noise.sum(axis=1) / x.P, x.y.shape[2]))
 
 
 class PerfectCsit(EstimatorKind, kind="perfect_csit"):
@@ -167,7 +160,6 @@ class PerfectCsit(EstimatorKind, kind="perfect_csit"):
     ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
 
     def __call__(self, x: OracleInputs) -> Estimate:
-        from fddsim.downlink.pilots import scaled_identity
 
         subbands, _, M = x.true_H.shape
-        return Estimate(x.true_H, scaled_identity([0.0] * subbands, M))
+        return Estimate(x.true_H, pilots.scaled_identity([0.0] * subbands, M))

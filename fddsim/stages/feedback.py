@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from fddsim.settings.base import Count, Decibels
+from fddsim.settings.numerics import feedback, np, streams
 from fddsim.stages.inputs import Feedback, FeedbackInputs
 from fddsim.stages.kind import Stage
 
@@ -35,15 +36,11 @@ class Analog(FeedbackKind, kind="analog"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        import numpy as np
-
-        from fddsim.downlink.feedback import analog_feedback
-        from fddsim.streams import complex_normal
 
         K, T = x.y.shape
-        noise = np.stack([complex_normal(rng, T) for rng in x.rng.spawn(K)])
+        noise = np.stack([streams.complex_normal(rng, T) for rng in x.rng.spawn(K)])
         snr = 10 ** (x.snr_ul / 10) * x.gain if self.snr is None else 10 ** (self.snr / 10)
-        return Feedback(*analog_feedback(x.y, snr, noise))
+        return Feedback(*feedback.analog_feedback(x.y, snr, noise))
 
 
 class Quantized(FeedbackKind, kind="quantized"):
@@ -53,7 +50,6 @@ class Quantized(FeedbackKind, kind="quantized"):
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        from fddsim.downlink.feedback import quantized_feedback
 
         mixing = None if x.pilots.mixed else x.rng
-        return Feedback(*quantized_feedback(x.y, self.bits, mixing), bits=2 * self.bits * x.y.shape[1])
+        return Feedback(*feedback.quantized_feedback(x.y, self.bits, mixing), bits=2 * self.bits * x.y.shape[1])

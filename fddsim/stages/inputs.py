@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-if TYPE_CHECKING:
-    import numpy as np
+from fddsim.settings.numerics import np
 
+if TYPE_CHECKING:
     from fddsim.arrays.angle_delay import AngleDelay
     from fddsim.arrays.covariance import Spectrum
     from fddsim.arrays.geometry import AntennaArray
@@ -39,7 +39,7 @@ class Prior:
     support: np.ndarray | None = None  # [K, M] boolean, over the DFT beams
     spectrum: Spectrum | None = None  # the covariances
     angle_delay: AngleDelay | None = None  # the covariances across the band too
-    ranking: Spectrum | None = None  # orders the beams for hybrid pilots, where there is no spectrum
+    ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
     uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
 
 
@@ -55,8 +55,6 @@ class Feedback:
     @cached_property
     def noise(self) -> np.ndarray:
         """[K], the variance of the receiver's noise and that error together."""
-        import numpy as np
-
         return np.ones(self.y.shape[:-1]) + self.variance
 
 

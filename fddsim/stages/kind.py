@@ -1,7 +1,8 @@
 """What a kind of stage declares. Validation, `list`, the schema, the memory estimate and reuse all follow from it."""
 
 from dataclasses import fields
-from typing import Any, ClassVar, NamedTuple
+from functools import cache, partial
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 from pydantic import Field
 
@@ -43,7 +44,7 @@ class Stage(Section):
 
     role: ClassVar[str]
     inputs: ClassVar[type]  # what it is called with
-    # The inputs that its result depends on. The others are None and are never computed on its account, and a
+    # The inputs that its result depends on. Reading another is an error, and it is never computed on its account. A
     # sweep reuses the result for as long as these and the settings stay the same.
     reads: ClassVar[set[str]] = set()
     needs: ClassVar[set[str]] = set()  # of earlier stages, by the names of NEEDS
@@ -72,6 +73,13 @@ class Stage(Section):
         """This kind with its default settings."""
         return cls(kind=next(kind for kind, model in KINDS[cls.role].items() if model is cls))
 
+    @classmethod
+    def given(cls, **values: Any) -> Any:
+        """Its inputs, from those that it reads and its stream and subband."""
+        inputs: Any = object.__new__(_declared_inputs(cls))
+        vars(inputs).update(values)
+        return inputs
+
     def __call__(self, x: Any) -> Any:
         raise NotImplementedError
 
@@ -83,7 +91,11 @@ class Stage(Section):
         return []
 
     def memory(self, s: Sizes) -> float:
-        """A rough upper bound on the complex numbers that it holds."""
+        """A rough upper bound on the complex numbers that it holds, or adds to its inputs."""
+        return 0
+
+    def workspace(self, s: Sizes) -> float:
+        """And on those that it needs only while it runs."""
         return 0
 
     @property
@@ -112,3 +124,14 @@ class Stage(Section):
     @property
     def settings(self) -> dict[str, Any]:
         return self.model_dump(exclude={"kind"})
+
+
+@cache
+def _declared_inputs(kind: type[Stage]) -> type:
+    def refuse(name: str, inputs: Any) -> NoReturn:
+        raise TypeError(f"{kind.__name__} uses the input {name}, which is not among its `reads`")
+
+    hidden = {field.name for field in fields(kind.inputs)} - kind.reads - {"stream", "subband"}
+    if not hidden:
+        return kind.inputs
+    return type(kind.inputs.__name__, (kind.inputs,), {name: property(partial(refuse, name)) for name in hidden})

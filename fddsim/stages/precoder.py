@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from pydantic import Field
 
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Sizes
+from fddsim.settings.numerics import np, precoding
 from fddsim.stages.inputs import PrecoderInputs
 from fddsim.stages.kind import Stage
-
-if TYPE_CHECKING:
-    import numpy as np
 
 
 class PrecoderKind(Stage):
@@ -23,9 +19,8 @@ class PrecoderKind(Stage):
 
 class ZeroForcing(PrecoderKind, kind="zf"):
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        from fddsim.downlink.precoding import zero_forcing
 
-        return zero_forcing(x.H)
+        return precoding.zero_forcing(x.H)
 
 
 class Regularized(PrecoderKind, kind="rzf"):
@@ -34,9 +29,8 @@ class Regularized(PrecoderKind, kind="rzf"):
     loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        from fddsim.downlink.precoding import regularized_zero_forcing
 
-        return regularized_zero_forcing(x.H, self.loading * len(x.H) / x.P)
+        return precoding.regularized_zero_forcing(x.H, self.loading * len(x.H) / x.P)
 
 
 class MaximumRatio(PrecoderKind, kind="mrt"):
@@ -56,18 +50,16 @@ class Robust(Regularized, kind="robust"):
     )
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        from fddsim.downlink.precoding import error_aware
 
-        return error_aware(x.H, *self.loaded(x))
+        return precoding.error_aware(x.H, *self.loaded(x))
 
     def loaded(self, x: PrecoderInputs) -> tuple[np.ndarray, float]:
-        from fddsim.downlink.precoding import robust_loading
 
         assert x.error is not None
-        return x.error, robust_loading(len(x.H), x.error, x.P, self.loading, self.margin)
+        return x.error, precoding.robust_loading(len(x.H), x.error, x.P, self.loading, self.margin)
 
-    def memory(self, s: Sizes) -> float:
-        return s.M**2
+    def workspace(self, s: Sizes) -> float:
+        return 3 * s.M**2
 
 
 class Scheduled(Robust, kind="scheduled"):
@@ -76,9 +68,8 @@ class Scheduled(Robust, kind="scheduled"):
     gives = {"idle users"}
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        from fddsim.downlink.precoding import scheduled_beams
 
-        return scheduled_beams(x.H, *self.loaded(x), x.P)
+        return precoding.scheduled_beams(x.H, *self.loaded(x), x.P)
 
 
 class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
@@ -88,6 +79,5 @@ class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
     gives = {"idle users"}
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        from fddsim.downlink.precoding import greedy_zero_forcing
 
-        return greedy_zero_forcing(x.H, x.P)
+        return precoding.greedy_zero_forcing(x.H, x.P)

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from fddsim.settings.base import Whole
 from fddsim.settings.cell import Sizes
+from fddsim.settings.numerics import angle_delay, interpolation, np, spectrum
 from fddsim.stages.inputs import OracleInputs, Prior, PriorInputs
 from fddsim.stages.kind import Stage
 
@@ -25,15 +26,14 @@ class NoPrior(PriorKind, kind="none"):
 
 
 class Support(PriorKind, kind="support"):
-    """The paper's. Its spectrum only ranks the common beams for hybrid pilots, and is no covariance."""
+    """The paper's. The solver's row norms rank the common beams for hybrid pilots, but are no covariance."""
 
     reads = {"array", "row_norms", "support"}
     gives = {"support"}
 
     def __call__(self, x: PriorInputs) -> Prior:
-        from fddsim.downlink.interpolation import downlink_spectrum
 
-        return Prior(x.support, downlink_spectrum(x.row_norms**2, x.array))
+        return Prior(x.support, ranking=interpolation.downlink_spectrum(x.row_norms**2, x.array))
 
 
 class Covariance(PriorKind, kind="covariance"):
@@ -57,16 +57,18 @@ class Covariance(PriorKind, kind="covariance"):
         return self.smoothing
 
     def __call__(self, x: PriorInputs) -> Prior:
-        from fddsim.downlink.interpolation import dense_enough, downlink_spectrum
-        from fddsim.uplink.spectrum import estimate_spectrum, uncertainty
 
-        power = estimate_spectrum(x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.passes(x), x.array)
+        power = spectrum.estimate_spectrum(
+            x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.passes(x), x.array
+        )
         array = x.array if self.transfer else replace(x.array, carrier_ratio=1)
-        spectrum = downlink_spectrum(dense_enough(power, array), array)
-        return Prior(x.support, spectrum, uncertainty=uncertainty(x.Y, x.noise, array.positions, len(x.frequencies)))
+        carried = interpolation.downlink_spectrum(interpolation.dense_enough(power, array), array)
+        return Prior(
+            x.support, carried, uncertainty=spectrum.uncertainty(x.Y, x.noise, array.positions, len(x.frequencies))
+        )
 
     def memory(self, s: Sizes) -> float:
-        return 3 * s.directions * s.M + 4 * s.K * s.m**2
+        return 16 * s.K * s.directions + 4 * s.K * s.m**2
 
 
 class Smoothed(Covariance, kind="smoothed"):
@@ -87,10 +89,11 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
     )
 
     def __call__(self, x: PriorInputs) -> Prior:
-        from fddsim.uplink.angle_delay import estimate_angle_delay
 
         subbands = len(x.frequencies)
-        return Prior(angle_delay=estimate_angle_delay(x.Y, x.antennas, x.noise, x.array, subbands, self.iterations))
+        return Prior(
+            angle_delay=angle_delay.estimate_angle_delay(x.Y, x.antennas, x.noise, x.array, subbands, self.iterations)
+        )
 
     def memory(self, s: Sizes) -> float:
         return (500 + 8 * s.K) * s.subbands * s.M + 32 * max(512, s.m) ** 2
@@ -106,12 +109,12 @@ class OracleSupport(PriorKind, kind="oracle_support"):
     def __call__(self, x: OracleInputs) -> Prior:
         return Prior(x.true_scattering.support(x.array), x.true_scattering.spectrum(x.array))
 
+    def memory(self, s: Sizes) -> float:
+        return (s.K + 8) * s.directions
+
 
 class OracleCovariance(OracleSupport, kind="oracle_covariance"):
     gives = {"support", "covariance"}
-
-    def memory(self, s: Sizes) -> float:
-        return 3 * s.K * s.rays * s.M
 
 
 class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
@@ -120,7 +123,6 @@ class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
     gives = {"angle-delay"}
 
     def __call__(self, x: OracleInputs) -> Prior:
-        import numpy as np
 
         return Prior(angle_delay=x.true_scattering.angle_delay(x.array, np.array(x.frequencies)))
 

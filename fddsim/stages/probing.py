@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from fddsim.settings.base import Count, NonNegative, Whole
 from fddsim.settings.cell import Cell, Sizes
+from fddsim.settings.numerics import adaptive, np, pilots, port_code, ports, probing, selection
 from fddsim.settings.scalars import Problem
 from fddsim.stages.inputs import ProbingInputs
 from fddsim.stages.kind import Stage
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from fddsim.downlink.pilots import Pilots
-    from fddsim.downlink.ports import Ports
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
@@ -37,16 +32,15 @@ class MatrixProbing(ProbingKind):
     """T pilots that all users hear."""
 
     gives = {"pilots"}
-    mixed: ClassVar[bool] = False  # as in Pilots
+    mixed: ClassVar[bool] = False  # as in pilots.Pilots
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         """[T, M], with rows of norm 1."""
         raise NotImplementedError
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.pilots import Pilots
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
-        return Pilots(self.matrix(x), x.array, self.mixed)
+        return pilots.Pilots(self.matrix(x), x.array, self.mixed)
 
     def memory(self, s: Sizes) -> float:
         return 3 * s.T * s.M
@@ -62,12 +56,9 @@ class NoProbing(ProbingKind, kind="none"):
     idle = True
     reads = {"array"}
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        import numpy as np
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
-        from fddsim.downlink.pilots import Pilots
-
-        return Pilots(np.zeros((0, x.array.M), complex), x.array)
+        return pilots.Pilots(np.zeros((0, x.array.M), complex), x.array)
 
 
 class Gaussian(MatrixProbing, kind="gaussian"):
@@ -75,23 +66,20 @@ class Gaussian(MatrixProbing, kind="gaussian"):
     reads = {"array", "T"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-        from fddsim.downlink.probing import gaussian_pilots
 
-        return gaussian_pilots(x.T, x.array.M, x.rng)
+        return probing.gaussian_pilots(x.T, x.array.M, x.rng)
 
 
 class Antenna(OrthonormalProbing, kind="antenna"):
     reads = {"array", "T"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-        from fddsim.downlink.probing import antenna_pilots
 
-        return antenna_pilots(x.T, x.array.M, x.rng)
+        return probing.antenna_pilots(x.T, x.array.M, x.rng)
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.pilots import SomeAntennas
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
-        return SomeAntennas(self.matrix(x), x.array)
+        return pilots.SomeAntennas(self.matrix(x), x.array)
 
 
 class Hybrid(MatrixProbing, kind="hybrid"):
@@ -99,10 +87,9 @@ class Hybrid(MatrixProbing, kind="hybrid"):
     needs = {"support"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-        from fddsim.downlink.probing import hybrid_pilots
 
         assert x.prior.support is not None
-        return hybrid_pilots(x.T, x.prior.support, x.prior.spectrum or x.prior.ranking, x.rng, x.array)
+        return probing.hybrid_pilots(x.T, x.prior.support, x.prior.ranking or x.prior.spectrum, x.rng, x.array)
 
 
 class Designed(OrthonormalProbing, kind="designed"):
@@ -116,14 +103,20 @@ class Designed(OrthonormalProbing, kind="designed"):
     )
 
     def matrix(self, x: ProbingInputs, beams: np.ndarray | None = None) -> np.ndarray:
-        from fddsim.downlink.probing import designed_pilots
 
         assert x.prior.spectrum is not None
         steps = min(max(500 // x.T, 4), 20) if self.iterations is None else self.iterations
-        return designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng, beams)
+        return probing.designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng, beams)
 
     def memory(self, s: Sizes) -> float:
-        return super().memory(s) + s.K * s.T * (2 * s.T + s.directions / 4)
+        return super().memory(s) + 2 * s.directions * s.M
+
+    def workspace(self, s: Sizes) -> float:
+        return s.K * s.T * (2 * s.T + s.directions / 4) + s.directions * (s.M + 3 * s.T)
+
+
+def _rehearsal_memory(s: Sizes) -> float:
+    return 5 * s.M**2 + 40 * s.T**2 + s.directions * (3 * _REHEARSALS * s.K + s.M + 9 * s.T)
 
 
 class Selected(ProbingKind, kind="selected"):
@@ -135,24 +128,29 @@ class Selected(ProbingKind, kind="selected"):
 
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.adaptive import greedily, rehearsed_rates
-        from fddsim.downlink.pilots import Pilots
-        from fddsim.downlink.probing import beam_mixtures
-        from fddsim.downlink.selection import select_beams
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
         assert x.prior.spectrum is not None
         power, thresholds = x.prior.spectrum.beam_powers(), (0.001, 0.005, 0.02, 0.1)
         choices = [
-            select_beams(power, x.T, each) for each in (thresholds if self.threshold is None else [self.threshold])
+            selection.select_beams(power, x.T, each)
+            for each in (thresholds if self.threshold is None else [self.threshold])
         ]
-        candidates = [Pilots(beam_mixtures(x.T, chosen, x.array, x.rng), x.array, chosen=chosen) for chosen in choices]
+        candidates = [
+            pilots.Pilots(probing.beam_mixtures(x.T, chosen, x.array, x.rng), x.array, chosen=chosen)
+            for chosen in choices
+        ]
         if len(candidates) == 1:
             return candidates[0]
-        return candidates[rehearsed_rates(candidates, greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng).argmax()]
+        return candidates[
+            adaptive.rehearsed_rates(candidates, adaptive.greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng).argmax()
+        ]
 
     def memory(self, s: Sizes) -> float:
-        return 12 * s.T * s.M + s.M**2 + 3 * _REHEARSALS * s.K * s.directions
+        return 12 * s.T * s.M + 2 * s.directions * s.M
+
+    def workspace(self, s: Sizes) -> float:
+        return _rehearsal_memory(s)
 
 
 class Adaptive(Designed, kind="adaptive"):
@@ -160,23 +158,20 @@ class Adaptive(Designed, kind="adaptive"):
 
     threshold: Threshold = Field(default=0.03, description=_SEEN)
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.adaptive import rehearsed_rates, robustly, trust_in_design
-        from fddsim.downlink.pilots import Pilots
-        from fddsim.downlink.selection import select_beams, strongest_beams
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
         assert x.prior.spectrum is not None
         power = x.prior.spectrum.beam_powers()
-        choices = None, select_beams(power, x.T, self.threshold), strongest_beams(power, x.T)
-        candidates = [Pilots(self.matrix(x, beams), x.array, chosen=beams) for beams in choices]
-        rates = rehearsed_rates(candidates, robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
-        rates[:2] *= trust_in_design(
+        choices = None, selection.select_beams(power, x.T, self.threshold), selection.strongest_beams(power, x.T)
+        candidates = [pilots.Pilots(self.matrix(x, beams), x.array, chosen=beams) for beams in choices]
+        rates = adaptive.rehearsed_rates(candidates, adaptive.robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+        rates[:2] *= adaptive.trust_in_design(
             power.reshape(len(power), x.array.polarizations, -1).sum(axis=1), x.prior.uncertainty
         )
         return candidates[rates.argmax()]
 
-    def memory(self, s: Sizes) -> float:
-        return 2 * super().memory(s) + 3 * s.M**2 + 3 * _REHEARSALS * s.K * s.directions
+    def workspace(self, s: Sizes) -> float:
+        return super().workspace(s) + _rehearsal_memory(s)
 
 
 class Orthogonal(ProbingKind, kind="orthogonal"):
@@ -185,10 +180,9 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
     reads = {"array"}
     gives = {"pilots", "orthogonal", "basis"}
 
-    def __call__(self, x: ProbingInputs) -> Pilots:
-        from fddsim.downlink.pilots import EveryAntenna
+    def __call__(self, x: ProbingInputs) -> pilots.Pilots:
 
-        return EveryAntenna(x.array)
+        return pilots.EveryAntenna(x.array)
 
 
 class BeamPorts(ProbingKind, kind="beam_ports"):
@@ -198,14 +192,11 @@ class BeamPorts(ProbingKind, kind="beam_ports"):
     needs = {"angle-delay"}
     gives = {"basis", "ports", "port pairs"}
 
-    def __call__(self, x: ProbingInputs) -> Ports:
-        import numpy as np
-
-        from fddsim.downlink.ports import Ports
+    def __call__(self, x: ProbingInputs) -> pilots.Probe:
 
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.beams(x.array.positions)
-        return Ports(variances, vectors, np.ones(variances.shape, bool))
+        return ports.Ports(variances, vectors, np.ones(variances.shape, bool))
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.K + 16) * s.subbands * s.M**2
@@ -220,19 +211,15 @@ class EigenPorts(ProbingKind, kind="eigenports"):
 
     ports: Count = Field(default=32, description="The most ports for one user.")
 
-    def __call__(self, x: ProbingInputs) -> Ports:
-        import numpy as np
-
-        from fddsim.codebooks.port_code import PortCode
-        from fddsim.downlink.ports import Ports
+    def __call__(self, x: ProbingInputs) -> pilots.Probe:
 
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.eigenvectors(self.ports)
-        every = Ports(variances, vectors, np.ones(variances.shape, bool))
+        every = ports.Ports(variances, vectors, np.ones(variances.shape, bool))
         if x.payload is None:
             return every
-        sent = np.array([PortCode(own, x.payload).in_use for own in every.explained(x.P)])
-        return Ports(variances * sent, vectors, sent)
+        sent = np.array([port_code.PortCode(own, x.payload).in_use for own in every.explained(x.P)])
+        return ports.Ports(variances * sent, vectors, sent)
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.K + 16) * min(self.ports, s.subbands * s.M) * s.subbands * s.M

@@ -1,4 +1,4 @@
-"""A scheme is a kind for each stage. The built-in ones, variations of them, and whether the kinds fit together."""
+"""A scheme is a kind for each stage. Variations of the built-in ones, and whether the kinds fit together."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,35 +15,15 @@ from pydantic import (
 )
 
 from fddsim.errors import InputError
-from fddsim.settings.base import Section, config_folder, lookup, with_known_keys
+from fddsim.settings.base import IS_STORED, Section, config_folder, lookup, with_known_keys
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
-from fddsim.stages import codebooks  # noqa: F401  (it declares kinds, and `custom` imports the others)
+from fddsim.stages import codebooks  # noqa: F401  (it declares kinds, and `user.kinds` imports the others)
+from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
 from fddsim.stages.user.files import with_files_found
 from fddsim.stages.user.kinds import FUNCTIONS
 from fddsim.stages.user.loading import check_settings, located, takes_setting
-
-# Each built-in scheme's kinds, in the order of ROLES. The first six are the paper's comparison.
-SCHEMES = {
-    "gaussian": ("support", "gaussian", "ideal", "ls", "zf", "equal"),
-    "antenna": ("support", "antenna", "ideal", "ls", "zf", "equal"),
-    "hybrid": ("support", "hybrid", "ideal", "ls", "zf", "equal"),
-    "jomp": ("oracle_support", "gaussian", "ideal", "jomp", "zf", "equal"),
-    "full_csit": ("none", "none", "ideal", "full_csit", "zf", "equal"),
-    "perfect_csit": ("none", "none", "ideal", "perfect_csit", "zf", "equal"),
-    "lmmse": ("covariance", "designed", "ideal", "lmmse", "robust", "equal"),
-    "lmmse_oracle": ("oracle_covariance", "designed", "ideal", "lmmse", "robust", "equal"),
-    "acs": ("smoothed", "selected", "ideal", "lmmse", "greedy_zf", "served"),
-    "adaptive": ("smoothed", "adaptive", "ideal", "floored", "scheduled", "served"),
-    "type1": ("none", "orthogonal", "type1", "direction", "zf", "equal"),
-    "etype2": ("none", "orthogonal", "etype2", "direction", "zf", "equal"),
-    "fetype2": ("angle_delay", "beam_ports", "fetype2", "direction", "zf", "equal"),
-    "eigenports": ("angle_delay", "eigenports", "coded", "port_means", "zf", "equal"),
-    "eigenports_oracle": ("oracle_angle_delay", "eigenports", "coded", "port_means", "zf", "equal"),
-}
-DEFAULT_SCHEMES = list(SCHEMES)[:6]
-_WITHOUT_TRUTH = {"jomp": {"prior": "support"}}  # what changes where the channels have no true scattering
 
 
 def as_variation(value: Any) -> dict[str, Any]:
@@ -68,12 +48,9 @@ def _as_mapping(stage: Any) -> dict[str, Any]:
 
 
 def expand_scheme(value: Any, has_truth: bool = True) -> dict[str, Any]:
-    """A scheme with all six kinds spelt out. Settings without a kind belong to the base's."""
+    """A scheme with all its kinds spelt out. Settings without a kind belong to the base's."""
     scheme = as_variation(value)
-    kinds = dict(zip(ROLES, SCHEMES[scheme["base"]], strict=True))
-    if not has_truth:
-        kinds |= _WITHOUT_TRUTH.get(scheme["base"], {})
-    for role, kind in kinds.items():
+    for role, kind in SCHEMES[scheme["base"]].kinds(has_truth).items():
         stage = scheme.get(role, {})
         scheme[role] = stage if lookup(stage, "kind") else {"kind": kind, **stage}
     return scheme
@@ -87,7 +64,7 @@ def takes(role: str, kind: Any, setting: str, folder: Path) -> bool:
     try:
         return takes_setting(located(kind, folder), setting)
     except InputError:  # reported where the function is used
-        return False
+        return IS_STORED.get()
 
 
 class Scheme(Section):
@@ -113,6 +90,11 @@ class Scheme(Section):
         for stage in self.stages.values():
             stages |= {role: kind.default() for role, kind in stage.brings.items() if stages[role].idle}
         return stages
+
+    @property
+    def functions(self) -> list[Stage]:
+        """The stages that are users' own."""
+        return [stage for stage in self.stages.values() if stage.custom]
 
     def gives(self, name: str) -> bool:
         return any(name in stage.gives for stage in self.acting.values())
@@ -150,8 +132,9 @@ class Scheme(Section):
             return model.model_validate(with_known_keys(value, model.model_fields) | {"kind": kind})
         kind = located(kind, config_folder(info))
         settings = {str(key): item for key, item in value.items() if str(key).lower() != "kind"}
-        settings = with_files_found(settings, config_folder(info))
-        check_settings(kind, settings)
+        if not IS_STORED.get():
+            settings = with_files_found(settings, config_folder(info))
+            check_settings(kind, settings)
         return FUNCTIONS[role].model_validate({"kind": kind, **settings})
 
     @model_validator(mode="after")

@@ -36,12 +36,13 @@ def estimate_angle_delay(
 
     sounding = _Sounding(antennas, shape)
     across = _to_lags(array.columns, array.carrier_ratio, array.u_max)
-    to_lags = _to_lags(subbands, 1, 0), across, _to_lags(array.rows, array.carrier_ratio, 0)
+    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0)
     whitened, levels, lags = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), []
     for first in range(0, K, LANES):
         power = sounding.power(whitened[first : first + LANES], levels[first : first + LANES], iterations)
-        for matrix in to_lags:  # each takes the first axis of the grid, and puts its own last
-            power = np.tensordot(power, matrix, axes=(1, 1))
+        power = fft.ifft(power, axis=1, norm="forward")[:, np.arange(1 - subbands, subbands)]
+        for matrix in to_lags:  # each takes the first axis of angles, and puts its own last
+            power = np.tensordot(power, matrix, axes=(2, 1))
         lags.append(power)
     return AngleDelay(modes, shares, np.concatenate(lags)[:, None])
 

@@ -14,10 +14,7 @@ from fddsim.arrays.geometry import AntennaArray, array_of
 from fddsim.errors import InputError
 from fddsim.kernels.dictionary import dictionary, unpack
 from fddsim.kernels.fista import Work, fista
-from fddsim.kernels.packets import (
-    LANES,
-    packets,
-)
+from fddsim.kernels.packets import LANES, packets
 
 # Single precision is used only where the residual must be resolved no finer than this fraction of ‖Y‖.
 _SINGLE_RESOLUTION = 1e-6

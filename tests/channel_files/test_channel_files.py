@@ -11,8 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from fddsim.channel_files import variables as file_variables
 from fddsim.channel_files.description import description
@@ -374,8 +373,7 @@ def test_pickled_objects_are_refused_if_needed_and_never_loaded(saved, tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("writer", "values"),
-    [("npz", "text"), ("hdf5", b"text"), ("v5", "text"), ("v5", np.array([1j, "a"], object))],
+    ("writer", "values"), [("npz", "text"), ("hdf5", b"text"), ("v5", "text"), ("v5", np.array([1j, "a"], object))]
 )
 def test_variables_that_are_not_numbers_are_refused(saved, writer, values):
     with pytest.raises(InputError, match=r"h_ul (is not a full numeric array|must hold complex numbers)"):

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.linalg import toeplitz
 
 from benchmarks import plain
@@ -28,10 +27,7 @@ def test_sample_covariance_matches_the_integral(ratio):
     ends = np.arcsin(np.vstack(rays.extent[:2]).T / ARRAY.spacing)
     assert np.diff(ends) == pytest.approx(np.full((2, 1), np.pi / 12))
     theta = (ends[:, :1] + np.diff(ends) * (np.arange(5000) + 0.5) / 5000).ravel()
-    expected, rays = (
-        covariance(ratio * ARRAY.spacing * np.sin(theta), np.ones(10_000)),
-        rays.at_carrier(ratio),
-    )
+    expected, rays = (covariance(ratio * ARRAY.spacing * np.sin(theta), np.ones(10_000)), rays.at_carrier(ratio))
     gains = plain.normal(rng, 1, 20_000, rays.u.shape[1])
     h = rays.channels(gains, ARRAY, np.zeros(1))[0, :, 0]
     assert np.abs(h.T @ h.conj() / len(h) - expected).max() < 0.03
@@ -46,11 +42,7 @@ def test_sample_covariance_matches_the_integral(ratio):
 def test_given_clusters_match_their_density(shape):
     theta = np.pi / 3 * ((np.arange(100_000) + 0.5) / 50_000 - 1)
     x = np.abs(theta - 0.9) / 0.1
-    density = {
-        "uniform": 1.0 * (x < 0.5),
-        "gaussian": np.exp(-(x**2) / 2),
-        "laplacian": np.exp(-(2**0.5) * x),
-    }[shape]
+    density = {"uniform": 1.0 * (x < 0.5), "gaussian": np.exp(-(x**2) / 2), "laplacian": np.exp(-(2**0.5) * x)}[shape]
     expected = covariance(ARRAY.spacing * np.sin([*theta, -0.2]), np.append(3 * density / density.sum(), 1))
     rays = given_clusters(ARRAY, [[Cluster(0.9, 0.1, 3, shape), Cluster(-0.2, 0, 1, "specular")]])
     assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-3

@@ -12,9 +12,10 @@ import typer.main
 from commandline import TINY, command
 
 import fddsim
+from fddsim import load_scenario
 from fddsim.cli import app
 from fddsim.config.default_values import default_sweep
-from fddsim.config.document import dump, parse
+from fddsim.config.document import dump, parse, parse_stored
 from fddsim.config.presets import presets
 from fddsim.stages.kind import KINDS
 from fddsim.stages.schemes import SCHEMES
@@ -38,10 +39,7 @@ def test_help_has_an_example(name):
 @pytest.mark.parametrize("arguments", [["--help"], ["check", "fig7"]])
 def test_quick_commands_import_no_numpy(arguments):
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "fddsim", *arguments],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "fddsim", *arguments], capture_output=True, text=True, check=True
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
@@ -106,8 +104,9 @@ def test_run_saves_under_the_config_name_and_as_the_latest():
     assert Path("results/run.h5").read_bytes() == Path("results/tiny.h5").read_bytes()
     with fddsim.open_results("results/run.h5") as results:
         assert (results.trials, parse(results.config, "config")[0]["seed"]) == (3, 5)
-    code, _, err = command("check", "results/run.h5")
-    assert (code, "a result file" in err) == (2, True)
+    assert "seed: 5" in command("check", "results/run.h5").out
+    with pytest.raises(fddsim.InputError, match="a result file"):
+        load_scenario("results/run.h5")
 
 
 def test_sweep_makes_a_grid_named_after_its_keys():
@@ -190,3 +189,20 @@ def test_a_new_label_needs_no_new_numbers(monkeypatch):
     monkeypatch.setattr("fddsim.simulation.scores.scheme_scores", None)
     assert command("run", "tiny.yaml", "--debug", "--set", "schemes=[{name: hybrid, label: $x$}]").code == 0
     assert fddsim.plot(fddsim.open_results("results/run.h5")).axes[0].lines[0].get_label() == "$x$"
+
+
+def test_check_refuses_what_run_refuses_and_both_take_a_config_that_is_long_once_spelt_out():
+    for name in "check", "run":
+        code, _, err = command(name, "fig9", "--set", "trials=1e8")
+        assert code == 2 and "too many to summarise" in err
+    schemes = [{"name": f"s{n}", "base": "perfect_csit"} for n in range(3000)]
+    stored = load_scenario(TINY | {"schemes": schemes[:1]}).to_yaml()
+    first = stored[stored.index("- name: s0") :]
+    stored += "".join(first.replace("s0", scheme["name"]) for scheme in schemes[1:])
+    assert len(parse_stored(stored)["schemes"]) == 3000
+
+
+def test_an_empty_config_warns_that_it_runs_the_defaults():
+    Path("empty.yaml").write_text("# nothing yet")
+    code, _, err = command("check", "empty.yaml")
+    assert code == 0 and "warning: empty.yaml is empty, so every key has its default" in err

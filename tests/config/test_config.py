@@ -7,8 +7,7 @@ import jsonschema
 import pytest
 import yaml
 from commandline import command, write_channels
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import fddsim
 from fddsim import InputError, load_scenario
@@ -258,15 +257,7 @@ class TestChannelFile:
         assert reason in refusal(self.config(**changes))
 
     def test_a_path_set_on_a_preset_is_relative_to_the_working_folder(self, tmp_path):
-        overrides = {
-            "channel.model": "file",
-            "channel.path": "h.npz",
-            "M": 32,
-            "m": 8,
-            "K": 2,
-            "L": 2,
-            "T": 8,
-        }
+        overrides = {"channel.model": "file", "channel.path": "h.npz", "M": 32, "m": 8, "K": 2, "L": 2, "T": 8}
         scenario = load_scenario("fig7", overrides | {"array": {}})
         assert scenario.channel.path == str((tmp_path / "h.npz").resolve())
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from commandline import TINY
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import fddsim
 from fddsim import InputError, load_scenario
@@ -65,12 +64,7 @@ def test_default_values_suit_the_default_scenario(key):
 
 def test_a_grid_varies_its_last_axis_fastest():
     points = load_scenario({"sweep": {"T": [20, "auto"], "support.threshold": np.array([0.1, 0.3])}}).points
-    assert [(p.T, p.support.threshold) for p in points] == [
-        (20, 0.1),
-        (20, 0.3),
-        ("auto", 0.1),
-        ("auto", 0.3),
-    ]
+    assert [(p.T, p.support.threshold) for p in points] == [(20, 0.1), (20, 0.3), ("auto", 0.1), ("auto", 0.3)]
 
 
 @pytest.mark.parametrize(

@@ -122,10 +122,7 @@ def test_lloyd_max_has_the_known_distortion(bits, distortion):
 
 def test_feedback_adds_the_variance_that_it_reports(rng):
     y = 7 * plain.normal(rng, 1, 100_000)
-    for received, variance in (
-        fdd.quantized_feedback(y, 2),
-        fdd.analog_feedback(y, 5, plain.normal(rng, *y.shape)),
-    ):
+    for received, variance in (fdd.quantized_feedback(y, 2), fdd.analog_feedback(y, 5, plain.normal(rng, *y.shape))):
         assert np.mean(np.abs(received - y) ** 2) == pytest.approx(variance[0], rel=0.02)
 
 

@@ -4,13 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.plain import normal
-from fddsim import load_scenario
-from fddsim import methods as fdd
+from fddsim import load_scenario, methods as fdd
 from fddsim.downlink.adaptive import robustly, trust_in_design
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import robust_loading, scheduled_beams, served_power

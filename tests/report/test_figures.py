@@ -4,8 +4,7 @@ import subprocess
 import matplotlib
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 from synthetic import AWKWARD_NAMES, SCHEMES, random_result, write_result
@@ -130,10 +129,7 @@ def test_what_cannot_be_drawn_is_refused(tmp_path, axes, options, message):
 
 @pytest.mark.parametrize("axes", [{}, {"L": [1, 2]}, {"T": [1, 2, 3], "L": [1, 2]}])
 def test_files_with_different_sweeps_are_not_overlaid(tmp_path, axes):
-    files = [
-        random_result(tmp_path / "a.h5", axes={"T": [1, 2, 3]}),
-        random_result(tmp_path / "b.h5", axes=axes),
-    ]
+    files = [random_result(tmp_path / "a.h5", axes={"T": [1, 2, 3]}), random_result(tmp_path / "b.h5", axes=axes)]
     with pytest.raises(InputError, match=r"b\.h5"):
         plot(files)
 

@@ -23,10 +23,7 @@ def scheme(rates, **others):
 
 
 def test_figures_by_hand(tmp_path):
-    schemes = {
-        "a": scheme([11, 12, 16], nmse=[0.001, 0.1, 1e7]),
-        "b": scheme([10, 10, 13], pilots=[4, 5, 5]),
-    }
+    schemes = {"a": scheme([11, 12, 16], nmse=[0.001, 0.1, 1e7]), "b": scheme([10, 10, 13], pilots=[4, 5, 5])}
     lines = printed(write_result(tmp_path / "r.h5", schemes), "b")
     # The differences 1, 2, 3 have s = 1; the NMSE is the median.
     assert "a 13.00 ± 6.57 +2.00 ± 2.48 11.10 -10.0 80" in lines
@@ -67,10 +64,7 @@ def test_trouble_is_counted_once_for_each_trial(tmp_path):
     ones, events = np.ones((2, 3)), np.array([[2, 0, 0], [2, 0, 1]])
     results = write_result(
         tmp_path / "r.h5",
-        {
-            "a": scheme(ones, ls_fallbacks=0 * ones, rank_deficient=ones),
-            "b": scheme(ones, rank_deficient=0 * ones),
-        },
+        {"a": scheme(ones, ls_fallbacks=0 * ones, rank_deficient=ones), "b": scheme(ones, rank_deficient=0 * ones)},
         axes={"T": [1, 2]},
         diagnostics={"empty_supports": events, "solver_unconverged": 0 * events},
     )

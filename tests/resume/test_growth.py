@@ -1,17 +1,23 @@
 """The second run: a result grows by what is missing, and never keeps a stale number."""
 
+import contextlib
+import inspect
 import itertools
+import json
 import os
+import re
 import shlex
 import shutil
 import sys
+import textwrap
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import yaml
 from commandline import command, write_channels
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 from places import DATA
 
 import fddsim
@@ -25,6 +31,7 @@ from fddsim.simulation import scores
 RELEASE = DATA / "release1"
 SMALL = {"M": 16, "m": 8, "K": 2, "L": 2, "T": 6, "trials": 4, "schemes": ["hybrid"]}
 NET = {"name": "net", "base": "full_csit", "feedback": {"kind": "est.py:net", "weights": "w.npy"}}
+RARE = 0.1
 FUNCTIONS = """import numpy as np
 from helper import NOISE
 
@@ -49,7 +56,8 @@ def _files(tmp_path, monkeypatch):
     Path("helper.py").write_text("NOISE = 0")
     np.save("w.npy", np.ones(16))
     yield
-    sys.modules.pop("helper", None)
+    for name in "helper", "user_stages":
+        sys.modules.pop(name, None)
 
 
 @pytest.fixture
@@ -154,6 +162,103 @@ def test_users_functions_are_judged_by_what_they_do():
     assert len(updated.contributors["net"]["est.py:net"]) == 1
 
 
+def test_an_edit_that_the_replay_misses_is_still_named_until_it_is_updated(capsys):
+    def rarely(x):
+        return x.y * (x.rng.random() >= RARE)
+
+    schemes = ["hybrid", {"name": "net", "base": "full_csit", "feedback": "rare.py:rarely"}]
+    source = textwrap.dedent(inspect.getsource(rarely))
+    Path("rare.py").write_text(f"RARE = 0\n{source}")
+    run(schemes=schemes, trials=20, debug=True)
+    Path("rare.py").write_text(f"RARE = {RARE}\n{source}")
+    for trials in 20, 21, 21:
+        capsys.readouterr()
+        assert run(schemes=schemes, trials=trials, debug=True).metric("net")[:20].all()
+        assert re.search("the code of scheme net has changed.*--update", capsys.readouterr().err)
+    assert not run(schemes=schemes, trials=21, debug=True, update=True).metric("net")[:20].all()
+    run(schemes=schemes, trials=21, debug=True)
+    assert "--update" not in capsys.readouterr().err
+
+
+def test_a_stored_config_that_lacks_a_key_or_a_stage_has_its_default(computed):
+    run(schemes=["lmmse"])
+    with h5py.File("out.h5", "r+") as file:
+        header = json.loads(file.attrs["header"])
+        config = yaml.safe_load(header["config"])
+        del config["support"], config["q"], config["array"]["rows"], config["channel"]["xpr_db"]
+        del config["schemes"][0]["power"], config["schemes"][0]["precoder"]["margin"]
+        file.attrs["header"] = json.dumps(header | {"config": dump(config)})
+    computed.clear()
+    assert run(schemes=["lmmse"], trials=5).trials == 5 and len(computed) == 1
+    with pytest.raises(InputError, match="q: 2 → 3"):
+        run(schemes=["lmmse"], q=3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_any_sequence_of_growth_kills_merges_and_updates_gives_a_fresh_runs_numbers(seed, monkeypatch):
+    rng, bits, original = np.random.default_rng(seed), 2, plan.Plan.perform
+
+    def some_of(*items):
+        return [items[n] for n in rng.permutation(len(items))[: rng.integers(1, len(items) + 1)]]
+
+    def request():
+        own = {"name": "q", "feedback": {"kind": "quantized", "bits": bits}}
+        sweep = {"snr_dl": some_of(0, 10, 20), "channel.model": some_of("clusters", "visibility")}
+        return {"schemes": [own, *some_of("hybrid", "full_csit")], "sweep": sweep, "trials": int(rng.integers(2, 6))}
+
+    def dying(self, task):
+        if rng.random() < 0.15:
+            raise KeyboardInterrupt
+        return original(self, plan.Task(*(rows[:2] for rows in task)))
+
+    run(**request())
+    for action in rng.choice(["grow", "kill", "merge", "update"], 6):
+        if action == "kill":
+            with monkeypatch.context() as patch, contextlib.suppress(KeyboardInterrupt):
+                patch.setattr(plan.Plan, "perform", dying)
+                run(**request())
+        elif action == "merge":
+            grown = run(**request())
+            sweep = grown.axes | {"snr_dl": [30 + len(grown.axes["snr_dl"])]}
+            other = fddsim.load_scenario(yaml.safe_load(grown.config), {"sweep": sweep})
+            for shard in 0, 1:
+                fddsim.run(other, f"{shard}.h5", workers=1, shard=(shard, 2), overwrite=True)
+            merge([Path("1.h5"), Path("0.h5")], Path("out.h5"))
+        else:
+            bits += int(action == "update")
+            run(update=action == "update", **request())
+    grown = run(**request())
+    assert_same(grown, fddsim.run(yaml.safe_load(grown.config), workers=1))
+    assert f"bits: {bits}" in grown.config
+
+
+@pytest.mark.parametrize("name", ["codebooks.h5", "sweep.h5", "file.h5", "functions.h5", "unfinished.h5", "shard.h5"])
+def test_the_second_releases_results_grow(name):
+    shutil.copytree(DATA / "release2", ".", dirs_exist_ok=True)
+    old = fddsim.open_results(name)
+    moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
+    config = yaml.safe_load(old.config)
+    more = fddsim.load_scenario(config | {"trials": 8, "schemes": [*config["schemes"], "full_csit"]}, moved)
+    grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True) for output in (name, None))
+    for scheme in grown.schemes:
+        np.testing.assert_allclose(grown.metric(scheme), fresh.metric(scheme), rtol=1e-3)
+    assert all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in old.schemes)
+    assert not Path(f"{name}.parts").exists()
+
+
+def test_merge_names_the_cure_for_a_shard_of_the_first_release():
+    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    Path("c.yaml").write_text(fddsim.open_results("shard.h5").config.replace(", longest_step: 1.0", ""))
+    line = ["run", "c.yaml", "--shard", "0/2", "-o", "new.h5", "--debug"]
+    assert command(*line).code == 0
+    cure = command("merge", "shard.h5", "new.h5", "-o", "out.h5").err.partition("newer ones with")[2]
+    assert command(*line, *cure.split()).code == 0
+    assert "scheme q; repeat its command with --update" in command("merge", "shard.h5", "new.h5", "-o", "out.h5").err
+    assert command("run", "shard.h5", "--update", "--debug").code == 0
+    assert command("merge", "shard.h5", "new.h5", "-o", "out.h5").code == 0
+
+
 def test_code_that_only_a_result_names_is_never_run():
     before = run(schemes=[NET], debug=True).metric("net")
     Path("est.py").write_text("open('ran', 'w')")
@@ -213,7 +318,8 @@ def test_the_releases_results_grow(name, computed):
 def test_a_result_of_the_release_at_its_default_tolerance_replays_under_its_own_solver_step():
     shutil.copy(RELEASE.with_name("format1.h5"), "out.h5")
     old = fddsim.open_results("out.h5")
-    Path("c.yaml").write_text(old.config)
+    Path("c.yaml").write_text(old.config.replace(", longest_step: 1.0", ""))
+    assert "longest_step" in old.config and "longest_step" not in Path("c.yaml").read_text()
     grown = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8}), "out.h5", workers=1)
     plain = fddsim.run(fddsim.load_scenario("c.yaml", {"trials": 8, "solver.longest_step": 1}), workers=1)
     assert "tolerance: 0.007" in old.config

@@ -148,11 +148,7 @@ def test_other_scenarios_and_files_are_refused(tmp_path):
     with pytest.raises(fddsim.InputError, match=r"T: 12 → 10.*--overwrite"):
         run(tmp_path / "out.h5", T=10)
     (tmp_path / "notes").write_text("mine")
-    for output, message in (
-        ("notes", "not an fddsim result"),
-        ("notes/x.h5", "cannot write"),
-        (".", "not a regular"),
-    ):
+    for output, message in (("notes", "not an fddsim result"), ("notes/x.h5", "cannot write"), (".", "not a regular")):
         with pytest.raises(fddsim.InputError, match=message):
             run(tmp_path / output)
 

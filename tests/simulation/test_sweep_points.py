@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commandline import TINY, command, write_channels
-from hypothesis import HealthCheck, assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, assume, given, settings, strategies as st
 
 import fddsim
 from fddsim import InputError, load_scenario

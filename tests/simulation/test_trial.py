@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from places import REAL_CHANNELS
 
 from benchmarks import plain
@@ -74,13 +73,7 @@ def test_a_trial_does_not_depend_on_its_batch_or_on_other_schemes():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "values"),
-    [
-        ("snr_dl", [0, 30]),
-        ("T", [6, "auto"]),
-        ("snr_ul", [0, 20]),
-        ("K", [4, 2]),
-        ("support.threshold", [0.1, 0.6]),
-    ],
+    [("snr_dl", [0, 30]), ("T", [6, "auto"]), ("snr_ul", [0, 20]), ("K", [4, 2]), ("support.threshold", [0.1, 0.6])],
 )
 def test_a_sweep_point_equals_a_run_of_its_own(key, values):
     base = SMALL | {"schemes": list(SCHEMES)}

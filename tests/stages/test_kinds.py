@@ -57,7 +57,10 @@ def test_a_new_kind_is_validated_listed_and_in_the_schema():
 def test_a_kind_sees_only_what_it_reads_and_is_called_again_only_when_that_changes(calls):
     sweep = {"snr_dl": [0, 10], "T": [4, 8], "snr_ul": [0, 10], "seed": [1, 2]}
     Plan(load_scenario(config() | {"sweep": sweep})).compute([0])
-    assert [(x.H.shape, x.P) for x in calls] == [((3, 32), None)] * 2
+    assert [x.H.shape for x in calls] == [(3, 32)] * 2
+    for name in "P", "error", "gain":  # the last has a default
+        with pytest.raises(TypeError, match=f"Tilted uses the input {name}"):
+            getattr(calls[0], name)
 
 
 @pytest.mark.slow

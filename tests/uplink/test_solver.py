@@ -3,8 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from benchmarks import peers, plain
 from fddsim import InputError
@@ -19,12 +18,7 @@ def problem(snr, M=15, m=9, L=3, q=2):
     antennas = rng.permutation(M)[:m]
     Y = np.exp(2j * np.pi * np.outer(antennas, [0.11, -0.3])) @ plain.normal(rng, 2, L)
     Y = Y + 1.1 * sigma * plain.normal(rng, m, L)
-    return (
-        plain.dictionary(M, q * M)[antennas],
-        Y,
-        antennas,
-        min(sigma * np.sqrt(m * L), 0.95 * np.linalg.norm(Y)),
-    )
+    return (plain.dictionary(M, q * M)[antennas], Y, antennas, min(sigma * np.sqrt(m * L), 0.95 * np.linalg.norm(Y)))
 
 
 @pytest.mark.parametrize("snr", [-10, 0, 15, 40, 60])

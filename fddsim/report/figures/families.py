@@ -11,7 +11,6 @@ from fddsim.errors import InputError
 from fddsim.report.figures.curves import Curve, Fixed, Panel, Slice
 from fddsim.report.points import points
 from fddsim.results.reader import ResultArrays
-from fddsim.resume.definition import config_of
 
 BITS = "feedback_bits"
 
@@ -31,7 +30,7 @@ def against_bits(files: Sequence[ResultArrays], curves: list[Curve], at: Fixed) 
 
 
 def _families(file: ResultArrays, names: list[str]) -> dict[str, list[str]]:
-    written = {str(scheme["name"]): scheme for scheme in config_of(file.header).get("schemes", [])}
+    written = file.header.written_schemes
     groups: dict[str, list[str]] = {}
     for name in names:
         stages = {key: value for key, value in written.get(name, {}).items() if key not in ("name", "base", "label")}

@@ -15,6 +15,7 @@ from matplotlib.font_manager import fontManager
 
 from fddsim.errors import InputError
 from fddsim.report.output import checked_format, writing
+from fddsim.stages.built_in import SCHEMES, Look
 
 Item = TypeVar("Item")
 
@@ -47,31 +48,7 @@ FORMATS: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, 
 _EXTRA_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
 
 
-class Look(NamedTuple):
-    color: str
-    marker: str
-    dashes: tuple[float, ...]  # on and off lengths, in line widths; empty for a solid line
-    fill: str = "full"  # of the marker
-
-
-# The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash each work in greyscale.
-BUILT_IN = {
-    "gaussian": Look("#0072B2", "o", (5, 1.5)),
-    "antenna": Look("#E69F00", "^", (5, 1.5, 1, 1.5)),
-    "hybrid": Look("#D55E00", "s", ()),
-    "jomp": Look("#009E73", "v", (2.5, 1.5)),
-    "full_csit": Look("#CC79A7", "D", (5, 1.5, 1, 1.5, 1, 1.5)),
-    "perfect_csit": Look("#000000", "*", (1, 1.5)),
-    "lmmse": Look("#332288", "P", (10, 1.5)),
-    "lmmse_oracle": Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)),
-    "acs": Look("#AA4499", "8", (2, 1, 6, 1)),
-    "adaptive": Look("#117733", "H", (20, 1)),
-    "type1": Look("#777777", "<", (3.5, 3.5)),
-    "etype2": Look("#882255", ">", (8, 4)),
-    "fetype2": Look("#999933", "p", (3, 1, 3, 1, 1, 1)),
-    "eigenports": Look("#663300", "d", (14, 1)),
-    "eigenports_oracle": Look("#44AA99", "h", (1, 1, 1, 4)),
-}
+BUILT_IN = {name: scheme.look for name, scheme in SCHEMES.items()}
 _COLORS, _MARKERS, _DASHES = (
     list(features) for features in zip(*(look[:3] for look in BUILT_IN.values()), strict=True)
 )

@@ -9,25 +9,8 @@ from fddsim.report.figures.curves import Curve
 from fddsim.report.points import is_numeric, value_text
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import ResultArrays
-from fddsim.resume.definition import config_of
+from fddsim.stages.built_in import SCHEMES
 
-SCHEMES = {
-    "gaussian": "Gaussian pilots",
-    "antenna": "Antenna pilots",
-    "hybrid": "Hybrid pilots",
-    "jomp": "J-OMP",
-    "full_csit": "Full noisy CSIT",
-    "perfect_csit": "Perfect CSIT",
-    "lmmse": "LMMSE",
-    "lmmse_oracle": "LMMSE, true covariance",
-    "acs": "ACS",
-    "adaptive": "Adaptive",
-    "type1": "Type I",
-    "etype2": "eType II",
-    "fetype2": "FeType II",
-    "eigenports": "Eigenports",
-    "eigenports_oracle": "Eigenports, true covariance",
-}
 # A key that is not here is spelt out from its last two parts. A title that ends in a symbol is short for that.
 KEYS = {
     "M": "Array size $M$",
@@ -78,8 +61,7 @@ class Titles:
     def __init__(self, files: Sequence[ResultArrays], labels: Mapping[str, str] | None = None) -> None:
         self._labels, self._asked = dict(labels or {}), set[str]()
         self._written = [
-            {str(scheme["name"]): scheme.get("label") for scheme in config_of(file.header).get("schemes", [])}
-            for file in files
+            {name: scheme.get("label") for name, scheme in file.header.written_schemes.items()} for file in files
         ]
         for file in files:  # these may be named though they are not shown
             self._asked |= {*file.schemes, *columns(file.axes)}
@@ -89,7 +71,8 @@ class Titles:
         return self._labels.get(name, plain(name) if default is None else default)
 
     def scheme(self, name: str, file: int = 0) -> str:
-        return self.name(name, self._written[file].get(name) or SCHEMES.get(name))
+        own = SCHEMES[name].title if name in SCHEMES else None
+        return self.name(name, self._written[file].get(name) or own)
 
     def family(self, curve: Curve) -> str:
         """A scheme's title. Several in one curve have the label that they share, or that of the curve's name."""

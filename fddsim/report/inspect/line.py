@@ -35,12 +35,7 @@ def _row_norms(axes: Axes, link: Link, user: int) -> None:
         level = kept.min() if rule.rule == "count" else rule.threshold * norms.max()
         axes.axhline(level, color=COMMON, linestyle="--", label="threshold")
     axes.set(xlim=(-0.5, 0.5), ylim=(0, None))
-    label(
-        axes,
-        r"(b) Row norms of the $\ell_{2,1}$ solution",
-        "Uplink spatial frequency (cycles per antenna)",
-        "Norm",
-    )
+    label(axes, r"(b) Row norms of the $\ell_{2,1}$ solution", "Uplink spatial frequency (cycles per antenna)", "Norm")
 
 
 def _supports(uplink: Axes, downlink: Axes, link: Link, user: int) -> None:

@@ -8,9 +8,9 @@ from fddsim.errors import InputError
 from fddsim.report.points import point_text, points
 from fddsim.report.statistics import mean_interval, paired_difference
 from fddsim.report.tables.text_table import Column, Table
+from fddsim.results.layout import SHARED
 from fddsim.results.reader import ResultArrays
-from fddsim.resume.differences import differences
-from fddsim.resume.union import point_map
+from fddsim.resume.definition import differences, point_map, stored_definition
 
 # The keys that leave the channels as they are.
 _AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "coherence", "support", "solver")
@@ -19,7 +19,8 @@ _AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "coherence", "support", "s
 def comparison(a: ResultArrays, b: ResultArrays, baseline: str | None = None) -> RenderableType:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
-    places = point_map(a.header, b.header).reshape(b.header.shape)
+    definitions = stored_definition(a.header), stored_definition(b.header)
+    places = point_map(*definitions).reshape(b.header.shape)
     shared = [(index, point) for index, point in points(b) if places[index] >= 0]
     if not len(trials) or not shared:
         raise InputError(f"{a.path} and {b.path} have no {'sweep point' if len(trials) else 'trial'} in common")
@@ -28,8 +29,8 @@ def comparison(a: ResultArrays, b: ResultArrays, baseline: str | None = None) ->
         baseline = a.schemes[0] if baseline is None else baseline
         pairs = dict.fromkeys(b.schemes, baseline)
 
-    found = differences(a.header, b.header)
-    changes = [change for change in found.shared if not change.startswith("the swept keys")]
+    found = differences(*definitions)
+    changes = found.pop(SHARED, [])
     apart = [change for change in changes if change.partition(":")[0].partition(".")[0] not in _AFTER_THE_DRAW]
     columns = [Column(title, "bit/s/Hz", {}) for title in ("A", "B", "B − A, unpaired" if apart else "B − A, paired")]
     for scheme, reference in pairs.items():
@@ -42,7 +43,7 @@ def comparison(a: ResultArrays, b: ResultArrays, baseline: str | None = None) ->
     notes = [f"Mean sum-rate ± the half-width of its 95% interval, over the {len(trials)} trials that both have."]
     notes += [f"A is its scheme {baseline} throughout."] * (baseline is not None)
     notes += [f"From A to B, {change}." for change in changes]
-    notes += [f"In scheme {scheme}, {change}." for scheme, own in found.schemes.items() for change in own]
+    notes += [f"In scheme {scheme}, {change}." for scheme, own in found.items() for change in own]
     notes += ["So the channels' draws differ. The interval holds, but has not the benefit of pairing."] * bool(apart)
     return Group(
         Text(f"A is {a.path}, and B is {b.path}", style="bold"),

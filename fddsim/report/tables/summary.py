@@ -7,17 +7,10 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from fddsim.report.points import extent, point_text, points
-from fddsim.report.statistics import (
-    decibels,
-    fifth_percentile,
-    mean_interval,
-    number_format,
-    paired_difference,
-)
+from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, number_format, paired_difference
 from fddsim.report.tables.text_table import Column, Table
-from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS, all_versions
 from fddsim.results.reader import ResultArrays
-from fddsim.resume.union import all_versions
 
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 

@@ -1,11 +1,13 @@
 """Checking what a user's function returns, and putting it in the form that the built-in kinds give."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from fddsim.arrays.angle_delay import AngleDelay
 from fddsim.arrays.covariance import Spectrum
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.downlink.interpolation import downlink_spectrum
@@ -26,13 +28,20 @@ def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex)
 
 def _prior(result: Any, x: Any) -> Prior:
     prior = result if isinstance(result, Prior) else Prior(result)
-    support = x.support if prior.support is None and (prior.spectrum or prior.angle_delay) else prior.support
-    spectrum = None if prior.spectrum is None else _spectrum(prior.spectrum, x.array, len(x.Y))
-    # Unranked, hybrid pilots take the first T common beams, which on a panel are all of one polarisation.
-    ranking = downlink_spectrum(x.row_norms**2, x.array) if x.array.columns != x.array.M else None
+    for name, kind in ("spectrum", Spectrum), ("angle_delay", AngleDelay), ("ranking", Spectrum):
+        if not isinstance(getattr(prior, name), kind | None):
+            raise TypeError(f"its `{name}` must be of type {kind.__name__}; give Prior's arguments by name")
+    says_more = prior.spectrum or prior.angle_delay or prior.ranking
+    support = x.support if prior.support is None and says_more else prior.support
+    spectrum, ranking = (
+        _spectrum(each, x.array, len(x.Y)) if each else None for each in (prior.spectrum, prior.ranking)
+    )
+    if not (spectrum or ranking) and x.array.columns != x.array.M:
+        # Unranked, hybrid pilots take the first T common beams, which on a panel are all of one polarisation.
+        ranking = downlink_spectrum(x.row_norms**2, x.array)
     support = _array(support, x.support.shape, "the support") != 0
     uncertainty = float(_array(prior.uncertainty, (), "the uncertainty", float))
-    return Prior(support, spectrum, prior.angle_delay, ranking, uncertainty)
+    return Prior(support, spectrum, copy.deepcopy(prior.angle_delay), ranking, uncertainty)
 
 
 def _spectrum(spectrum: Spectrum, array: AntennaArray, K: int) -> Spectrum:
@@ -58,11 +67,9 @@ def _probing(result: Any, x: Any) -> Pilots:
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
     variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
-    bits = math.ceil(
-        _array(feedback.bits, np.shape(feedback.bits), "the bits", float).max()
-    )  # the longest report counts
+    longest = _array(feedback.bits, np.shape(feedback.bits), "the bits", float).max()
     values = None if feedback.values is None else int(feedback.values)
-    return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, bits, values)
+    return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, math.ceil(longest), values)
 
 
 def _estimator(result: Any, x: Any) -> Estimate:

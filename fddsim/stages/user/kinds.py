@@ -9,16 +9,9 @@ from pydantic import ConfigDict
 
 from fddsim.errors import FddsimError
 from fddsim.settings.cell import Sizes
+from fddsim.settings.numerics import geometry
 from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
-from fddsim.stages.inputs import (
-    EstimatorInputs,
-    FeedbackInputs,
-    PowerInputs,
-    PrecoderInputs,
-    PriorInputs,
-    ProbingInputs,
-)
 from fddsim.stages.kind import Stage
 from fddsim.stages.power import PowerKind
 from fddsim.stages.precoder import PrecoderKind
@@ -37,20 +30,26 @@ class Function(Stage):
     model_config = ConfigDict(extra="allow")
     custom = True
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.reads = {field.name for field in fields(cls.inputs)} - {"stream", "subband"}
+
     def __call__(self, x: Any) -> Any:
-        from fddsim.arrays.geometry import in_use
         from fddsim.stages.user.checks import CHECKS
 
-        function = load_function(self.kind)
+        function, prior = load_function(self.kind), getattr(x, "prior", None)
         copies = {name: getattr(x, name).copy() for name in _WRITABLE if hasattr(getattr(x, name, None), "shape")}
         try:
-            with in_use(x.array):
+            with geometry.in_use(x.array, prior and prior.ranking):
                 result = function(replace(x, **copies), **self.settings)
         except bdb.BdbQuit:
             raise KeyboardInterrupt from None
         except (Exception, SystemExit) as error:
             frames = "".join(traceback.format_tb(error.__traceback__)[1:]).rstrip()
-            raise StageFailure(f": {type(error).__name__}: {error}\n{frames}".rstrip()) from error
+            cause = f"{type(error).__name__}: {error}"
+            if prior and not prior.spectrum and "NoneType" in cause:
+                cause += "; this scheme's prior has no `spectrum`, which prior: covariance gives"
+            raise StageFailure(f": {cause}\n{frames}".rstrip()) from error
         try:
             return CHECKS[self.role](result, x)
         except (ValueError, TypeError) as error:
@@ -65,43 +64,35 @@ class Function(Stage):
         return f"{self.role} {self.kind.rpartition(':')[2]}"
 
     def memory(self, s: Sizes) -> float:
-        return s.T * s.M
-
-
-def _everything(inputs: type) -> set[str]:
-    return {field.name for field in fields(inputs)} - {"stream", "subband"}
+        return 3 * s.T * s.M + s.M**2  # its copy of the pilots
 
 
 class PriorFunction(PriorKind, Function):
-    reads = _everything(PriorInputs)
     gives = {"support", "covariance", "angle-delay"}
 
 
 class ProbingFunction(ProbingKind, Function):
-    reads = _everything(ProbingInputs)
     gives = {"pilots"}
 
 
 class FeedbackFunction(FeedbackKind, Function):
-    reads = _everything(FeedbackInputs)
     gives = {"bits"}
 
 
 class EstimatorFunction(EstimatorKind, Function):
-    reads = _everything(EstimatorInputs)
     needs = {"pilots"}
     gives = {"error", "direction"}
 
     def memory(self, s: Sizes) -> float:
-        return s.T * s.M + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances
+        return Function.memory(self, s) + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances
 
 
 class PrecoderFunction(PrecoderKind, Function):
-    reads = _everything(PrecoderInputs)
+    pass
 
 
 class PowerFunction(PowerKind, Function):
-    reads = _everything(PowerInputs)
+    pass
 
 
 FUNCTIONS: dict[str, type[Function]] = {function.role: function for function in Function.__subclasses__()}
