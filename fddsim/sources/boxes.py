@@ -27,7 +27,6 @@ class BoxSource(RaySource):
 
     def heights_and_delays(self, cell: Cell, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Elevations in radians and delays in seconds, from uniform draws [..., 2]."""
-
         default = 10 if cell.array.rows > 1 else 0  # the paper's line and its clusters lie in one plane
         widest = math.radians(default if self.elevation_deg is None else self.elevation_deg)
         return widest * (2 * uniform[..., 0] - 1), -1e-9 * self.delay_spread_ns * np.log1p(-uniform[..., 1])

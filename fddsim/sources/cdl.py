@@ -39,5 +39,4 @@ class Cdl(RaySource, model="cdl"):
         return 500
 
     def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
-
         return cdl.cdl_scattering(array, self.profile, cell.K, cell.array.theta_max, rng, 1e-9 * self.delay_spread_ns)

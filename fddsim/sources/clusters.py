@@ -39,7 +39,6 @@ class GivenCluster(Section):
         return self
 
     def in_si_units(self) -> clusters.Cluster:
-
         centre, width, elevation = map(math.radians, (self.centre_deg, self.width_deg, self.elevation_deg))
         return clusters.Cluster(centre, width, self.power, self.shape, elevation, 1e-9 * self.delay_ns)
 
@@ -107,7 +106,6 @@ class Clusters(BoxSource, model="clusters"):
         return self.rays_over(cell, 2 * cell.array.theta_max * (1 if self.explicit else self.spread))
 
     def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
-
         if self.explicit:
             users = [[cluster.in_si_units() for cluster in self.of_user(user)] for user in range(cell.K)]
             return clusters.given_clusters(array, users).polarized(array, self.xpr_db)

@@ -102,7 +102,6 @@ class File(Source, model="file"):
         return open_channels(FileLayout(**keys))
 
     def panel(self, cell: Cell) -> fit.Panel:
-
         listed = self.antenna_order or _ANTENNA_ORDERS.get(self.layout or "", [])
         order = (*(axis for axis in fit.OUR_ORDER if axis not in listed), *listed)
         return fit.Panel(cell.array.polarizations, cell.columns, cell.array.rows, order)
@@ -121,7 +120,6 @@ class File(Source, model="file"):
         return np.sort(shuffled[held:] if for_training else shuffled[:held])
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
-
         file, users = self.open(), self.draw(cell, streams).users[[user]]
         links = (file.uplink, file.up), (file.downlink, file.down)
         antennas = self.panel(cell).antennas.ravel()
@@ -164,7 +162,6 @@ class File(Source, model="file"):
         return up, down
 
     def doubts(self, cell: Cell) -> list[str]:
-
         file, array = self.open(), cell.array
         spacing = array.wavelengths if cell.columns >= array.rows else array.row_spacing
         found = [*description.omissions(file), *self._array_doubts(file, cell), *self._link_doubts(file, cell)]
@@ -227,7 +224,6 @@ class File(Source, model="file"):
         return [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
 
     def describe(self) -> list[str]:
-
         return description.description(self.open())
 
     def files(self) -> list[str]:

@@ -57,7 +57,6 @@ class Source(Section):
 
     def array(self, cell: Cell) -> geometry.AntennaArray:
         """The array at the uplink carrier, with the directions that the base station allows for."""
-
         a = cell.array
         return geometry.AntennaArray(
             cell.M, a.wavelengths, a.carrier_ratio, self.reach(cell), a.rows, a.polarizations, a.row_spacing
@@ -96,7 +95,6 @@ class Source(Section):
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
-
         draw = self.draw(cell, streams)
         return [draw.uplink(np.arange(cell.M))[user].reshape(-1, cell.M), draw.downlink()[:, user]]
 
@@ -132,7 +130,6 @@ class RaySource(Source):
         raise NotImplementedError
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
-
         array = self.array(cell)
         scattering = self.scatter(cell, array, streams("geometry"))
         return rays.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)

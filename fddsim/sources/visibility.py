@@ -55,7 +55,6 @@ class Visibility(BoxSource, model="visibility"):
         return self.rays_over(cell, most * math.radians(self.width_deg)) + 34 * most
 
     def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
-
         for_discs, for_users, for_heights = rng.spawn(3)
         discs = self.discs(cell.array.theta_max, for_discs)
         elevations, delays = self.heights_and_delays(cell, for_heights.random((len(discs.places), 2)))
@@ -75,7 +74,6 @@ class Visibility(BoxSource, model="visibility"):
 
     def discs(self, sector: float, rng: np.random.Generator) -> Discs:
         """A Poisson process, drawn outward from the base station, so that a wider one extends a narrower one."""
-
         expected = self.clusters * (self._extent / self.radius_m) ** 2
         draws = rng.random((math.ceil(expected + 10 * math.sqrt(expected) + 20), 5))
         # The expected number of discs within each one's distance grows by exponential steps.
@@ -89,7 +87,6 @@ class Visibility(BoxSource, model="visibility"):
 
     def users(self, K: int, sector: float, rng: np.random.Generator) -> np.ndarray:
         """Places [K], uniform over the sector's area, or over the disc of `group_m` around one such place."""
-
         area, angle = rng.random((1 + K, 2)).T
         in_sector = self.cell_m * np.sqrt(area) * np.exp(1j * sector * (2 * angle - 1))
         if self.group_m is None:

@@ -27,7 +27,6 @@ class Codebook(FeedbackKind):
     gives = {"bits"}
 
     def reported(self, codebook: Any, measured: np.ndarray, subbands: int) -> Feedback:
-
         reports = codebook.choose(measured)
         rebuilt = np.stack([codebook.rebuild(report).reshape(subbands, -1) for report in reports], axis=1)
         return Feedback(rebuilt, bits=max(map(codebook.bits, reports)), values=0)
@@ -53,7 +52,6 @@ class TypeOne(Codebook, kind="type1"):
     reads = {"y", "array"}
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         return self.reported(type1.Type1(x.array.columns, x.array.rows, len(x.y)), x.y, len(x.y))
 
     def check(self, cell: Cell, T: int | None) -> None:
@@ -71,7 +69,6 @@ class EnhancedTypeTwo(TypeOne, kind="etype2"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         codebook = etype2.EType2(x.array.columns, x.array.rows, len(x.y), self.combination, self.pmi_per_cqi)
         return self.reported(codebook, x.y, len(x.y))
 
@@ -97,7 +94,6 @@ class PortSelection(Codebook, kind="fetype2"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         return self.reported(fetype2.FeType2(x.y.shape[2], self.combination), x.y[0], 1)
 
     def check(self, cell: Cell, T: int | None) -> None:
@@ -120,7 +116,6 @@ class Coded(FeedbackKind, kind="coded"):
         return self.payload
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         gains = x.pilots.wiener_gains(x.P)
         codes = [port_code.PortCode(variances, self.payload) for variances in x.pilots.explained(x.P)]
         means = np.array([code.rebuild(code.choose(own)) for code, own in zip(codes, gains * x.y[0], strict=True)])

@@ -42,7 +42,6 @@ class Lmmse(EstimatorKind, kind="lmmse"):
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-
         assert x.prior.spectrum is not None
         return Estimate(*lmmse.lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
 
@@ -62,7 +61,6 @@ class Floored(Lmmse, kind="floored"):
     )
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-
         assert x.prior.spectrum is not None
         problem = x.Phi, x.y, x.noise, x.prior.spectrum
         return Estimate(*lmmse.lmmse(*problem, lmmse.fitted_floors(*problem, self.margin)))
@@ -74,7 +72,6 @@ class Pursuit(EstimatorKind):
     )
 
     def pursue(self, x: EstimatorInputs, sizes: np.ndarray, common: int, eta1: float) -> Estimate:
-
         power = x.P * np.reshape(x.gain, (-1, 1))  # eta1 is stated for channels of unit power
         H = pursuit.joint_omp(x.pilots, x.y / np.sqrt(power), x.noise / power[:, 0], sizes, common, eta1, self.eta2)
         return Estimate(H * np.sqrt(power / x.P))
@@ -106,7 +103,6 @@ class Omp(Pursuit, kind="omp"):
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-
         K, T = x.y.shape
         return self.pursue(x, np.full(K, self.sparsity or (T + 1) // 2), common=0, eta1=0.0)
 
@@ -120,7 +116,6 @@ class Direction(EstimatorKind, kind="direction"):
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-
         H = x.pilots.combine(x.y)
         power = np.mean(np.abs(H) ** 2, axis=2, keepdims=True)
         return Estimate(H * np.sqrt(np.reshape(x.gain, (-1, 1)) / np.where(power > 0, power, 1)))
@@ -148,7 +143,6 @@ class FullCsit(EstimatorKind, kind="full_csit"):
     brings = {"probing": Orthogonal}
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
-
         return Estimate(x.y / math.sqrt(x.P), pilots.scaled_identity(x.noise.sum(axis=1) / x.P, x.y.shape[2]))
 
 
@@ -160,6 +154,5 @@ class PerfectCsit(EstimatorKind, kind="perfect_csit"):
     ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
 
     def __call__(self, x: OracleInputs) -> Estimate:
-
         subbands, _, M = x.true_H.shape
         return Estimate(x.true_H, pilots.scaled_identity([0.0] * subbands, M))

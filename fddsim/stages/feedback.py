@@ -36,7 +36,6 @@ class Analog(FeedbackKind, kind="analog"):
     )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         K, T = x.y.shape
         noise = np.stack([streams.complex_normal(rng, T) for rng in x.rng.spawn(K)])
         snr = 10 ** (x.snr_ul / 10) * x.gain if self.snr is None else 10 ** (self.snr / 10)
@@ -50,6 +49,5 @@ class Quantized(FeedbackKind, kind="quantized"):
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-
         mixing = None if x.pilots.mixed else x.rng
         return Feedback(*feedback.quantized_feedback(x.y, self.bits, mixing), bits=2 * self.bits * x.y.shape[1])

@@ -17,17 +17,14 @@ class Equal(PowerKind, kind="equal"):
     gives = {"fixed shares"}
 
     def __call__(self, x: PowerInputs) -> np.ndarray:
-
         return precoding.equal_power(x.beams, x.P)
 
 
 class Joint(PowerKind, kind="joint"):
     def __call__(self, x: PowerInputs) -> np.ndarray:
-
         return precoding.joint_power(x.beams, x.P)
 
 
 class Served(PowerKind, kind="served"):
     def __call__(self, x: PowerInputs) -> np.ndarray:
-
         return precoding.served_power(x.beams, x.P)

@@ -19,7 +19,6 @@ class PrecoderKind(Stage):
 
 class ZeroForcing(PrecoderKind, kind="zf"):
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-
         return precoding.zero_forcing(x.H)
 
 
@@ -29,7 +28,6 @@ class Regularized(PrecoderKind, kind="rzf"):
     loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-
         return precoding.regularized_zero_forcing(x.H, self.loading * len(x.H) / x.P)
 
 
@@ -50,11 +48,9 @@ class Robust(Regularized, kind="robust"):
     )
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-
         return precoding.error_aware(x.H, *self.loaded(x))
 
     def loaded(self, x: PrecoderInputs) -> tuple[np.ndarray, float]:
-
         assert x.error is not None
         return x.error, precoding.robust_loading(len(x.H), x.error, x.P, self.loading, self.margin)
 
@@ -68,7 +64,6 @@ class Scheduled(Robust, kind="scheduled"):
     gives = {"idle users"}
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-
         return precoding.scheduled_beams(x.H, *self.loaded(x), x.P)
 
 
@@ -79,5 +74,4 @@ class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
     gives = {"idle users"}
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-
         return precoding.greedy_zero_forcing(x.H, x.P)

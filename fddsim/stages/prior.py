@@ -32,7 +32,6 @@ class Support(PriorKind, kind="support"):
     gives = {"support"}
 
     def __call__(self, x: PriorInputs) -> Prior:
-
         return Prior(x.support, ranking=interpolation.downlink_spectrum(x.row_norms**2, x.array))
 
 
@@ -57,7 +56,6 @@ class Covariance(PriorKind, kind="covariance"):
         return self.smoothing
 
     def __call__(self, x: PriorInputs) -> Prior:
-
         power = spectrum.estimate_spectrum(
             x.Y, x.antennas, x.noise, x.row_norms, self.iterations, self.passes(x), x.array
         )
@@ -89,7 +87,6 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
     )
 
     def __call__(self, x: PriorInputs) -> Prior:
-
         subbands = len(x.frequencies)
         return Prior(
             angle_delay=angle_delay.estimate_angle_delay(x.Y, x.antennas, x.noise, x.array, subbands, self.iterations)
@@ -123,7 +120,6 @@ class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
     gives = {"angle-delay"}
 
     def __call__(self, x: OracleInputs) -> Prior:
-
         return Prior(angle_delay=x.true_scattering.angle_delay(x.array, np.array(x.frequencies)))
 
     def memory(self, s: Sizes) -> float:

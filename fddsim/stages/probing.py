@@ -39,7 +39,6 @@ class MatrixProbing(ProbingKind):
         raise NotImplementedError
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         return pilots.Pilots(self.matrix(x), x.array, self.mixed)
 
     def memory(self, s: Sizes) -> float:
@@ -57,7 +56,6 @@ class NoProbing(ProbingKind, kind="none"):
     reads = {"array"}
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         return pilots.Pilots(np.zeros((0, x.array.M), complex), x.array)
 
 
@@ -66,7 +64,6 @@ class Gaussian(MatrixProbing, kind="gaussian"):
     reads = {"array", "T"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-
         return probing.gaussian_pilots(x.T, x.array.M, x.rng)
 
 
@@ -74,11 +71,9 @@ class Antenna(OrthonormalProbing, kind="antenna"):
     reads = {"array", "T"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-
         return probing.antenna_pilots(x.T, x.array.M, x.rng)
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         return pilots.SomeAntennas(self.matrix(x), x.array)
 
 
@@ -87,7 +82,6 @@ class Hybrid(MatrixProbing, kind="hybrid"):
     needs = {"support"}
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
-
         assert x.prior.support is not None
         return probing.hybrid_pilots(x.T, x.prior.support, x.prior.ranking or x.prior.spectrum, x.rng, x.array)
 
@@ -103,7 +97,6 @@ class Designed(OrthonormalProbing, kind="designed"):
     )
 
     def matrix(self, x: ProbingInputs, beams: np.ndarray | None = None) -> np.ndarray:
-
         assert x.prior.spectrum is not None
         steps = min(max(500 // x.T, 4), 20) if self.iterations is None else self.iterations
         return probing.designed_pilots(x.T, x.prior.spectrum, x.P, steps, x.rng, beams)
@@ -129,7 +122,6 @@ class Selected(ProbingKind, kind="selected"):
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         assert x.prior.spectrum is not None
         power, thresholds = x.prior.spectrum.beam_powers(), (0.001, 0.005, 0.02, 0.1)
         choices = [
@@ -159,7 +151,6 @@ class Adaptive(Designed, kind="adaptive"):
     threshold: Threshold = Field(default=0.03, description=_SEEN)
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         assert x.prior.spectrum is not None
         power = x.prior.spectrum.beam_powers()
         choices = None, selection.select_beams(power, x.T, self.threshold), selection.strongest_beams(power, x.T)
@@ -181,7 +172,6 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
     gives = {"pilots", "orthogonal", "basis"}
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
-
         return pilots.EveryAntenna(x.array)
 
 
@@ -193,7 +183,6 @@ class BeamPorts(ProbingKind, kind="beam_ports"):
     gives = {"basis", "ports", "port pairs"}
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
-
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.beams(x.array.positions)
         return ports.Ports(variances, vectors, np.ones(variances.shape, bool))
@@ -212,7 +201,6 @@ class EigenPorts(ProbingKind, kind="eigenports"):
     ports: Count = Field(default=32, description="The most ports for one user.")
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
-
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.eigenvectors(self.ports)
         every = ports.Ports(variances, vectors, np.ones(variances.shape, bool))

@@ -15,7 +15,7 @@ from fddsim.config import document
 from fddsim.config.presets import presets
 from fddsim.config.schema import config_schema
 from fddsim.stages.kind import KINDS
-from fddsim.stages.schemes import DEFAULT_SCHEMES, SCHEMES
+from fddsim.stages.built_in import DEFAULT_SCHEMES, SCHEMES
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
