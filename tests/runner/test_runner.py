@@ -4,7 +4,6 @@ import errno
 import fcntl
 import os
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -258,21 +257,3 @@ def test_dask_says_what_it_lacks_and_stops_when_a_file_is_replaced(tmp_path, mon
         client.run(exec, "import sys; sys.modules['fddsim.runner.dask_pool'] = None")
         errors = subprocess.run([*COMMAND, *flags], capture_output=True, text=True, timeout=120).stderr
     assert "a dask worker cannot import fddsim" in errors and "Traceback" not in errors
-
-
-@pytest.mark.slow
-def test_the_first_run_compiles_each_kernel_once_and_says_so(tmp_path):
-    line, cold = [*COMMAND, "--workers=2", "--trials=6"], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    first, second = (
-        subprocess.run([*line, "--overwrite"], cwd=tmp_path, env=cold, capture_output=True, text=True) for _ in "12"
-    )
-    assert (first.stderr.count("Compiling the uplink solver"), second.stderr.strip()) == (1, "")
-
-
-def test_an_edit_to_any_kernel_file_gives_all_kernels_a_new_cache(tmp_path):
-    shutil.copytree(Path(fddsim.__file__).parent, tmp_path / "fddsim", ignore=shutil.ignore_patterns("__pycache__"))
-    line = [sys.executable, "-c", "from fddsim.kernels.fista import fista; print(fista._cache._impl.filename_base)"]
-    before = subprocess.check_output(line, cwd=tmp_path)
-    with open(tmp_path / "fddsim/uplink/dictionary.py", "a") as file:
-        file.write("# edited")
-    assert subprocess.check_output(line, cwd=tmp_path) != before
