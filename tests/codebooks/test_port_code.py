@@ -1,0 +1,78 @@
+"""The ports' code when the values do not follow the variances."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.plain import normal
+from fddsim.codebooks.port_code import PortReport, _tables
+from fddsim.methods import PortCode, nmse, sgcs
+
+VARIANCES = np.geomspace(1, 1e-4, 24)
+USUAL = np.sqrt(VARIANCES) * np.exp(1j * np.arange(24) ** 2)
+
+
+def received(code, values):
+    report = code.choose(values)
+    bits = code.pack(report)
+    assert len(bits) == code.payload and code.unpack(bits) == report
+    return code.rebuild(code.unpack(bits))
+
+
+def plain_error(code, values):
+    """The least share of the energy lost by rounding on any one step, of those that leave four bits over."""
+    tables, size = _tables(), np.abs(values.view(float))
+    integers = np.rint(np.geomspace(0.6, 127, 200)[:, None] * size / size.max()).astype(int)
+    fits = tables.lengths[code._rows, integers].sum(axis=1) <= code.payload - 5 - 4
+    return min((1 - sgcs(size, levels) for levels in tables.levels[code._rows, integers[fits]]), default=1)
+
+
+@pytest.mark.parametrize(("payload", "expected"), [(62, 0.67), (91, 0.82), (168, 0.98)])
+def test_weak_ports_that_turn_out_strong_are_sent_at_their_size(payload, expected):
+    values = USUAL * np.repeat([0.3, 1, 12], [3, 5, 16])
+    rebuilt = received(PortCode(VARIANCES, payload), values)
+    assert sgcs(values, rebuilt) == pytest.approx(expected, abs=0.015)
+    assert nmse(values, rebuilt) == pytest.approx(1 - expected, abs=0.015)
+
+
+def test_a_finer_step_is_found_when_one_port_makes_every_usual_candidate_too_short():
+    values = np.r_[20, np.ones(23)] * USUAL / np.abs(USUAL)
+    code = PortCode(np.ones(24), 91)
+    assert 1 - sgcs(values, received(code, values)) <= plain_error(code, values)
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e-3, 0.1, 5, 1e3, 1e9])
+def test_the_scale_follows_any_gain(gain):
+    code = PortCode(VARIANCES, 91)
+    assert nmse(gain * USUAL, received(code, gain * USUAL)) < 1.5 * nmse(USUAL, received(code, USUAL))
+
+
+def test_a_report_of_release_2_keeps_its_bits_and_its_values():
+    code = PortCode(VARIANCES, 34)
+    bits = "1001011110010110010110101010110110"
+    assert code.pack(code.choose(USUAL)) == bits
+    assert code.unpack(bits) == PortReport(
+        scale=18, integers=(3, 0, 1, 2, -1, -1, -1, 1, -1, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    )
+    assert code.rebuild(code.unpack(bits))[0] == pytest.approx(1.0906570)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(
+    payload=st.integers(24, 400),
+    ports=st.integers(1, 40),
+    decay=st.floats(0, 1),
+    tilt=st.floats(-0.5, 2),  # 1 follows the variances, and below 0 reverses them
+    scatter=st.floats(0, 1),
+    decades=st.floats(-2, 2),
+    seed=st.integers(0, 99),
+)
+def test_any_values_are_sent_about_as_well_as_by_the_best_plain_rounding(
+    payload, ports, decay, tilt, scatter, decades, seed
+):
+    rng, variances = np.random.default_rng(seed), np.exp(-decay * np.arange(ports))
+    values = variances ** (tilt / 2) * 10 ** (decades + scatter * rng.standard_normal(ports)) * normal(rng, ports)
+    code = PortCode(variances, payload)
+    sent, rebuilt = values[code.in_use], received(code, values)[code.in_use]
+    assert nmse(sent, rebuilt) < 1.5 * plain_error(code, sent) + 0.005
