@@ -1,7 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST_ARGS ?= -n 2 --dist loadfile
 
-.PHONY: run figures test lint bench
+COMPAT_DIR ?= .venv/compat
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
+
+.PHONY: run figures test compat compat-oldest compat-newest lint bench
 
 run: .venv/.installed
 	$(BIN)/fddsim run configs/fig7.yaml
@@ -18,7 +23,15 @@ figures: .venv/.installed
 	$(BIN)/fddsim export results/pilots/pilots.h5 --summary -o results/pilots/summary.csv
 
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(PYTEST_ARGS)
+
+# The tests with the oldest Python and every dependency at its lower bound, then with the newest of both.
+compat: compat-oldest compat-newest
+
+# fddsim is installed each time, since several checkouts may share COMPAT_DIR.
+compat-oldest compat-newest: compat-%: $(COMPAT_DIR)/%/.installed
+	$(COMPAT_DIR)/$*/bin/python -m pip install --quiet --no-deps --editable .
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(COMPAT_DIR))/$*/numba $(COMPAT_DIR)/$*/bin/pytest -q $(PYTEST_ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -39,3 +52,24 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.installed
+
+define LOWER_BOUNDS
+import tomllib
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+extras = [names for extra, names in project["optional-dependencies"].items() if extra not in ("test", "dev")]
+for requirement in sum(extras, project["dependencies"]):
+    assert ">=" in requirement, f"{requirement} has no lower bound"
+    print(requirement.replace(">=", "=="))
+endef
+export LOWER_BOUNDS
+
+$(COMPAT_DIR)/oldest/.installed: pyproject.toml
+	$(OLDEST_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -c "$$LOWER_BOUNDS" > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt --editable ".[test]"
+	touch $@
+
+$(COMPAT_DIR)/newest/.installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[test]"
+	touch $@
