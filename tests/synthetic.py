@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fddsim import open_results
 from fddsim.results import hdf5
 from fddsim.results.layout import QUANTITIES, Header, dataset_path
-from fddsim.results.reader import open_results
 
 SCHEMES = ["gaussian", "antenna", "hybrid", "jomp", "full_csit", "perfect_csit"]
 AWKWARD_NAMES = ["=1+1", "007", "a/b", "a_b", "$x_1$", "_x", "[red]", 'a,"b"', "größe", r"$\oops{$", "TRUE"]

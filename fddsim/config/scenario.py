@@ -106,6 +106,7 @@ class Scenario(Section):
     )
 
     _grid: Grid | None = None
+    _unknown: frozenset[str] = frozenset()  # keys that a stored config leaves to a file which has gone
 
     def to_yaml(self) -> str:
         """The config that reruns this scenario, with every default spelt out that holds at all its sweep points."""
@@ -193,8 +194,9 @@ class Scenario(Section):
         if isinstance(data, cls):
             return data
         data = with_known_keys(data, cls.model_fields)
-        implied = _fill_from_source(data, info.context)
+        implied, unknown = _fill_from_source(data, info.context)
         scenario = validate(data)
+        scenario._unknown = frozenset(unknown)
         if not IS_STORED.get():
             scenario._check()
         for key in implied:
@@ -265,18 +267,19 @@ def scheme_list(values: Any) -> list[Any]:
     return list(values)
 
 
-def _fill_from_source(data: dict[str, Any], context: Any) -> list[str]:
-    """Give `data` the source's value for each key that it leaves out or sets to auto. Returns those keys."""
+def _fill_from_source(data: dict[str, Any], context: Any) -> tuple[list[str], set[str]]:
+    """Give `data` the source's value for each key that it leaves out or sets to auto. Also returns any unknown."""
     try:
         source = validate_channel(data.get("channel"), context)
     except (ValidationError, Problem):
-        return []  # reported at its own key
-    defaults: dict[str, Any] = {}
-    if not IS_STORED.get():
-        defaults = source.defaults()
-    elif not source.implies <= dict(flattened(data)).keys():  # it leaves out what differs between swept files
-        with suppress(Problem):
-            defaults = source.defaults()
+        return [], set()  # reported at its own key
+    unstated = source.implies - dict(flattened(data)).keys()
+    try:  # a stored config states all but what differs between swept files
+        defaults = source.defaults() if unstated or not IS_STORED.get() else {}
+    except Problem:
+        if not IS_STORED.get():
+            raise
+        return [], unstated
     filled = []
     for key, value in defaults.items():
         section, _, name = key.rpartition(".")
@@ -288,7 +291,7 @@ def _fill_from_source(data: dict[str, Any], context: Any) -> list[str]:
         if isinstance(target, dict) and (name not in target or _is_auto(name, target[name])):
             target[name] = value
             filled.append(key)
-    return filled
+    return filled, set()
 
 
 def _stated(section: Any) -> Any:

@@ -1,11 +1,14 @@
 """Pilot matrices [T, M] with unit-norm rows. The transmitted Φ is √P times one of these."""
 
+import warnings
+
 import numpy as np
 from scipy.linalg import lapack, qr
 from scipy.sparse import csr_array
 
 from fddsim.arrays.covariance import Spectrum
 from fddsim.arrays.geometry import AntennaArray, array_of, ranking_in_use
+from fddsim.errors import InputWarning
 from fddsim.kernels.hermitian import grams, inverses, precision_for
 from fddsim.streams import complex_normal
 
@@ -34,9 +37,10 @@ def hybrid_pilots(
 ) -> np.ndarray:
     """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
     M = support.shape[1]
-    array, spectrum = array_of(M, array), spectrum or ranking_in_use()
-    common = np.flatnonzero(support.all(axis=0))
-    if len(common) > T and spectrum is not None:
+    array, common = array_of(M, array), np.flatnonzero(support.all(axis=0))
+    if len(common) > T and spectrum is None and (spectrum := ranking_in_use()):
+        warnings.warn("hybrid_pilots got None, and takes x.prior.ranking; pass that, or False", InputWarning, 2)
+    if len(common) > T and spectrum:
         strength = np.bincount(spectrum.nearest_beams(), spectrum.power.sum(axis=0), array.positions)
         strength = np.tile(strength, array.polarizations)
         common = np.sort(common[np.argsort(-strength[common], kind="stable")[:T]])

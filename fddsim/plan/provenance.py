@@ -99,6 +99,12 @@ class Inputs:
         return found
 
 
+def is_edited(versions: list[str]) -> bool:
+    """Whether these versions of a user's function differ. One version has a hash for each file of that name."""
+    hashes = [set(version.split("+")) for version in versions]
+    return set().union(*hashes) not in hashes
+
+
 class FileUse(NamedTuple):
     part: str
     name: str  # of its hash in a header: its key, and any swept values that choose the file

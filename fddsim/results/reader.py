@@ -2,6 +2,7 @@
 
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -76,16 +77,11 @@ class ResultArrays:
         return f"<Results {self.path}: {self.trials} trials of {self.schemes}, axes {self.axes}>"
 
 
-def open_results(path: str | os.PathLike[str]) -> ResultArrays:
-    return ResultArrays(Path(path), with_journal(Path(path)))
-
-
 def with_journal(path: Path) -> hdf5.ResultFile:
     """A result file, together with any trials that an unfinished run has added to it."""
-    try:
+    with suppress(FileNotFoundError):  # a live run joined or published its parts while they were being read
         return _joined(path)
-    except FileNotFoundError:  # a live run joined or published its parts while they were being read
-        return _joined(path)
+    return _joined(path)
 
 
 def _joined(path: Path) -> hdf5.ResultFile:

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,7 @@ from fddsim.settings.base import flattened
 from fddsim.stages.kind import ROLES
 
 Files = dict[tuple[str, str], str]  # hashes, by part and place
+_UNKNOWN = "that of a missing file"
 
 
 class Definition:
@@ -68,12 +70,13 @@ class Definition:
             for name, value in self._written(point, part).items()
             if key in (name, f"schemes.{part}.{name}")
         ]
-        return values[0] if values and values.count(values[0]) == len(values) else None
+        return values[0] if values and values.count(values[0]) == len(values) and _UNKNOWN not in values else None
 
     def _written(self, point: int, part: str) -> dict[str, Any]:
         scenario = self.scenario.points[point]
         if part == SHARED:
-            return dict(flattened(scenario.model_dump(exclude={"trials", "sweep", "schemes"})))
+            values = scenario.model_dump(exclude={"trials", "sweep", "schemes"})
+            return dict(flattened(values)) | dict.fromkeys(scenario._unknown, _UNKNOWN)
         return dict(flattened(scenario.schemes[self.header.schemes.index(part)].model_dump(include=set(ROLES))))
 
     def sealed(self, code: Any, revision: int = 0) -> "Definition":
@@ -117,14 +120,25 @@ def differences(old: Definition, new: Definition) -> dict[str, list[str]]:
     """For each part that differs at a point which both have, its changes as "key: old → new"."""
     places, found = point_map(old, new), {}
     for part in (part for part in new.header.parts if part in old.header.parts):
-        changes = []
+        changes: list[str] = []
         for point in np.flatnonzero((places >= 0) & (old.digests[part][places] != new.digests[part])).tolist():
-            before, after = old.settings(places[point], part), new.settings(point, part)
-            pairs = {key: (before.get(key, "unset"), after.get(key, "unset")) for key in before | after}
-            changes += [f"{key}: {one} → {other}" for key, (one, other) in pairs.items() if one != other]
+            changes += _changes(
+                old.settings(places[point], part), new.settings(point, part), new.header.contents.get(part, {})
+            )
         if changes:
             found[part] = list(dict.fromkeys(changes))
     return found
+
+
+def _changes(before: dict[str, Any], after: dict[str, Any], contents: dict[str, str]) -> Iterator[str]:
+    pairs = {key: (before.get(key, "unset"), after.get(key, "unset")) for key in before | after}
+    pairs = {key: pair for key, pair in pairs.items() if pair[0] != pair[1] and _UNKNOWN not in pair}
+    switched = {key.partition(".")[0]: key for key in pairs if key.partition(".")[2] in ("kind", "model")}
+    for key, (one, other) in pairs.items():
+        if names := [name for name, content in contents.items() if content == other]:
+            yield f"{names[0]} file content"
+        elif switched.get(key.partition(".")[0], key) == key:  # another kind has other settings, which is no news
+            yield f"{key}: {one} → {other}"
 
 
 def _digest(values: dict[str, Any]) -> str:

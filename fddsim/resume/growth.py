@@ -8,12 +8,13 @@ import numpy as np
 from fddsim.config.load import load_scenario
 from fddsim.errors import InputError
 from fddsim.plan.plan import Plan
+from fddsim.plan.provenance import is_edited
 from fddsim.results.claim import ELSEWHERE
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials, unfinished_headers
 from fddsim.results.layout import PLAIN_STEP, Header
 from fddsim.resume.definition import Definition, differences, point_map, stored_definition
-from fddsim.resume.replay import Perform, differing, named, plan_for, runnable
+from fddsim.resume.replay import Perform, differing, named, plan_for
 from fddsim.resume.stored_cells import Holdings, Store
 from fddsim.resume.union import Conflict, union
 
@@ -24,7 +25,7 @@ class Growth:
     """The `target` is the union of what is asked for and the file. Unfinished runs only lend it their numbers."""
 
     def __init__(self, output: Path, asked: Plan, file: ResultFile | None, overwrite: bool) -> None:
-        self._output, self._overwrite, self._obstacle = output, overwrite, "a result file never runs the code it names"
+        self._output, self._overwrite, self._obstacle = output, overwrite, ""
         self._take(asked)
         self.file = self._store(file.header, file) if file else None
         unfinished = [
@@ -78,11 +79,12 @@ class Growth:
         self.target = self._union(stored, self.planned)
         if (self.header.schemes, self.header.points) == (asked.schemes, asked.points):
             return
+        if unnamed := sorted(self.target.functions - permitted):
+            self._obstacle = f"a result file never runs the code that it names ({', '.join(unnamed)})"
         try:
             self._take(plan_for(self.target, permitted))
         except InputError as error:
-            if runnable(self.target, permitted) == self.header.schemes:
-                self._obstacle = str(error)
+            self._obstacle = self._obstacle or str(error)
         else:  # with the files as they are now
             self.target = self._union(self.target, self.planned)
 
@@ -111,7 +113,7 @@ class Growth:
         return [
             name
             for name, functions in self.plan.inputs.code.items()
-            if any(self.header.contributors[name].get(each, [now]) != [now] for each, now in functions.items())
+            if any(is_edited([now, *self.header.contributors[name].get(each, [])]) for each, now in functions.items())
         ]
 
     def finished(self, count: int) -> Header:

@@ -11,12 +11,12 @@ import numpy as np
 from fddsim.config.grid import point_values
 from fddsim.errors import InputError
 from fddsim.plan.datasets import datasets
-from fddsim.plan.provenance import LIBRARIES
+from fddsim.plan.provenance import LIBRARIES, is_edited
 from fddsim.results.cells import agree, as_records, blank_cells
 from fddsim.results.claim import ELSEWHERE, claimed
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import parts_folder
-from fddsim.results.layout import PLAIN_STEP, SHARED, Header
+from fddsim.results.layout import PLAIN_STEP, SHARED, Header, all_versions
 from fddsim.resume.definition import Definition, differences, stored_definition
 from fddsim.resume.replay import OTHER_CODE, differing, named, plan_for, runnable
 from fddsim.resume.stored_cells import Holdings, Store
@@ -72,14 +72,12 @@ def _require_all_shards(files: list[ResultFile]) -> None:
     shards = [file for file in files if file.header.shard[1] > 1]
     for file in shards:
         if file.header.shard[1] != (N := shards[0].header.shard[1]):
-            raise InputError(
-                f"{file.path} does not match {shards[0].path} (number of shards: {N} → {file.header.shard[1]})"
-            )
+            change = f"number of shards: {N} → {file.header.shard[1]}"
+            raise InputError(f"{file.path} does not match {shards[0].path} ({change})")
     counts = Counter((file.header.shard, file.header.config) for file in shards)
     if repeated := [file for file in shards if counts[file.header.shard, file.header.config] > 1]:
-        raise InputError(
-            "repeated shards: " + ", ".join("{}/{} in {}".format(*f.header.shard, f.path) for f in repeated)
-        )
+        listed = ", ".join("{}/{} in {}".format(*file.header.shard, file.path) for file in repeated)
+        raise InputError(f"repeated shards: {listed}")
     if shards:
         wanted = range(min(N, max(file.header.trials for file in shards)))
         if missing := [f"{index}/{N}" for index in wanted if all(file.header.shard[0] != index for file in shards)]:
@@ -91,13 +89,10 @@ def _require_whole(holdings: Holdings, files: list[ResultFile]) -> None:
     if not missing.any():
         return
     point, part = np.argwhere(missing)[0]
-    if missing[point, part] < header.trials:
-        short = min(files, key=lambda file: file.header.trials)
-        if short.header.trials < header.trials:
-            raise InputError(
-                f"{short.path} is short of the others (trials: {header.trials} → {short.header.trials}); "
-                f"repeat its command with --trials {header.trials}"
-            )
+    short = min(files, key=lambda file: file.header.trials)
+    if max(missing[point, part], short.header.trials) < header.trials:
+        change, cure = f"trials: {header.trials} → {short.header.trials}", f"--trials {header.trials}"
+        raise InputError(f"{short.path} is short of the others ({change}); repeat its command with {cure}")
     values = point_values(header.axes, np.unravel_index(point, header.shape))
     where = "".join(f"{',' if n else ' at'} {key} = {value}" for n, (key, value) in enumerate(values.items()))
     raise InputError(
@@ -111,7 +106,10 @@ def _require_same_behaviour(stores: list[Store], files: list[ResultFile]) -> Non
     ours = ("fddsim", *LIBRARIES)
     for part in dict.fromkeys(part for file in files for part in file.header.schemes):
         versions = [file.header.contributors.get(part, {}) for file in files if part in file.header.schemes]
-        if any(name not in ours for each in versions for name in each) and (name := _without_common_version(versions)):
+        functions = {name: each for name, each in all_versions(versions).items() if name not in ours}
+        edited = next((name for name, each in functions.items() if is_edited(each)), None)
+        libraries = [{name: each[name] for name in ours if name in each} for each in versions]
+        if functions and (name := edited or _without_common_version(libraries)):
             raise InputError(
                 f"scheme {part} comes from different versions of {name}; run each file's command with --update"
             )

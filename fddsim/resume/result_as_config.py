@@ -1,6 +1,7 @@
 """A result file as a config."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,10 @@ def is_result(config: str | Path) -> bool:
 
 def stored_scenario(path: str | Path, overrides: Mapping[str, Any]) -> Scenario:
     """It may name no function that the overrides do not name as well."""
-    from fddsim.results.reader import open_results
+    from fddsim.results.reader import with_journal
 
-    with open_results(path) as results:
-        config = parse_stored(results.config)
+    with closing(with_journal(Path(path))) as file:
+        config = parse_stored(file.header.config)
     names = [value for _, value in flattened(dict(overrides)) if isinstance(value, str) and ":" in value]
     try:
         with only([located(name, Path()) for name in names]):

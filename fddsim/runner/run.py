@@ -87,9 +87,8 @@ def _precise(stored: StoredTrials, precision: float | None, least: int) -> Calla
 
 def _beyond(asked: Header, header: Header) -> str:
     schemes = [scheme for scheme in header.schemes if scheme not in asked.schemes]
-    extra = [named(schemes)] if schemes else []
-    axes = [axis for axis, values in header.axes.items() if len(values) > len(asked.axes.get(axis, [0]))]
-    return " and ".join(extra + [f"values of {axis}" for axis in axes])
+    extra = [f"values of {axis}" for axis, own in header.axes.items() if len(own) > len(asked.axes.get(axis, [0]))]
+    return " and ".join([named(schemes), *extra] if schemes else extra)
 
 
 def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:

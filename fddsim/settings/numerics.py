@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from fddsim.uplink import angle_delay, spectrum
 else:
     np, streams = _Later("numpy"), _Later("fddsim.streams")
-    for _package in "arrays", "channel_files", "channels", "codebooks", "downlink", "uplink":
+    geometry = _Later("fddsim.arrays.geometry")
+    for _package in "channel_files", "channels", "codebooks", "downlink", "uplink":
         for _file in Path(__file__).parents[1].glob(f"{_package}/[a-z]*.py"):
             globals()[_file.stem] = _Later(f"fddsim.{_package}.{_file.stem}")

@@ -95,8 +95,7 @@ class Source(Section):
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
-        draw = self.draw(cell, streams)
-        return [draw.uplink(np.arange(cell.M))[user].reshape(-1, cell.M), draw.downlink()[:, user]]
+        raise NotImplementedError
 
     def summary(self, cell: Cell) -> list[str]:
         """How any data that it reads was understood, in a line or two."""

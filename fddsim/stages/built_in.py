@@ -23,55 +23,39 @@ class BuiltIn(NamedTuple):
 
 
 _PLAIN = dict(prior="none", probing="none", feedback="ideal", estimator="ls", precoder="zf", power="equal")
-_LMMSE = dict(probing="designed", estimator="lmmse", precoder="robust")
-_EIGENPORTS = dict(probing="eigenports", feedback="coded", estimator="port_means")
 
 # The first six are the paper's comparison. The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash
 # each work in greyscale.
 SCHEMES = {
-    "gaussian": BuiltIn("Gaussian pilots", Look("#0072B2", "o", (5, 1.5)), dict(prior="support", probing="gaussian")),
-    "antenna": BuiltIn(
-        "Antenna pilots", Look("#E69F00", "^", (5, 1.5, 1, 1.5)), dict(prior="support", probing="antenna")
-    ),
-    "hybrid": BuiltIn("Hybrid pilots", Look("#D55E00", "s", ()), dict(prior="support", probing="hybrid")),
-    "jomp": BuiltIn(
-        "J-OMP",
-        Look("#009E73", "v", (2.5, 1.5)),
-        dict(prior="oracle_support", probing="gaussian", estimator="jomp"),
-        without_truth=dict(prior="support"),
-    ),
-    "full_csit": BuiltIn(
-        "Full noisy CSIT", Look("#CC79A7", "D", (5, 1.5, 1, 1.5, 1, 1.5)), dict(estimator="full_csit")
-    ),
-    "perfect_csit": BuiltIn("Perfect CSIT", Look("#000000", "*", (1, 1.5)), dict(estimator="perfect_csit")),
-    "lmmse": BuiltIn("LMMSE", Look("#332288", "P", (10, 1.5)), dict(_LMMSE, prior="covariance")),
-    "lmmse_oracle": BuiltIn(
-        "LMMSE, true covariance", Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)), dict(_LMMSE, prior="oracle_covariance")
-    ),
-    "acs": BuiltIn(
-        "ACS",
-        Look("#AA4499", "8", (2, 1, 6, 1)),
-        dict(prior="smoothed", probing="selected", estimator="lmmse", precoder="greedy_zf", power="served"),
-    ),
-    "adaptive": BuiltIn(
-        "Adaptive",
-        Look("#117733", "H", (20, 1)),
-        dict(prior="smoothed", probing="adaptive", estimator="floored", precoder="scheduled", power="served"),
-    ),
-    "type1": BuiltIn(
-        "Type I", Look("#777777", "<", (3.5, 3.5)), dict(probing="orthogonal", feedback="type1", estimator="direction")
-    ),
-    "etype2": BuiltIn(
-        "eType II", Look("#882255", ">", (8, 4)), dict(probing="orthogonal", feedback="etype2", estimator="direction")
-    ),
-    "fetype2": BuiltIn(
-        "FeType II",
-        Look("#999933", "p", (3, 1, 3, 1, 1, 1)),
-        dict(prior="angle_delay", probing="beam_ports", feedback="fetype2", estimator="direction"),
-    ),
-    "eigenports": BuiltIn("Eigenports", Look("#663300", "d", (14, 1)), dict(_EIGENPORTS, prior="angle_delay")),
-    "eigenports_oracle": BuiltIn(
-        "Eigenports, true covariance", Look("#44AA99", "h", (1, 1, 1, 4)), dict(_EIGENPORTS, prior="oracle_angle_delay")
-    ),
-}
+    "gaussian": BuiltIn("Gaussian pilots", Look("#0072B2", "o", (5, 1.5)), dict(
+        prior="support", probing="gaussian")),
+    "antenna": BuiltIn("Antenna pilots", Look("#E69F00", "^", (5, 1.5, 1, 1.5)), dict(
+        prior="support", probing="antenna")),
+    "hybrid": BuiltIn("Hybrid pilots", Look("#D55E00", "s", ()), dict(
+        prior="support", probing="hybrid")),
+    "jomp": BuiltIn("J-OMP", Look("#009E73", "v", (2.5, 1.5)), dict(
+        prior="oracle_support", probing="gaussian", estimator="jomp"), without_truth=dict(prior="support")),
+    "full_csit": BuiltIn("Full noisy CSIT", Look("#CC79A7", "D", (5, 1.5, 1, 1.5, 1, 1.5)), dict(
+        estimator="full_csit")),
+    "perfect_csit": BuiltIn("Perfect CSIT", Look("#000000", "*", (1, 1.5)), dict(
+        estimator="perfect_csit")),
+    "lmmse": BuiltIn("LMMSE", Look("#332288", "P", (10, 1.5)), dict(
+        prior="covariance", probing="designed", estimator="lmmse", precoder="robust")),
+    "lmmse_oracle": BuiltIn("LMMSE, true covariance", Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)), dict(
+        prior="oracle_covariance", probing="designed", estimator="lmmse", precoder="robust")),
+    "acs": BuiltIn("ACS", Look("#AA4499", "8", (2, 1, 6, 1)), dict(
+        prior="smoothed", probing="selected", estimator="lmmse", precoder="greedy_zf", power="served")),
+    "adaptive": BuiltIn("Adaptive", Look("#117733", "H", (20, 1)), dict(
+        prior="smoothed", probing="adaptive", estimator="floored", precoder="scheduled", power="served")),
+    "type1": BuiltIn("Type I", Look("#777777", "<", (3.5, 3.5)), dict(
+        probing="orthogonal", feedback="type1", estimator="direction")),
+    "etype2": BuiltIn("eType II", Look("#882255", ">", (8, 4)), dict(
+        probing="orthogonal", feedback="etype2", estimator="direction")),
+    "fetype2": BuiltIn("FeType II", Look("#999933", "p", (3, 1, 3, 1, 1, 1)), dict(
+        prior="angle_delay", probing="beam_ports", feedback="fetype2", estimator="direction")),
+    "eigenports": BuiltIn("Eigenports", Look("#663300", "d", (14, 1)), dict(
+        prior="angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
+    "eigenports_oracle": BuiltIn("Eigenports, true covariance", Look("#44AA99", "h", (1, 1, 1, 4)), dict(
+        prior="oracle_angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
+}  # fmt: skip
 DEFAULT_SCHEMES = list(SCHEMES)[:6]

@@ -32,7 +32,7 @@ class MatrixProbing(ProbingKind):
     """T pilots that all users hear."""
 
     gives = {"pilots"}
-    mixed: ClassVar[bool] = False  # as in pilots.Pilots
+    mixed: ClassVar[bool] = False  # as in Pilots
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         """[T, M], with rows of norm 1."""

@@ -14,8 +14,8 @@ from fddsim import InputError, load_scenario
 from fddsim.config import document
 from fddsim.config.presets import presets
 from fddsim.config.schema import config_schema
-from fddsim.stages.kind import KINDS
 from fddsim.stages.built_in import DEFAULT_SCHEMES, SCHEMES
+from fddsim.stages.kind import KINDS
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 

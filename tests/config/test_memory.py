@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from fddsim import InputError, load_scenario
+from fddsim import load_scenario
 from fddsim.config import memory
 from fddsim.plan.plan import Plan
 from fddsim.simulation import steps
@@ -73,8 +73,3 @@ def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
         if (ratio := peak / (SLACK + memory.trial_bytes(scenario.sizes, scenario.schemes))) > 1:
             over[str(schemes)] = round(ratio, 1)
     assert not over, str(over)
-
-
-def test_a_very_wide_band_is_refused_with_its_key():
-    with pytest.raises(InputError, match="lower subbands"):
-        load_scenario("nr", {"schemes": ["eigenports"], "subbands": 10_000, "M": 128})

@@ -536,3 +536,31 @@ def test_show_matches_points_by_their_values():
     run("b.h5", T=4, sweep={"snr_dl": [0, 30]})
     out = command("show", "a.h5", "b.h5").out
     assert "+0.00 ± 0.00" in out and "30 dB" not in out
+
+
+@pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")
+def test_a_merge_without_the_swept_files_invents_nothing_about_them():
+    write_channels("a.npz", (6, 4, 16), f_ul=2e9, f_dl=2.4e9)
+    write_channels("b.npz", (6, 4, 8), seed=1, f_ul=2e9, f_dl=2.6e9)
+    config = {key: value for key, value in SMALL.items() if key != "M"}
+    config |= {"channel": "file", "sweep": {"channel.path": ["a.npz", "b.npz"]}}
+    for scheme in "hybrid", "lmmse":
+        fddsim.run(config | {"schemes": [scheme]}, scheme, workers=1)
+    for name in "a.npz", "b.npz":
+        Path(name).rename(f"{name}.away")
+    merge([Path("hybrid"), Path("lmmse")], Path("out.h5"))
+    for name in "a.npz", "b.npz":
+        Path(f"{name}.away").rename(name)
+    assert command("run", "out.h5", "--trials", 5, "--debug").code == 0
+    assert_same(
+        fddsim.open_results("out.h5"), fddsim.run(config | {"schemes": ["hybrid", "lmmse"], "trials": 5}, workers=1)
+    )
+
+
+def test_merge_refuses_a_shard_that_has_numbers_from_before_an_edit():
+    run("f", shard=(0, 2), schemes=[NET], debug=True)
+    Path("helper.py").write_text("NOISE = 0  # edited")
+    for name, shard in ("f", 0), ("g", 1):
+        run(name, shard=(shard, 2), schemes=[NET], debug=True, trials=6)
+    with pytest.raises(InputError, match=r"different versions of est\.py:net"):
+        merge([Path("f"), Path("g")], Path("out.h5"))

@@ -99,7 +99,10 @@ def test_a_users_ranking_chooses_the_beams():
 def test_a_support_is_no_covariance_but_still_ranks_a_users_hybrid_pilots():
     built_in = first()
     assert built_in.prior.spectrum is None and built_in.prior.support.all(axis=0).sum() > 2
-    own = first(probing=lambda x: methods.hybrid_pilots(x.T, x.prior.support, x.prior.spectrum, x.rng))
+    with pytest.warns(UserWarning, match="takes x.prior.ranking"):
+        own = first(probing=lambda x: methods.hybrid_pilots(x.T, x.prior.support, x.prior.spectrum, x.rng))
+    unranked = first(probing=lambda x: methods.hybrid_pilots(x.T, x.prior.support, False, x.rng))
+    assert (np.abs(unranked.pilots.beams).argmax(axis=0) == np.flatnonzero(own.prior.support.all(axis=0))[:2]).all()
     np.testing.assert_allclose(own.pilots.matrix, built_in.pilots.matrix)
     with pytest.raises(FddsimError, match="prior: covariance"):
         first(estimator=lambda x: methods.lmmse(x.Phi, x.y, x.noise, x.prior.spectrum)[0])

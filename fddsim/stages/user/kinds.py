@@ -87,12 +87,10 @@ class EstimatorFunction(EstimatorKind, Function):
         return Function.memory(self, s) + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances
 
 
-class PrecoderFunction(PrecoderKind, Function):
-    pass
+class PrecoderFunction(PrecoderKind, Function): ...
 
 
-class PowerFunction(PowerKind, Function):
-    pass
+class PowerFunction(PowerKind, Function): ...
 
 
 FUNCTIONS: dict[str, type[Function]] = {function.role: function for function in Function.__subclasses__()}
