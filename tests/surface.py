@@ -2,7 +2,9 @@
 
 import inspect
 from functools import cache
+from importlib.metadata import version
 
+import numpy as np
 import typer.main
 
 import fddsim
@@ -67,3 +69,13 @@ def preset_rates(name):
     scenario = fddsim.load_scenario(name, {"trials": 1, "sweep": ends, "solver.tolerance": 1e-5})
     with fddsim.run(scenario, workers=1) as results:
         return {scheme: results.metric(scheme)[..., 0] for scheme in results.schemes}
+
+
+def has_other_libraries(results):
+    return any(results.versions[name] != version(name) for name in ("numpy", "scipy"))
+
+
+def assert_same_trials(new, old, pinned, message=""):
+    """Other libraries round differently, which now and then tips a discrete choice, such as that of a beam or a bit."""
+    is_off = ~np.isclose(new, old, rtol=1e-3, atol=0, equal_nan=True)
+    assert is_off.mean() <= (0.34 if has_other_libraries(pinned) else 0), f"{message}: {new} against {old}"

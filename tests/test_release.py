@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from commandline import command
 from places import DATA
-from surface import preset_rates, surface
+from surface import assert_same_trials, preset_rates, surface
 
 import fddsim
 
@@ -72,7 +72,7 @@ def test_the_configs_in_its_results_give_the_same_trials(release, name):
         for scheme in set(old.schemes) - CORRECTED[release]:
             for metric in old.metrics(scheme):
                 again = new.metric(scheme, metric).take(range(old.trials), axis=len(old.axes))
-                np.testing.assert_allclose(again, old.metric(scheme, metric), rtol=1e-3, err_msg=f"{scheme} {metric}")
+                assert_same_trials(again, old.metric(scheme, metric), old, f"{scheme} {metric}")
         for diagnostic in set(old.diagnostics) - {"solver_iterations", "solver_gap"}:
             np.testing.assert_allclose(new.diagnostic(diagnostic)[..., : old.trials], old.diagnostic(diagnostic))
 

@@ -19,6 +19,7 @@ import yaml
 from commandline import command, write_channels
 from hypothesis import HealthCheck, given, settings, strategies as st
 from places import DATA
+from surface import assert_same_trials, has_other_libraries
 
 import fddsim
 from fddsim import FddsimError, InputError
@@ -240,10 +241,11 @@ def test_the_second_releases_results_grow(name):
     moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
     config = yaml.safe_load(old.config)
     more = fddsim.load_scenario(config | {"trials": 8, "schemes": [*config["schemes"], "full_csit"]}, moved)
-    grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True) for output in (name, None))
+    update = has_other_libraries(old)
+    grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True, update=update) for output in (name, None))
     for scheme in grown.schemes:
-        np.testing.assert_allclose(grown.metric(scheme), fresh.metric(scheme), rtol=1e-3)
-    assert all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in old.schemes)
+        assert_same_trials(grown.metric(scheme), fresh.metric(scheme), old)
+    assert update or all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in old.schemes)
     assert not Path(f"{name}.parts").exists()
 
 

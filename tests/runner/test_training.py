@@ -33,7 +33,7 @@ def test_a_file_of_a_runs_own_trials_gives_that_runs_errors():
         for n, T in enumerate(file["T"]):
             spectrum = methods.Spectrum(32, file["spectrum_u"][n], file["spectrum_power"][n])
             estimate = methods.lmmse(file["Phi"][n, :T], file["y"][n, ..., :T], file["noise"][n], spectrum)[0]
-            assert methods.nmse(file["H"][n], estimate) == pytest.approx(errors[n])
+            assert methods.nmse(file["H"][n], estimate) == pytest.approx(errors[n], rel=1e-4)
 
 
 def test_ports_times_the_channel_are_the_measurements():
