@@ -7,6 +7,7 @@ from fddsim.codebooks.etype2 import EType2
 from fddsim.codebooks.fetype2 import FeType2
 from fddsim.codebooks.port_code import PortCode
 from fddsim.codebooks.type1 import Type1
+from fddsim.downlink.combining import combine_antennas
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
 from fddsim.downlink.interpolation import downlink_spectrum, downlink_support
 from fddsim.downlink.lmmse import fitted_floors, lmmse
@@ -21,9 +22,11 @@ from fddsim.downlink.precoding import (
     served_power,
     zero_forcing,
 )
+from fddsim.downlink.prediction import linear_prediction
 from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pilots, hybrid_pilots
 from fddsim.downlink.pursuit import joint_omp
-from fddsim.downlink.rates import nmse, sgcs, sinr, user_rates
+from fddsim.downlink.rates import nmse, receiver_rates, sgcs, sinr, user_rates
+from fddsim.downlink.scheduling import schedule
 from fddsim.downlink.selection import select_beams
 from fddsim.stages.inputs import (
     Estimate,
@@ -32,9 +35,11 @@ from fddsim.stages.inputs import (
     FeedbackInputs,
     PowerInputs,
     PrecoderInputs,
+    PredictorInputs,
     Prior,
     PriorInputs,
     ProbingInputs,
+    SchedulerInputs,
     wideband,
 )
 from fddsim.uplink.angle_delay import estimate_angle_delay
@@ -45,12 +50,62 @@ from fddsim.uplink.support import largest_rows, relative_support
 LinearArray = AntennaArray  # with its defaults, one row and one polarisation
 
 __all__ = [
-    "AngleDelay", "AntennaArray", "EType2", "Estimate", "EstimatorInputs", "FeType2", "Feedback", "FeedbackInputs",
-    "LinearArray", "Pilots", "PortCode", "PowerInputs", "PrecoderInputs", "Prior", "PriorInputs", "ProbingInputs",
-    "Solution", "Spectrum", "Type1", "analog_feedback", "antenna_pilots", "designed_pilots", "downlink_spectrum",
-    "downlink_support", "equal_power", "error_aware", "estimate_angle_delay", "estimate_spectrum", "fitted_floors",
-    "from_beams", "gaussian_pilots", "greedy_zero_forcing", "hybrid_pilots", "joint_omp", "joint_power", "largest_rows",
-    "lmmse", "nmse", "quantized_feedback", "regularized_zero_forcing", "relative_support", "scheduled_beams",
-    "select_beams", "served_power", "sgcs", "sinr", "solve_l21", "steering", "to_beams", "user_rates", "wideband",
+    "AngleDelay",
+    "AntennaArray",
+    "EType2",
+    "Estimate",
+    "EstimatorInputs",
+    "FeType2",
+    "Feedback",
+    "FeedbackInputs",
+    "LinearArray",
+    "Pilots",
+    "PortCode",
+    "PowerInputs",
+    "PrecoderInputs",
+    "PredictorInputs",
+    "Prior",
+    "PriorInputs",
+    "ProbingInputs",
+    "SchedulerInputs",
+    "Solution",
+    "Spectrum",
+    "Type1",
+    "analog_feedback",
+    "antenna_pilots",
+    "combine_antennas",
+    "designed_pilots",
+    "downlink_spectrum",
+    "downlink_support",
+    "equal_power",
+    "error_aware",
+    "estimate_angle_delay",
+    "estimate_spectrum",
+    "fitted_floors",
+    "from_beams",
+    "gaussian_pilots",
+    "greedy_zero_forcing",
+    "hybrid_pilots",
+    "joint_omp",
+    "joint_power",
+    "largest_rows",
+    "linear_prediction",
+    "lmmse",
+    "nmse",
+    "quantized_feedback",
+    "receiver_rates",
+    "regularized_zero_forcing",
+    "relative_support",
+    "schedule",
+    "scheduled_beams",
+    "select_beams",
+    "served_power",
+    "sgcs",
+    "sinr",
+    "solve_l21",
+    "steering",
+    "to_beams",
+    "user_rates",
+    "wideband",
     "zero_forcing",
 ]  # fmt: skip

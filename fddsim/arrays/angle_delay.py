@@ -22,6 +22,9 @@ class AngleDelay:
     lags: np.ndarray  # [K, modes or 1, 2·subbands − 1, 2·columns − 1, 2·rows − 1], from the most negative up
     _found: dict = field(default_factory=dict, repr=False)
 
+    def of_users(self, users: np.ndarray) -> "AngleDelay":
+        return AngleDelay(self.modes[users], self.shares[users], self.lags[users])
+
     def eigenvectors(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` of each user's largest eigenvalues [K, P], and their eigenvectors [K, P, subbands, M]."""
         if count not in self._found:

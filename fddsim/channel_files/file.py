@@ -16,6 +16,7 @@ from fddsim.channel_files.carriers import Scalar
 from fddsim.channel_files.formats import open_variables, reading
 from fddsim.channel_files.links import Contents, FileLink
 from fddsim.channel_files.variables import Variables, not_numeric
+from fddsim.channels.fading import Downlink, Terminals
 from fddsim.disk.atomic import stamp
 from fddsim.errors import InputError
 
@@ -57,8 +58,8 @@ class Recorded:
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         return self.h_ul[..., antennas]
 
-    def downlink(self) -> np.ndarray:
-        return self.h_dl
+    def downlink(self, terminals: Terminals) -> Downlink:
+        return lambda time: self.h_dl[:, :, None]
 
 
 def open_channels(layout: FileLayout) -> "ChannelFile":

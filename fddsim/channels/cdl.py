@@ -1,7 +1,6 @@
 """The clustered delay line profiles CDL-A to CDL-E of 3GPP TR 38.901, section 7.7.1.
 
-`cdl.csv` holds the standard's delays, powers, departure angles, per-cluster spreads and cross-polarisation ratios.
-Arrival angles play no part, since a user has one isotropic antenna and stands still.
+`cdl.csv` holds the standard's delays, powers, angles, per-cluster spreads and cross-polarisation ratios.
 """
 
 from functools import cache
@@ -38,7 +37,14 @@ def cdl_scattering(
     specular = np.broadcast_to((exists & ~diffuse)[exists], u.shape)
     delay = np.broadcast_to((delay_spread * rows["delay_norm"][:, None] * exists)[exists], u.shape)
     strong = np.where(_strongest(power), u, np.nan)
-    return Scattering(u, v, delay, power, specular, Extent(strong, strong, v)).polarized(array, rows["xpr_db"][0])
+
+    draws = rng.spawn(1)[0].random((K, 1 + 2 * len(rows) * len(_OFFSETS)))
+    offsets = diffuse * _OFFSETS[draws[:, 1:].reshape(K, 2, len(rows), -1).argsort(axis=-1)]
+    arrival_azimuth = (rows["aoa_deg"][:, None] + rows["c_asa_deg"][:, None] * offsets[:, 0])[:, exists]
+    arrival_zenith = (rows["zoa_deg"][:, None] + rows["c_zsa_deg"][:, None] * offsets[:, 1])[:, exists]
+    arrival = np.radians([arrival_azimuth + 360 * draws[:, :1], arrival_zenith])
+    rays = Scattering(u, v, delay, power, specular, Extent(strong, strong, v), arrival=arrival)
+    return rays.polarized(array, rows["xpr_db"][0])
 
 
 def _element_gain(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Scattering as weighted rays, and the channels, covariances and supports that follow from it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from fddsim.arrays.angle_delay import AngleDelay
 from fddsim.arrays.covariance import Spectrum
 from fddsim.arrays.geometry import AntennaArray, bins_touched
-from fddsim.streams import Streams, complex_normal
 
 
 class Extent(NamedTuple):
@@ -34,18 +32,28 @@ class Scattering:
     specular: np.ndarray  # true where |g| = 1 instead of g ~ CN(0, 1)
     extent: Extent
     polarity: np.ndarray | float = 1.0  # as in `AntennaArray.response`
+    horizontal: np.ndarray | float = 0.0  # the power at a user's horizontal antenna; `power` is at its vertical one
+    arrival: np.ndarray | None = None  # [2, K, paths]: azimuth and zenith at the user in radians, NaN where unknown
 
-    def polarized(self, array: AntennaArray, xpr_db: float) -> "Scattering":
-        """As the array hears a user's vertical antenna.
+    def polarized(self, array: AntennaArray, xpr_db: np.ndarray | float) -> "Scattering":
+        """With each path's 2×2 matrix of polarisations, as far as the array hears it.
 
-        Slanted antennas also hear each scattered ray's horizontal part, `xpr_db` weaker and with a gain of its own.
+        Between unlike polarisations a scattered path is `xpr_db` weaker, with a gain of its own. Slanted antennas hear
+        both a path's vertical and its horizontal part, which become two rays.
         """
+        crossed = self.power * ~self.specular * 10 ** (-xpr_db / 10)
         if array.polarizations == 1:
-            return self
-        power = np.hstack([self.power, self.power * ~self.specular * 10 ** (-xpr_db / 10)])
+            return replace(self, horizontal=crossed)
+        power, horizontal = np.hstack([self.power, crossed]), np.hstack([crossed, self.power])
         u, v, delay, specular = (np.tile(values, 2) for values in (self.u, self.v, self.delay, self.specular))
-        polarity = np.hstack([np.ones_like(self.u), -np.ones_like(self.u)])
-        return Scattering(u, v, delay, power / power.sum(axis=1, keepdims=True), specular, self.extent, polarity)
+        polarity, total = np.hstack([np.ones_like(self.u), -np.ones_like(self.u)]), power.sum(axis=1, keepdims=True)
+        return Scattering(u, v, delay, power / total, specular, self.extent, polarity, horizontal / total, self.arrival)
+
+    def faded(self, gains: np.ndarray, power: np.ndarray | float) -> np.ndarray:
+        """The rays' amplitudes [K, L, R] at that power, from CN(0, 1) `gains` of the same shape."""
+        if self.specular.any():
+            gains = np.where(self.specular[:, None], gains / np.abs(gains), gains)
+        return gains * np.sqrt(np.broadcast_to(power, self.u.shape))[:, None]
 
     def at_carrier(self, ratio: float) -> "Scattering":
         """The same scatterers, seen at `ratio` times the frequency."""
@@ -54,10 +62,7 @@ class Scattering:
     def channels(
         self, gains: np.ndarray, array: AntennaArray, frequencies: np.ndarray, antennas: np.ndarray | None = None
     ) -> np.ndarray:
-        """Channels [K, L, N, M] from CN(0, 1) `gains` [K, L, R] at N frequencies, or at the given antennas alone."""
-        if self.specular.any():
-            gains = np.where(self.specular[:, None], gains / np.abs(gains), gains)
-        gains = gains * np.sqrt(self.power)[:, None]
+        """Channels [K, L, N, M] from amplitudes [K, L, R] at N frequencies, or at the given antennas alone."""
         K, L, R = gains.shape
         slow, fast = array.factors(self.u, self.v, self.polarity)
         if antennas is not None:
@@ -116,28 +121,3 @@ class Scattering:
             lags.append(weighted @ (across[:, None] * down).reshape(-1, len(polarity)).T)
         modes = np.broadcast_to(np.array([np.ones(pols), signs])[:pols] / np.sqrt(pols), (K, pols, pols))
         return AngleDelay(modes, np.full((K, pols), pols), np.reshape(lags, (K, pols, *map(len, steps))))
-
-
-@dataclass(frozen=True, eq=False)
-class Fading:
-    """One trial's channels on given rays. The gains are independent between the links and the L snapshots."""
-
-    scattering: Scattering
-    array: AntennaArray
-    L: int
-    frequencies: np.ndarray
-    streams: Streams
-
-    @cached_property
-    def gain(self) -> np.ndarray:
-        return np.ones(len(self.scattering.u))
-
-    def uplink(self, antennas: np.ndarray) -> np.ndarray:
-        K, R = self.scattering.u.shape
-        gains = self.streams.per_user("uplink gains", K, self.L, R)
-        return self.scattering.channels(gains, self.array, self.frequencies, antennas)
-
-    def downlink(self) -> np.ndarray:
-        gains = complex_normal(self.streams("downlink gains"), *self.scattering.u.shape)
-        rays = self.scattering.at_carrier(self.array.carrier_ratio)
-        return np.ascontiguousarray(rays.channels(gains[:, None], self.array, self.frequencies)[:, 0].swapaxes(0, 1))

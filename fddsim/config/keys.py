@@ -23,6 +23,8 @@ def same_key(one: str, other: str) -> bool:
 def is_switch(key: str) -> bool:
     """Whether a key chooses a kind or a channel model, and so decides which settings there are."""
     parts = key.strip().lower().split(".")
+    if parts[0] in ROLES:
+        return parts[1:] in ([], ["kind"])
     return parts == ["channel", "model"] or (parts[0] == "schemes" and parts[-1] in ("kind", *ROLES))
 
 
@@ -50,14 +52,15 @@ class Draft:
                 _drop_other_models(parent, value, [parent.get("model") or DEFAULT_MODEL, *self.swept.get(place, [])])
             elif len(place) == 4 and place[0] == "schemes" and place[3] == "kind":
                 if isinstance(value, dict):  # a whole stage
-                    self._node(place[:2])[place[2]] = value
-                    return [place[:3]]
+                    for each in places:
+                        self._node(each[:2])[each[2]] = copy.deepcopy(value)
+                    return [each[:3] for each in places]
                 self._drop_other_kinds(place, value)
             parent[place[-1]] = value
         return places
 
     def places(self, key: str) -> list[Place]:
-        """Where a key points. One that starts with a stage means that setting in every scheme that has it."""
+        """Where a key points. A stage means its kind in every scheme, and its setting that in all that have it."""
         head, _, rest = key.strip().partition(".")
         head = match_name(head, [*Scenario.model_fields, *ROLES], "key")
         if head in ROLES:
@@ -81,10 +84,11 @@ class Draft:
         return self._descend(("schemes", names.index(name), match_name(role, ROLES, "stage")), setting or "kind")
 
     def _in_every_scheme(self, role: str, setting: str) -> list[Place]:
-        having = [n for n in range(len(self._schemes())) if self._has(("schemes", n, role, "kind"), setting)]
+        having, setting = list(range(len(self._schemes()))), setting or "kind"
+        if setting.lower() != "kind":
+            having = [n for n in having if self._has(("schemes", n, role, "kind"), setting)]
         if not having:
-            key = f"{role}.{setting}".rstrip(".")
-            raise Problem(f"no scheme has the setting {key}; for a whole stage write schemes.NAME.{role}")
+            raise Problem(f"no scheme has the setting {role}.{setting}; for a whole stage write schemes.NAME.{role}")
         return [self._descend(("schemes", n, role), setting) for n in having]
 
     def _kinds(self, place: Place) -> list[Any]:
@@ -93,8 +97,6 @@ class Draft:
 
     def _has(self, place: Place, setting: str) -> bool:
         """A user's function has the settings that the config gives it."""
-        if setting.lower() == "kind":
-            return False
         role = str(place[2])
         is_written = setting.lower() in (str(name).lower() for name in self._node(place[:2]).get(role, {}))
         return any(

@@ -8,12 +8,13 @@ from functools import lru_cache
 from fddsim.errors import InputError
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem, parse_number
-from fddsim.stages.kind import Stage
+from fddsim.stages.kind import PER_ROUND, Stage
 from fddsim.stages.schemes import Scheme
 
 _DEFAULT_LIMIT_GB = 16
 _LIBRARIES = 2e8  # bytes
-_USUAL = {"M": 256, "K": 20, "L": 10, "q": 2, "T": 80, "subbands": 13}  # the size furthest above these is blamed
+# The size that is furthest above these is blamed.
+_USUAL = {"M": 256, "K": 20, "L": 10, "q": 2, "T": 80, "subbands": 13, "history": 16}
 
 
 def memory_limit() -> float:
@@ -25,20 +26,27 @@ def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
     fineness = q * math.ceil(cell.array.carrier_ratio / q / 0.7)  # a covariance's grid is refined to 0.7 downlink bins
     directions = cell.M * fineness ** (2 if min(cell.columns, cell.array.rows) > 1 else 1)
     exact = cell.M, cell.m, cell.K, cell.L, q, T or cell.M, cell.subbands, rays * cell.array.polarizations, directions
-    return Sizes(*(float(min(size, 10**12)) for size in exact))
+    of_users = cell.users.antennas, cell.users.layers, min(cell.rounds.history, cell.rounds.count)
+    return Sizes(*(float(min(size, 10**12)) for size in (*exact, *of_users)))
 
 
 def stage_bytes(stage: Stage, prior: Stage, s: Sizes) -> tuple[float, float]:
     """What it keeps, which may be a few copies of the users' channels too, and what it needs only while it runs."""
     if prior.needs_truth:  # its covariances are sums over the true rays
         s = s._replace(directions=s.K * s.rays)
-    return 16 * (stage.memory(s) + 3 * s.subbands * s.K * max(s.M, s.T)), 16 * stage.workspace(s)
+    if stage.role in PER_ROUND:
+        s = s._replace(K=s.K * (s.antennas if stage.role == "predictor" else s.layers))
+    rounds = min(s.history, 3) if stage.role in PER_ROUND else 1  # this one, the last, and the last report
+    if "past" in stage.reads:
+        rounds = 2 * s.history  # with a function's copy
+    return 16 * rounds * (stage.memory(s) + 3 * s.subbands * s.K * max(s.M, s.T)), 16 * stage.workspace(s)
 
 
 def trial_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
     heard = s.L * s.subbands
     solver = 3 * s.K * s.directions * min(heard, s.m) + s.m * s.directions + s.K * heard * (s.M + 3 * s.m)
     channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.rays * (heard + s.subbands * s.M**0.5) + s.K**2 * (4 + s.rays)
+    channels += min(s.history, 3) * s.antennas * s.K * (4 * s.rays + s.subbands * (4 * s.M + 3 * s.K * s.layers**2))
     kept, passing = zip(*(stage_bytes(chain[-1], chain[0], s) for chain in _computed(tuple(schemes))), strict=True)
     return 16 * (solver + channels) + sum(kept) + max(passing)
 
@@ -55,10 +63,11 @@ def check_memory(s: Sizes, schemes: Sequence[Scheme]) -> None:
         if s.T == s.M:  # as for T: auto
             del growth["T"]
         key = max(growth, key=growth.__getitem__)
+        keys = ["rounds", key] if key == "history" else [key]
         raise Problem(
             f"a worker would need about {needed / 1e9:.3g} GB, over the limit of {memory_limit() / 1e9:g} GB; "
-            f"lower {key}, or raise FDDSIM_MAX_MEMORY_GB",
-            key,
+            f"lower {'.'.join(keys)}, or raise FDDSIM_MAX_MEMORY_GB",
+            *keys,
         )
 
 

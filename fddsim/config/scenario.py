@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -35,7 +36,7 @@ from fddsim.settings.base import (
     one_of,
     with_known_keys,
 )
-from fddsim.settings.cell import ArraySettings, Cell, Sizes
+from fddsim.settings.cell import ArraySettings, Cell, RoundSettings, Sizes, UserSettings
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.models import validate_channel
 from fddsim.sources.source import Source
@@ -95,6 +96,8 @@ class Scenario(Section):
     trials: Annotated[Count, Field(le=MAX_TRIALS)] = Field(default=2000, description="Monte Carlo trials.")
     seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Fixes every random draw.")
     array: ArraySettings = Field(default_factory=ArraySettings)
+    users: UserSettings = Field(default_factory=UserSettings)
+    rounds: RoundSettings = Field(default_factory=RoundSettings)
     channel: SerializeAsAny[Source] = Field(default_factory=lambda: validate_channel(None, None))
     support: SupportSettings = Field(default_factory=SupportSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
@@ -119,7 +122,7 @@ class Scenario(Section):
 
     @property
     def cell(self) -> Cell:
-        return Cell(self.M, self.m, self.K, self.L, self.common_mpc, self.array, self.subbands, self.subband_khz)
+        return Cell(**{field.name: getattr(self, field.name) for field in fields(Cell)})
 
     @property
     def sizes(self) -> Sizes:

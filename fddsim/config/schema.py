@@ -13,7 +13,8 @@ from fddsim.stages.kind import KINDS
 def config_schema() -> dict[str, Any]:
     schema = Scenario.model_json_schema()
     definitions = schema["$defs"]
-    del definitions["Stage"]
+    for name in "Stage", "ProbingKind", "PredictorKind", "FeedbackKind":
+        del definitions[name]
 
     def form(model: type[BaseModel], key: str, name: str, optional: bool) -> dict[str, Any]:
         """A kind or a source, which its `key` names."""

@@ -63,7 +63,7 @@ def swept_kinds(draft: Draft, sweep: dict[str, Any]) -> dict[Place, list[Any]]:
         with suppress(Problem):  # reported at the sweep's first point
             if any(map(is_switch, [str(axis), *str(axis).split(",")])):
                 own = columns({str(axis): axis_values(axis, given)})
-                found |= {draft.copy().places(key)[0]: own[key] for key in filter(is_switch, own)}
+                found |= {place: own[key] for key in filter(is_switch, own) for place in draft.copy().places(key)}
     return found
 
 

@@ -32,15 +32,23 @@ def lmmse(
     `pilots` is Φ [T, M], y is [K, T] and `noise` holds the variances [K]. For y [N, K, T] the estimates are [N, K, M].
     With `noise` [N, K] too, the errors are [N, M, M]. With `floors` [K], R_k + floor_k·I stands for R_k.
     """
+    return lmmse_with_powers(pilots, y, noise, spectrum, floors)[:2]
+
+
+def lmmse_with_powers(
+    pilots: np.ndarray, y: np.ndarray, noise: np.ndarray, spectrum: Spectrum, floors: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`lmmse`, and the trace of each user's own error covariance, shaped as `noise`."""
     if noise.ndim > 1:
         if (noise == noise[0]).all():  # one filter serves all subbands
-            estimates, error = lmmse(pilots, y, noise[0], spectrum, floors)
-            return estimates, np.broadcast_to(error, (len(y), *error.shape))
-        each = [lmmse(pilots, *subband, spectrum, floors) for subband in zip(y, noise, strict=True)]
-        return np.stack([found[0] for found in each]), np.stack([found[1] for found in each])
+            estimates, error, missed = lmmse_with_powers(pilots, y, noise[0], spectrum, floors)
+            return estimates, np.broadcast_to(error, (len(y), *error.shape)), np.broadcast_to(missed, noise.shape)
+        each = [lmmse_with_powers(pilots, *subband, spectrum, floors) for subband in zip(y, noise, strict=True)]
+        estimates, error, missed = map(np.stack, zip(*each, strict=True))
+        return estimates, error, missed
     floors = np.zeros(len(noise)) if floors is None else floors
     if not len(pilots):  # as one that measures nothing
-        return lmmse(np.zeros((1, spectrum.M)), np.zeros((*y.shape[:-1], 1)), noise, spectrum, floors)
+        return lmmse_with_powers(np.zeros((1, spectrum.M)), np.zeros((*y.shape[:-1], 1)), noise, spectrum, floors)
     pilots, y, noise, unit = _normalized(pilots, y, noise, spectrum)
     # A bound on the eigenvalues of any ΦRΦᴴ over the noise, with a margin for the cancellation in the error.
     loudest = np.abs(pilots @ pilots.conj().T).sum(axis=1).max()
@@ -49,6 +57,7 @@ def lmmse(
     herk, explained = blas.get_blas_funcs("herk", [atoms]), np.zeros((spectrum.M,) * 2, atoms.dtype, order="F")
     gains, floored = np.zeros((*y.shape[:-1], len(atoms)), atoms.dtype), np.zeros(y.shape, complex)
     y, pilots, shares = y.astype(atoms.dtype), pilots.astype(atoms.dtype), (floors / unit).tolist()
+    missed = spectrum.M * (spectrum.power.sum(axis=1) + floors)
     for k, rays, roots, heard, whitener in _users(pilots, noise, atoms, spectrum.power / unit, shares):
         conjugate = whitener.conj()
         innovations, weights = y[..., k, :] @ whitener.T, conjugate @ (heard * roots).T
@@ -57,10 +66,11 @@ def lmmse(
             floored[..., k, :] = shares[k] * innovations @ conjugate
             spread += shares[k] * conjugate @ pilots.conj()
         explained = herk(1.0, spread.T, 1.0, explained, overwrite_c=True)
+        missed[k] -= unit * float(np.vdot(spread, spread).real)
     error = spectrum.total_covariance() - unit * mirrored(explained).astype(complex)
     error[np.diag_indices(spectrum.M)] += floors.sum()
     estimates = _times(gains, atoms).astype(complex) + (_times(floored, pilots.conj()) if floors.any() else 0)
-    return math.sqrt(unit) * estimates, error
+    return math.sqrt(unit) * estimates, error, np.maximum(missed, 0)
 
 
 def _normalized(

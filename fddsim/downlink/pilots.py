@@ -20,7 +20,19 @@ class Probe(Protocol):
         """The symbols that it takes in each subband."""
 
     def sound(self, H: np.ndarray) -> np.ndarray:
-        """What channels [subbands, K, M] make of it at unit power, [subbands or 1, K, measurements]."""
+        """What channels [subbands, rows, M] make of it at unit power, [subbands or 1, rows, T]. Rows go by user."""
+
+    def hear(self, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
+        """What is heard of it at power P in each subband, before any sum, given CN(0, 1) noise [subbands, rows, T]."""
+
+    def for_layers(self, layers: int) -> "Probe":
+        """For so many rows of each user."""
+
+    def coordinates(self, y: np.ndarray, P: float) -> tuple[np.ndarray, float]:
+        """Measurements in units of the channel, as the user judges them, and the variance of the noise that is left."""
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        """The channels [subbands, rows, M] with those coordinates, if it is orthonormal."""
 
     def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
         """An estimate and its error covariance, within the directions that it lets the base station serve on."""
@@ -53,6 +65,18 @@ class Pilots:
 
     def sound(self, H: np.ndarray) -> np.ndarray:
         return H @ self.matrix.T
+
+    def hear(self, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
+        return np.sqrt(P) * self.sound(H) + noise
+
+    def for_layers(self, layers: int) -> "Pilots":
+        return self
+
+    def coordinates(self, y: np.ndarray, P: float) -> tuple[np.ndarray, float]:
+        return y / np.sqrt(P), 1 / P
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        return weights @ self.matrix.conj()
 
     def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
         """Pilots that select beams also serve on those alone, whatever the estimator."""

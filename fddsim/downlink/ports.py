@@ -12,11 +12,12 @@ class Ports:
     variances: np.ndarray  # [K, P] expected of the channel's coefficient on each port; 0 where it is not sent
     vectors: np.ndarray  # [K, P, subbands, M]
     sent: np.ndarray  # [K, P]
+    layers: int = 1  # so many rows in turn are one user's, and have the same ports
     mixed = False
 
     @property
     def count(self) -> int:
-        return int(self.sent.sum())
+        return int(self.sent.sum()) // self.layers
 
     @property
     def amplitude(self) -> float:
@@ -24,10 +25,28 @@ class Ports:
         return np.sqrt(self.vectors.shape[3] / self.count)
 
     def sound(self, H: np.ndarray) -> np.ndarray:
-        """Each port's sum over the band, [1, K, P], scaled so that the noise on it has variance 1."""
+        """Each port's sum over the band, scaled so that the noise on it has variance 1."""
         K, P = self.sent.shape
-        coefficients = np.vecdot(self.vectors.reshape(K, P, -1), H.swapaxes(0, 1).reshape(K, 1, -1))
-        return (self.amplitude * self.sent * coefficients)[None]
+        rows = H.swapaxes(0, 1).reshape(K, -1, self.vectors[0, 0].size)
+        coefficients = (rows.conj() @ self.vectors.reshape(K, P, -1).swapaxes(1, 2)).conj()
+        return (self.amplitude * self.sent[:, None] * coefficients).reshape(1, -1, P)
+
+    def hear(self, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
+        K, ports, subbands, M = self.vectors.shape
+        parts = H.reshape(subbands, K, -1, M) @ self.vectors.transpose(2, 0, 3, 1).conj()
+        heard = np.sqrt(P) * self.amplitude * parts + noise.reshape(parts.shape) / np.sqrt(subbands)
+        return (self.sent[:, None] * heard).reshape(subbands, -1, ports)
+
+    def for_layers(self, layers: int) -> "Ports":
+        if layers == 1:
+            return self
+        variances, vectors, sent = (
+            values.repeat(layers, axis=0) for values in (self.variances, self.vectors, self.sent)
+        )
+        return Ports(variances, vectors, sent, layers)
+
+    def coordinates(self, y: np.ndarray, P: float) -> tuple[np.ndarray, float]:
+        return self.wiener_gains(P) * y, 0.0
 
     def confined(self, H: np.ndarray, error: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
         return H, error

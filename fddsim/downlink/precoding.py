@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from fddsim.downlink.scheduling import greedy_order
 from fddsim.kernels.hermitian import cholesky_if_safe, upper_gram
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
-_INDEPENDENT = 1e-8  # of a user's squared norm must lie outside the others' span, for it to be served with them
 
 
 def zero_forcing(H: np.ndarray) -> np.ndarray:
@@ -114,31 +114,12 @@ def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:
     """Zero forcing for users chosen one by one, each raising the sum-rate on Ĥ most, with P split among the chosen."""
     if H.ndim > 2:
         return np.stack([greedy_zero_forcing(each, P) for each in H])
-    norms = np.linalg.norm(H, axis=1, keepdims=True)
-    unit = H / np.where(norms > 0, norms, 1)
-    gram, strengths = unit @ unit.conj().T, P * norms[:, 0] ** 2
-    served: list[int] = []
-    best = 0.0
-    while len(served) < len(H):
-        # Adding user c grows the inverse Gram matrix by a row and a column, and its diagonal by |weights|²/left.
-        inverse = np.linalg.inv(gram[np.ix_(served, served)])
-        weights = inverse @ gram[served]
-        left = (gram.diagonal() - np.sum(gram[served].conj() * weights, axis=0)).real
-        is_open = left > _INDEPENDENT
-        is_open[served] = False
-        left = np.where(is_open, left, 1)
-        kept = np.vstack(
-            [
-                strengths[served, None] / (inverse.diagonal().real[:, None] + np.abs(weights) ** 2 / left),
-                strengths * left,
-            ]
-        )
-        rates = is_open * np.log1p(kept / len(kept)).sum(axis=0)
-        if rates.max() <= best:
+    served, best = np.zeros(len(H), bool), 0.0
+    for row, rate in greedy_order(H[None], P):
+        if rate <= best:
             break
-        best = rates.max()
-        served.append(int(rates.argmax()))
-    return zero_forcing(H * np.isin(np.arange(len(H)), served)[:, None])
+        served[row], best = True, rate
+    return zero_forcing(H * served[:, None])
 
 
 def served_power(beams: np.ndarray, P: float) -> np.ndarray:

@@ -16,6 +16,21 @@ def user_rates(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
     return np.log1p(sinr(H, beams)) / np.log(2)
 
 
+def receiver_rates(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """Each user's rate [..., K] with linear MMSE receivers, summed over its streams.
+
+    Channels are [..., K, antennas, M] and beams [..., streams, M]. `owner` [streams] has the user of each.
+    """
+    *band, K, antennas, M = H.shape
+    streams = np.arange(len(owner))
+    heard = (H.reshape(*band, K * antennas, M).conj() @ beams.swapaxes(-1, -2)).reshape(*band, K, antennas, -1)
+    own = np.einsum("...sas->...sa", others := heard[..., owner, :, :]).copy()
+    others[..., streams, :, streams] = 0  # to subtract a stream's own part afterwards would cancel at a high SNR
+    disturbance = np.eye(antennas) + others @ others.conj().swapaxes(-1, -2)
+    sinrs = np.vecdot(own, np.linalg.solve(disturbance, own[..., None])[..., 0]).real
+    return np.log1p(sinrs) / np.log(2) @ (np.asarray(owner)[:, None] == np.arange(K))
+
+
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:
     """‖Ĥ − H‖²_F / ‖H‖²_F, over all users and subbands."""
     error = estimate - H

@@ -28,7 +28,9 @@ def datasets(scenario: Scenario) -> Iterator[str]:
 
 def size_text(scenario: Scenario) -> str:
     """As in "11 points × 6 schemes × 2000 trials, about 35 MB"."""
-    repeats = {"user_rate": max(point.K for point in scenario.points), "sum_rate": 3}  # with its CCDF
+    lengths = zip(*((point.K, point.users.layers, point.rounds.count) for point in scenario.points), strict=True)
+    repeats = dict(zip(("user_rate", "layer_sgcs", "round_rate"), map(max, lengths), strict=True))
+    repeats["sum_rate"] = 3  # with its CCDF
     sizes = [int(QUANTITIES[name].dtype[2:]) * repeats.get(name, 1) for name in map(quantity_of, datasets(scenario))]
     megabytes = (sum(sizes) * len(scenario.points) * scenario.trials + 3000 * len(sizes)) / 1e6
     size = f"{megabytes / 1000:.3g} GB" if megabytes >= 1000 else f"{megabytes:.{int(megabytes < 10)}f} MB"

@@ -47,6 +47,8 @@ class Plan:
             schemes=schemes,
             datasets=list(datasets(scenario)),
             users=max(point.K for point in self._points),
+            layers=max(point.users.layers for point in self._points),
+            rounds=max(point.rounds.count for point in self._points),
             trials=scenario.trials,
             shard=shard,
             versions={"fddsim": __version__, "python": platform.python_version(), **libraries},
@@ -95,21 +97,23 @@ class Plan:
                 raise
             cell = blank.copy()
             for path in stored.intersection(values):
-                cell[path] = values[path]
+                if cell[path].ndim > 1:
+                    cell[path][0, : len(values[path])] = values[path]
+                else:
+                    cell[path] = values[path]
             yield cell
 
     def _values(self, point: Scenario, trial: int, wanted: np.ndarray, memory: Memory) -> dict[str, Any]:
         """One trial at one point, by dataset."""
         from fddsim.simulation.link import Link  # only a process that computes needs the kernels
-        from fddsim.simulation.scores import link_scores, scheme_scores
+        from fddsim.simulation.scores import link_scores, trial_scores
 
         link = Link(point, trial, memory)
         values: dict[str, Any] = {}
-        absent_users = np.full(self.header.users - point.K, np.nan)
         schemes = [scheme for scheme, is_wanted in zip(point.schemes, wanted, strict=False) if is_wanted]
-        for scheme in schemes[:: -1 if trial == 1 else 1]:  # so that two new workers compile different kernels at once
-            scores = scheme_scores(link, scheme)
-            scores["user_rate"] = np.append(scores["user_rate"], absent_users)
+        if trial == 1:
+            schemes.reverse()  # so that two new workers compile different kernels at once
+        for scheme, scores in zip(schemes, trial_scores(link, schemes), strict=True):
             values |= {dataset_path(name, scheme.name): value for name, value in scores.items()}
         if wanted[-1]:
             solves = dataset_path("solver_gap") in self.header.parts[SHARED]

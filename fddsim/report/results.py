@@ -29,7 +29,7 @@ class Results(reader.ResultArrays):
         return text.getvalue()
 
     def to_xarray(self) -> Any:
-        """A Dataset over scheme, the swept keys, trial and user. What a scheme does not store is NaN."""
+        """A Dataset over scheme, the swept keys, trial, user, layer and round. What a scheme does not store is NaN."""
         xarray = _optional("xarray")
         dimensions: list[str] = []
         coordinates: dict[str, Any] = {"scheme": self.schemes}
@@ -43,18 +43,20 @@ class Results(reader.ResultArrays):
             if stored := {s: self.metric(s, name) for s in self.schemes if name in self.metrics(s)}:
                 absent = np.full(next(iter(stored.values())).shape, np.nan)
                 stacked = np.stack([stored.get(scheme, absent) for scheme in self.schemes])
-                variables[name] = ["scheme", *dimensions, *["user"] * (name == "user_rate")], stacked
+                own = QUANTITIES[name].axis
+                variables[name] = ["scheme", *dimensions, own] if own else ["scheme", *dimensions], stacked
         described = {
             name: (*variables[name], {"long_name": quantity.label, "units": quantity.units})
             for name, quantity in QUANTITIES.items()
             if name in variables
         }
-        numbers = {"trial": np.array(self.trial_indices), "user": np.arange(self.users)}
+        numbers = {"trial": np.array(self.trial_indices)}
+        numbers |= {axis: np.arange(length) for axis, length in self.header.lengths.items()}
         return xarray.Dataset(described, coordinates | numbers, {"config": self.config})
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each scheme, sweep point and trial, without `user_rate`. `attrs` has the units."""
-        data = self.to_xarray().drop_dims("user")
+        """A DataFrame with a row for each scheme, sweep point and trial, of single numbers. `attrs` has the units."""
+        data = self.to_xarray().drop_dims(list(self.header.lengths))
         frame = data.to_dataframe(data["sum_rate"].dims).reset_index()
         frame.attrs["units"] = {name: each.attrs["units"] for name, each in data.variables.items() if each.attrs}
         return frame

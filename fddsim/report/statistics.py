@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, stdtrit
 
+from fddsim.results.layout import QUANTITIES
+
 
 class Estimate(NamedTuple):
     """A mean and the half-width of its 95% interval, which is NaN where there is no interval."""
@@ -64,13 +66,13 @@ def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Estimate:
 
 
 def per_trial(values: np.ndarray, metric: str) -> np.ndarray:
-    """A stored metric as [axes..., trials]. Users in a trial are dependent, so their rates are averaged."""
-    return np.nanmean(values, axis=-1) if metric == "user_rate" else values
+    """A stored metric as [axes..., trials]. A trial's users, layers or rounds are dependent, so they are averaged."""
+    return np.nanmean(values, axis=-1) if QUANTITIES[metric].axis else values
 
 
 def pooled(values: np.ndarray, metric: str) -> np.ndarray:
     """A stored metric as [axes..., samples]. Every user's rate is a sample, and the padding stays NaN."""
-    return values.reshape(*values.shape[:-2], -1) if metric == "user_rate" else values
+    return values.reshape(*values.shape[:-2], -1) if QUANTITIES[metric].axis else values
 
 
 def fifth_percentile(samples: np.ndarray) -> np.ndarray:

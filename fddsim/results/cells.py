@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fddsim.results.layout import Header, quantity_of
+from fddsim.results.layout import QUANTITIES, Header, quantity_of
 
 _EFFORT = ("solver_iterations", "solver_gap")  # these say how a number was reached, and not what it is
 
@@ -14,7 +14,7 @@ def blank_cells(header: Header, *shape: int) -> np.ndarray:
     """What stands where a quantity does not apply: NaN, or 0 for a count."""
     cells = np.zeros(shape, header.cell)
     for path in header.datasets:
-        if cells[path].dtype.kind == "f":
+        if QUANTITIES[quantity_of(path)].dtype == "<f8":
             cells[path] = np.nan
     return cells
 
@@ -34,12 +34,12 @@ def _reshaped(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def copy_cells(source: np.ndarray, found: Any, target: np.ndarray, place: Any, paths: Iterable[str]) -> None:
-    """target[place] = source[found], for those of the datasets that both have, and the users that both have."""
+    """target[place] = source[found], for those of the datasets that both have, as far as both have them."""
     for path in _in_both(source, target, paths):
         values, column = source[path], target[path]
-        if quantity_of(path) == "user_rate":
-            users = min(values.shape[-1], column.shape[-1])
-            values, column = values[..., :users], column[..., :users]
+        if QUANTITIES[quantity_of(path)].axis:
+            length = min(values.shape[-1], column.shape[-1])
+            values, column = values[..., :length], column[..., :length]
         column[place] = values[found]
 
 

@@ -45,7 +45,8 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
         for axis, values in header.axes.items():
             key, column = next(iter(columns({axis: values}).items()))
             scales[axis] = _scale(file, link_name(key), axis_units(key), axis, _axis_array(column))
-        for name, numbers in ("trial", indices), ("user", range(header.users)), ("rank", range(count)):
+        own_axes = [(name, range(length)) for name, length in header.lengths.items()]
+        for name, numbers in ("trial", indices), *own_axes, ("rank", range(count)):
             scales[name] = _scale(file, name, "index", name, np.array(numbers, dtype="<i8"))
 
         def add(path: str, units: str, axes: list[str], **options: Any) -> h5py.Dataset:
@@ -63,15 +64,15 @@ def write(stream: IO[bytes], header: Header, read: RecordReader, count: int) -> 
 
         datasets = {}
         for path in header.datasets:
-            field = header.record[path]
-            users = field.shape[len(grid) :]
+            field, quantity = header.record[path], QUANTITIES[quantity_of(path)]
+            further = field.shape[len(grid) :]
             datasets[path] = add(
                 path,
-                QUANTITIES[quantity_of(path)].units,
-                axes + ["user"] * len(users),
-                shape=(*grid, count, *users),
+                quantity.units,
+                [*axes, quantity.axis] if quantity.axis else axes,
+                shape=(*grid, count, *further),
                 dtype=field.base,
-                chunks=(*grid, block, *users),
+                chunks=(*grid, block, *further),
                 fletcher32=True,
             )
         for start in range(0, count, block):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fddsim.config.document import dump, parse_stored
 from fddsim.settings.numerics import np
 
-FORMAT_VERSION = 2  # format 1 has the same layout, with fewer quantities
+FORMAT_VERSION = 3  # formats 1 and 2 have the same layout, with fewer quantities
 SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share
 
 PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key
@@ -25,18 +25,25 @@ class Quantity(NamedTuple):
     label: str
     units: str
     dtype: str = "<f8"
+    axis: str | None = (
+        None  # after that of the trials; it is as long as the longest of any sweep point, padded with NaN
+    )
 
 
 METRICS = {
     "sum_rate": Quantity("Sum-rate", "bit/s/Hz"),
     "net_rate": Quantity("Net sum-rate", "bit/s/Hz"),
-    "user_rate": Quantity("User rate", "bit/s/Hz"),
+    "user_rate": Quantity("User rate", "bit/s/Hz", axis="user"),
+    "round_rate": Quantity("Sum-rate", "bit/s/Hz", axis="round"),
     "nmse": Quantity("NMSE", "linear ratio"),
     "sgcs": Quantity("SGCS", "0 to 1"),
+    "layer_sgcs": Quantity("SGCS", "0 to 1", axis="layer"),
+    "served": Quantity("Streams served", "streams"),
     "pilots": Quantity("Downlink pilots", "symbols", "<i4"),
     "feedback": Quantity("Feedback per user", "complex values", "<i4"),
     "feedback_bits": Quantity("Digital feedback per user", "bits", "<i4"),
 }
+_PER_ROUND = ("feedback", "feedback_bits")  # whole numbers, unless they are means over several rounds
 SCHEME_DIAGNOSTICS = {
     "ls_fallbacks": Quantity("Least-squares fits that needed the SVD", "users", "<i4"),
     "zero_estimates": Quantity("Zero channel estimates", "users", "<i4"),
@@ -61,11 +68,20 @@ _KEYS_IN = {
     "antennas": ("M", "m"),
     "users": ("K",),
     "snapshots": ("L",),
-    "bits": ("bits", "feedback_bits", "payload"),
+    "bits": ("bits", "feedback_bits", "payload", "max_bits"),
     "wavelengths": ("spacing", "row_spacing"),
 }
 _AXIS_UNITS = {key: units for units, keys in _KEYS_IN.items() for key in keys}
-_UNIT_ENDINGS = {"_deg": "degrees", "_db": "dB", "_m": "m", "_ns": "ns", "_khz": "kHz"}
+_UNIT_ENDINGS = {
+    "_deg": "degrees",
+    "_db": "dB",
+    "_m": "m",
+    "_ns": "ns",
+    "_khz": "kHz",
+    "_ms": "ms",
+    "_ghz": "GHz",
+    "_kmh": "km/h",
+}
 
 
 def axis_units(key: str) -> str:
@@ -114,6 +130,8 @@ class Header:
     population: int | None = None  # the users that trials are drawn from, where they are few enough to count
     contents: dict[str, dict[str, str]] = field(default_factory=dict)  # by part, a hash of each file that it reads
     contributors: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by part, all versions of its code
+    layers: int = 1  # the most of a user
+    rounds: int = 1  # the most in a trial
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -122,6 +140,11 @@ class Header:
     @property
     def points(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Of the axes that a quantity can have."""
+        return {"user": self.users, "layer": self.layers, "round": self.rounds}
 
     @property
     def indices(self) -> range:
@@ -136,7 +159,7 @@ class Header:
 
     @cached_property
     def record(self) -> np.dtype:
-        """One trial's numbers: a field per dataset, each shaped [axes...] or [axes..., K]."""
+        """One trial's numbers: a field per dataset, each shaped [axes...] and any axis of its own."""
         return self._fields(self.shape)
 
     @cached_property
@@ -145,10 +168,12 @@ class Header:
         return self._fields(())
 
     def _fields(self, shape: tuple[int, ...]) -> np.dtype:
-        names = {path: quantity_of(path) for path in self.datasets}
-        return np.dtype(
-            [(p, QUANTITIES[n].dtype, shape + (self.users,) * (n == "user_rate")) for p, n in names.items()]
-        )
+        found = []
+        for path in self.datasets:
+            quantity = QUANTITIES[quantity_of(path)]
+            dtype = "<f8" if self.rounds > 1 and quantity_of(path) in _PER_ROUND else quantity.dtype
+            found.append((path, dtype, (*shape, self.lengths[quantity.axis]) if quantity.axis else shape))
+        return np.dtype(found)
 
     @cached_property
     def digest(self) -> str:

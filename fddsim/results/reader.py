@@ -48,7 +48,7 @@ class ResultArrays:
         return [name for name in names if dataset_path(name, scheme) in self.header.datasets]
 
     def metric(self, scheme: str, name: str = "sum_rate") -> np.ndarray:
-        """One scheme's values, [axes..., trials]; `user_rate` is [axes..., trials, K]."""
+        """One scheme's values, [axes..., trials]; `user_rate`, `layer_sgcs` and `round_rate` have a further axis."""
         if name not in (names := self.metrics(scheme)):
             raise InputError(f"{self.path} has no metric {name!r} for {scheme}; it has {', '.join(names)}")
         return self._file.dataset(dataset_path(name, scheme))

@@ -69,7 +69,7 @@ def _widened(old: Definition, new: Definition, axes: dict[str, list[Any]], schem
     if "channel.model" in swept:
         config["channel"] = _stated([point.channel for point in points])
     for name, scheme in written.items():
-        for role in (role for role in scheme if f"schemes.{name}.{role}.kind" in swept):
+        for role in (role for role in scheme if {f"{role}.kind", f"schemes.{name}.{role}.kind"} & swept.keys()):
             scheme[role] = _stated([s.stages[role] for point in points for s in point.schemes if s.name == name])
     # What both sides' files imply is stated, so that the union needs neither file.
     implied = {key: new.fixed_value(key) for key in sorted(new.scenario.channel.implies) if key not in swept}
@@ -90,6 +90,8 @@ def _widened(old: Definition, new: Definition, axes: dict[str, list[Any]], schem
         schemes=schemes,
         datasets=list(datasets(scenario)),
         users=max(old.header.users, new.header.users),
+        layers=max(old.header.layers, new.header.layers),
+        rounds=max(old.header.rounds, new.header.rounds),
         warnings=list(dict.fromkeys([*new.header.warnings, *old.header.warnings])),
         population=min(filter(None, (old.header.population, new.header.population)), default=None),
         contents=contents,

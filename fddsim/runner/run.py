@@ -18,6 +18,7 @@ from fddsim.resume.stored_cells import Holdings
 from fddsim.runner.batches import Schedule
 from fddsim.runner.pools import Pool, open_pool
 from fddsim.runner.precision import PrecisionCheck
+from fddsim.stages.kind import KINDS
 
 
 def run_plan(
@@ -34,6 +35,11 @@ def run_plan(
     notify: Callable[[str], None] = lambda message: None,
 ) -> None:
     """The file at `output` stays until the new one is whole. With `overwrite` it is ignored."""
+    if scheduler and scheduler.strip().lower() in KINDS["scheduler"]:
+        raise InputError(
+            f"--scheduler takes the address of a dask cluster; to choose whom to serve, "
+            f"pass --set scheduler={scheduler}, or give a scheme the key scheduler: {scheduler}"
+        )
     _check_options(plan, workers, precision)
     with claimed(output, overwrite) as claim, _full_disk_explained(output), ExitStack() as stack:
         growth = Growth(claim.path, plan, claim.file, overwrite)

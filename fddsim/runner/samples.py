@@ -29,12 +29,26 @@ class SamplePlan(Plan):
 
 def _sample(scenario: Scenario, trial: int) -> Sample:
     from fddsim.simulation.link import Link
-    from fddsim.simulation.trial import observation
+    from fddsim.simulation.rounds import rounds
+    from fddsim.simulation.steps import Steps
 
     link, (scheme,) = Link(scenario, trial), scenario.schemes
-    prior, pilots, report = observation(link, scheme)
-    found: dict[str, Any] = {"trial": trial, "H": link.true_H, "Y": link.Y, "antennas": link.antennas}
-    found |= {"uplink_noise": link.noise, "gain": link.gain, "y": report.y, "noise": report.noise, "P": link.P}
+    step = Steps(scheme, link)
+    prior = step.prior()
+    pilots, sequence = step.probing(prior), []
+    for step.now in rounds(link):
+        heard = step.measure(pilots)
+        layers = step.combine(step.predictor(heard, pilots))
+        report = step.feedback(layers, pilots)
+        each = {"H": step.now.H, "heard": heard, "y": report.y, "noise": report.noise}
+        if scenario.users.antennas > 1:
+            each |= {"layers": layers.y, "H_layers": step.truth(layers)}
+        else:
+            each |= {"H": step.now.H[:, :, 0], "heard": heard[:, :, 0]}
+        sequence.append(each)
+    found: dict[str, Any] = {"trial": trial, "Y": link.Y, "antennas": link.antennas}
+    found |= sequence[0] if len(sequence) == 1 else {name: [each[name] for each in sequence] for name in sequence[0]}
+    found |= {"uplink_noise": link.noise, "gain": link.gain, "P": link.P}
     found |= {"users": link.draw.users} if hasattr(link.draw, "users") else {}
     found |= pilots.as_sent(link.P)
     if prior.support is not None:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fddsim import streams
     from fddsim.arrays import geometry
     from fddsim.channel_files import description, fit
-    from fddsim.channels import cdl, clusters, rays
+    from fddsim.channels import cdl, clusters, fading, rays
     from fddsim.codebooks import etype2, fetype2, port_code, type1
     from fddsim.downlink import (
         adaptive,
@@ -32,8 +32,10 @@ if TYPE_CHECKING:
         pilots,
         ports,
         precoding,
+        prediction,
         probing,
         pursuit,
+        scheduling,
         selection,
     )
     from fddsim.uplink import angle_delay, spectrum

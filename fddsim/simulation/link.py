@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fddsim.arrays.geometry import AntennaArray
+from fddsim.channels.fading import Downlink, Terminals
 from fddsim.channels.rays import Scattering
 from fddsim.config.scenario import Scenario, SolverSettings, SupportSettings
 from fddsim.downlink.interpolation import downlink_support
-from fddsim.downlink.pilots import Probe
+from fddsim.settings.cell import Cell
 from fddsim.simulation.reuse import Memory
-from fddsim.simulation.sharing import frozen
 from fddsim.sources.source import Draw
 from fddsim.streams import Streams
 from fddsim.uplink.sketch import as_columns, condensed
@@ -31,30 +31,36 @@ class Link:
     """One trial at one sweep point. Pass the same `memory` to that trial's next point."""
 
     def __init__(self, scenario: Scenario, trial: int, memory: Memory | None = None) -> None:
-        self._memory = memory or Memory()
-        self._memory.next_point()
+        self.memory = memory or Memory()
+        self.memory.next_point()
         self.scenario = scenario
         self.streams = Streams(scenario.seed, trial)
-        self.array = scenario.channel.array(scenario.cell)
+        self.cell = scenario.cell
+        self.array = scenario.channel.array(self.cell)
         self.M = scenario.M
-        self.frequencies = scenario.cell.frequencies
+        self.frequencies = self.cell.frequencies
         self.P = 10 ** (scenario.snr_dl / 10)
         self.snr_ul = scenario.snr_ul
         self.noise = 10 ** (-scenario.snr_ul / 10)
 
     def kept(self, function: Callable[..., Value], *arguments: Any) -> Value:
         """function(*arguments), computed once for all the schemes and sweep points that ask for it."""
-        return self._memory.recall(_shared, function, *arguments)
+        return self.memory.shared(function, *arguments)
 
     @cached_property
     def draw(self) -> Draw:
         source = self.scenario.channel
-        return self.kept(type(source).draw, source, self.scenario.cell, self.streams)
+        return self.kept(type(source).draw, source, self.cell.before_downlink, self.streams)
+
+    @cached_property
+    def downlink(self) -> Downlink:
+        terminals = Terminals(self.cell.users.antennas, self.cell.doppler_hz, self.cell.times)
+        return self.kept(_impaired, self.kept(type(self.draw).downlink, self.draw, terminals), self.streams, self.cell)
 
     @cached_property
     def true_H(self) -> np.ndarray:
-        """The downlink channels, [subbands, K, M]."""
-        return self.kept(_downlink, self.draw, self.streams, self.scenario.array.calibration_deg)
+        """The downlink channels at the start, to each user's first antenna, [subbands, K, M]."""
+        return self.kept(self.downlink, 0.0)[:, :, 0]
 
     @property
     def gain(self) -> np.ndarray:
@@ -108,21 +114,19 @@ class Link:
             return max(1, int(self.support.sum(axis=1).max()))
         return self.scenario.T
 
-    def measure(self, pilots: Probe) -> np.ndarray:
-        """What the users hear of the pilots, y = Φ·h + CN(0, 1), as [subbands, K, T]; of ports, as [1, K, P]."""
-        sounded = self.kept(type(pilots).sound, pilots, self.true_H)
-        return self.kept(_measure, sounded, self.P, self.kept(_downlink_noise, self.streams, *sounded.shape))
 
-
-def _shared(function: Callable[..., Value], *arguments: Any) -> Value:
-    return frozen(function(*arguments))
-
-
-def _downlink(draw: Draw, streams: Streams, calibration_deg: float) -> np.ndarray:
-    H = draw.downlink()
-    if not calibration_deg:
-        return H
-    return H * np.exp(1j * math.radians(calibration_deg) * streams("calibration").standard_normal(H.shape[2]))
+def _impaired(downlink: Downlink, streams: Streams, cell: Cell) -> Downlink:
+    """With the errors that no prior knows: each antenna's phase, and each user's timing."""
+    phases: Any = None
+    if cell.array.calibration_deg:
+        phases = math.radians(cell.array.calibration_deg) * streams("calibration").standard_normal(cell.M)
+    if cell.array.timing_ns:
+        offsets = 1e-9 * cell.array.timing_ns * streams("timing").uniform(-1, 1, cell.K)
+        phases = (0 if phases is None else phases) - 2 * np.pi * np.outer(cell.frequencies, offsets)[..., None, None]
+    if phases is None:
+        return downlink
+    turns = np.exp(1j * phases)
+    return lambda time: downlink(time) * turns
 
 
 def _positions(streams: Streams, count: int, sampled: int) -> np.ndarray:
@@ -150,11 +154,3 @@ def _active_rows(
         assert truth is not None
         return largest_rows(row_norms, truth.support(array).sum(axis=1) // array.polarizations)
     return relative_support(row_norms, settings.threshold)
-
-
-def _downlink_noise(streams: Streams, subbands: int, K: int, T: int) -> np.ndarray:
-    return np.ascontiguousarray(streams.per_user("downlink noise", K, T, subbands).transpose(2, 0, 1))
-
-
-def _measure(sounded: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
-    return np.sqrt(P) * sounded + noise

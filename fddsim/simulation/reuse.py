@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 from fddsim.config.scenario import Scenario
+from fddsim.simulation.sharing import frozen
+from fddsim.stages.inputs import Past
 
 Value = TypeVar("Value")
 
@@ -18,6 +20,10 @@ class Memory:
     def next_point(self) -> None:
         self._before, self._now = self._now, {}
 
+    def shared(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """`recall`, with the result made read-only."""
+        return self.recall(_frozen_result, function, *arguments)
+
     def recall(self, function: Callable[..., Value], *arguments: Any) -> Value:
         """function(*arguments). Settings count as the same if they are equal, and arrays if they are one object."""
         key = (function, *map(_identity, arguments))
@@ -28,7 +34,13 @@ class Memory:
         return entry[0]
 
 
+def _frozen_result(function: Callable[..., Value], *arguments: Any) -> Value:
+    return frozen(function(*arguments))
+
+
 def _identity(value: Any) -> Hashable:
+    if isinstance(value, tuple) and value and isinstance(value[0], Past):
+        return "object", id(value)
     try:
         hash(value)
     except TypeError:
@@ -40,7 +52,7 @@ def visiting_order(points: Sequence[Scenario]) -> list[int]:
     """The points' positions, such that those which share the early and costly steps of a trial follow one another."""
 
     def steps(s: Scenario) -> tuple[Any, ...]:
-        channels = s.seed, s.channel.key, repr(s.cell)
+        channels = s.seed, s.channel.key, repr(s.cell.before_downlink)
         uplink = s.snr_ul, s.q, s.solver.key, s.support.key
         priors, probings = ([scheme.stages[role].key for scheme in s.schemes] for role in ("prior", "probing"))
         return channels, uplink, priors, str(s.T), probings, s.snr_dl

@@ -1,37 +1,72 @@
 """The numbers that a trial leaves, by the names of the result file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fddsim.downlink.precoding import is_rank_deficient
-from fddsim.downlink.rates import nmse, sgcs, user_rates
+from fddsim.downlink.rates import nmse, sgcs
 from fddsim.errors import FddsimError
 from fddsim.simulation.link import Link
-from fddsim.simulation.trial import outcome
+from fddsim.simulation.trial import Outcome, play
 from fddsim.stages.schemes import Scheme
 
+Scores = dict[str, Any]
 
-def scheme_scores(link: Link, scheme: Scheme) -> dict[str, Any]:
-    """A scheme's metrics and diagnostics."""
-    _, pilots, report, estimate, beams = outcome(link, scheme)
-    rates = link.kept(user_rates, link.true_H, beams).mean(axis=0)
-    if not np.isfinite(rates).all():
-        raise FddsimError(f"scheme {scheme.name} gave a rate that is not finite in trial {link.streams.trial}")
-    spent = pilots.count / (link.scenario.coherence or np.inf)
+
+def trial_scores(link: Link, schemes: Sequence[Scheme]) -> list[Scores]:
+    """For each scheme, its metrics as means over the rounds after the warm-up, and its worst diagnostics in those."""
+    rounds = link.cell.rounds
+    totals: list[Scores] = [{"round_rate": np.zeros(rounds.count)} for _ in schemes]
+    troubles: list[Scores] = [{} for _ in schemes]
+    for number, outcomes in enumerate(play(link, schemes)):
+        for scheme, outcome, total, worst in zip(schemes, outcomes, totals, troubles, strict=True):
+            if not np.isfinite(outcome.rates).all():
+                raise FddsimError(f"scheme {scheme.name} gave a rate that is not finite in trial {link.streams.trial}")
+            total["round_rate"][number] = outcome.rates.sum()
+            if number >= rounds.warmup:
+                total |= {name: total.get(name, 0) + value for name, value in _metrics(link, scheme, outcome).items()}
+                worst |= {name: max(worst.get(name, 0), value) for name, value in _diagnostics(outcome).items()}
+    counted = rounds.count - rounds.warmup
+    return [
+        {name: value if name == "round_rate" else value / counted for name, value in total.items()} | worst
+        for total, worst in zip(totals, troubles, strict=True)
+    ]
+
+
+def scheme_scores(link: Link, scheme: Scheme) -> Scores:
+    return trial_scores(link, [scheme])[0]
+
+
+def _metrics(link: Link, scheme: Scheme, outcome: Outcome) -> Scores:
+    step, report, H, layers = outcome.step, outcome.report, outcome.estimate.H, link.cell.users.layers
+    spent = outcome.pilots.count / (link.scenario.coherence or np.inf)
+    similarities = step.now.kept(_by_layer, step.now.true_layers.y, H, layers)
     return {
-        "sum_rate": rates.sum(),
-        "net_rate": rates.sum() * max(0.0, 1 - spent),
-        "user_rate": rates,
-        "nmse": np.nan if scheme.gives("no magnitude") else link.kept(nmse, link.true_H, estimate.H),
-        "sgcs": link.kept(sgcs, link.true_H, estimate.H),
-        "pilots": pilots.count,
-        "feedback": report.y[:, 0].size if report.values is None else report.values,
-        "feedback_bits": report.bits,
-        "ls_fallbacks": estimate.fallbacks,
-        "zero_estimates": np.sum(~estimate.H.any(axis=2).all(axis=0)),
-        "rank_deficient": link.kept(_ever_rank_deficient, estimate.H),
+        "sum_rate": outcome.rates.sum(),
+        "net_rate": outcome.rates.sum() * max(0.0, 1 - spent),
+        "user_rate": outcome.rates,
+        "nmse": np.nan if scheme.gives("no magnitude") else step.now.kept(nmse, step.truth(outcome.layers), H),
+        "sgcs": similarities[0],
+        "layer_sgcs": similarities,
+        "served": outcome.beams.any(axis=2).sum() / len(H),
+        "pilots": outcome.pilots.count,
+        "feedback": layers * (report.y[:, 0].size if report.values is None else report.values) / step.interval,
+        "feedback_bits": report.bits / step.interval,
     }
+
+
+def _diagnostics(outcome: Outcome) -> Scores:
+    return {
+        "ls_fallbacks": outcome.estimate.fallbacks,
+        "zero_estimates": np.sum(~outcome.estimate.H.any(axis=2).all(axis=0)),
+        "rank_deficient": outcome.served.mask.any() and outcome.step.now.kept(_ever_rank_deficient, outcome.served.H),
+    }
+
+
+def _by_layer(true: np.ndarray, estimate: np.ndarray, layers: int) -> np.ndarray:
+    return np.array([sgcs(true[:, layer::layers], estimate[:, layer::layers]) for layer in range(layers)])
 
 
 def _ever_rank_deficient(H: np.ndarray) -> bool:

@@ -16,12 +16,12 @@ def frozen(value: Value) -> Value:
     parts: list[Any] = []
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
-    elif isinstance(value, dict):
-        parts = list(value.values())
+    elif isinstance(value, dict | tuple):
+        parts = list(value.values() if isinstance(value, dict) else value)
     elif isinstance(value, Pilots):
         parts = [value.matrix, value.chosen]
     elif is_dataclass(value):
-        parts = [getattr(value, field.name) for field in fields(value) if field.repr]
+        parts = [vars(value).get(field.name) for field in fields(value) if field.repr]
     for part in parts:
         frozen(part)
     return value

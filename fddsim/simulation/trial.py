@@ -1,39 +1,58 @@
-"""One trial of one scheme, as the paper has it."""
+"""One trial: the prior and the pilots once, and then the rounds."""
 
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.downlink.combining import Layers
 from fddsim.downlink.pilots import Probe
 from fddsim.simulation.link import Link
-from fddsim.simulation.steps import Steps
+from fddsim.simulation.rounds import rounds
+from fddsim.simulation.steps import Served, Steps
 from fddsim.stages.inputs import Estimate, Feedback, Prior
 from fddsim.stages.schemes import Scheme
 
 
 class Outcome(NamedTuple):
+    """Of one scheme in one round. `scores.py` says what it achieves."""
+
+    step: Steps
     prior: Prior
     pilots: Probe
+    layers: Layers
     report: Feedback
     estimate: Estimate
+    served: Served
     beams: np.ndarray
+    rates: np.ndarray
 
 
-def observation(link: Link, scheme: Scheme) -> tuple[Prior, Probe, Feedback]:
-    """From the uplink pilots to what is fed back.
+def one_round(step: Steps, prior: Prior, pilots: Probe) -> Outcome:
+    """The prior and the pilots serve the whole band. From the measurements on, arrays have an axis of subbands."""
+    y = step.measure(pilots)
+    layers = step.combine(step.predictor(y, pilots))
+    report = step.feedback(layers, pilots)
+    estimate = step.estimator(report, pilots, prior)
+    served = step.scheduler(estimate, step.quality(y, layers, report, pilots), pilots)
+    beams = step.power(served, step.precoder(served))
+    return Outcome(step, prior, pilots, layers, report, estimate, served, beams, step.receive(beams))
 
-    The prior and the pilots serve the whole band. From the measurements on, arrays have a leading axis of subbands.
-    """
-    step = Steps(scheme, link)
-    prior = step.prior()
-    pilots = step.probing(prior)
-    return prior, pilots, step.feedback(link.measure(pilots), pilots)
+
+def play(link: Link, schemes: Sequence[Scheme]) -> Iterator[list[Outcome]]:
+    """Round by round, the outcome of each scheme. They go in step, so that they share each round's channels."""
+    prepared = []
+    for scheme in schemes:
+        step = Steps(scheme, link)
+        prior = step.prior()
+        prepared.append((step, prior, step.probing(prior)))
+    for now in rounds(link):
+        for step, _, _ in prepared:
+            step.now = now
+        yield [one_round(*each) for each in prepared]
 
 
 def outcome(link: Link, scheme: Scheme) -> Outcome:
-    """And on to the downlink beams. `scores.py` says what they achieve."""
-    step = Steps(scheme, link)
-    prior, pilots, report = observation(link, scheme)
-    estimate = step.estimator(report, pilots, prior)
-    beams = step.power(estimate, step.precoder(estimate))
-    return Outcome(prior, pilots, report, estimate, beams)
+    """That of the last round."""
+    return deque(play(link, [scheme]), maxlen=1)[0][0]

@@ -99,8 +99,8 @@ class Clusters(BoxSource, model="clusters"):
     def doubts(self, cell: Cell) -> list[str]:
         delays = {cluster.delay_ns for cluster in itertools.chain(*self._listed())}
         if cell.subbands > 1 and delays == {0}:
-            return ["no listed cluster has a delay_ns, so all subbands have the same channel"]
-        return []
+            return ["no listed cluster has a delay_ns, so all subbands have the same channel", *super().doubts(cell)]
+        return super().doubts(cell)
 
     def rays(self, cell: Cell) -> float:
         return self.rays_over(cell, 2 * cell.array.theta_max * (1 if self.explicit else self.spread))

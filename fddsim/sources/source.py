@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import geometry, np, rays
+from fddsim.settings.numerics import fading, geometry, np, rays
 
 if TYPE_CHECKING:
     from fddsim.streams import Streams
@@ -30,8 +30,8 @@ class Draw(Protocol):
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         """[K, L, subbands, m], at those antennas."""
 
-    def downlink(self) -> np.ndarray:
-        """[subbands, K, M]."""
+    def downlink(self, terminals: fading.Terminals) -> fading.Downlink:
+        """At any of the terminals' times."""
 
 
 class Source(Section):
@@ -53,6 +53,7 @@ class Source(Section):
         require_lower_case(cls)
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
+        """The cell is without the keys that act on the downlink alone."""
         raise NotImplementedError
 
     def array(self, cell: Cell) -> geometry.AntennaArray:
@@ -80,6 +81,14 @@ class Source(Section):
     def doubts(self, cell: Cell) -> list[str]:
         """Warnings about this scenario."""
         return []
+
+    def moves(self, cell: Cell) -> bool:
+        """Whether the downlink changes with time."""
+        return cell.users.speed_kmh > 0
+
+    def has_timing_offset(self, cell: Cell) -> bool:
+        """Whether the links' delays are known to be offset."""
+        return cell.array.timing_ns > 0
 
     def gains_db(self) -> tuple[float, float]:
         """A typical user's mean power per antenna on the uplink and the downlink, which the SNRs must make up for."""
@@ -131,7 +140,19 @@ class RaySource(Source):
     def draw(self, cell: Cell, streams: Streams) -> Draw:
         array = self.array(cell)
         scattering = self.scatter(cell, array, streams("geometry"))
-        return rays.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)
+        return fading.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)
+
+    def doubts(self, cell: Cell) -> list[str]:
+        rounds, speed = cell.rounds, cell.users.speed_kmh
+        if speed and rounds.count == 1 and not rounds.delay_ms:
+            return ["users.speed_kmh has no effect on one round with no delay; set rounds.delay_ms or rounds.count"]
+        if rounds.count > 1 and cell.doppler_hz * rounds.period_ms > 500:
+            return [
+                f"at {speed:g} km/h the Doppler shift reaches {cell.doppler_hz:.0f} Hz, which pilots every "
+                f"{rounds.period_ms:g} ms alias, so that predictors gain little; rounds.period_ms would have to be "
+                f"under {500 / cell.doppler_hz:.3g}"
+            ]
+        return []
 
     def rays_over(self, cell: Cell, radians: float) -> float:
         """How many rays a continuum of that width takes."""

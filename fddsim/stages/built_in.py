@@ -22,7 +22,10 @@ class BuiltIn(NamedTuple):
         return _PLAIN | self.stages | changes
 
 
-_PLAIN = dict(prior="none", probing="none", feedback="ideal", estimator="ls", precoder="zf", power="equal")
+_PLAIN = dict(
+    prior="none", probing="none", predictor="hold", feedback="ideal", estimator="ls", scheduler="all", precoder="zf",
+    power="equal",
+)  # fmt: skip
 
 # The first six are the paper's comparison. The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash
 # each work in greyscale.

@@ -13,9 +13,10 @@ from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.numerics import etype2, fetype2, np, port_code, type1
 from fddsim.settings.scalars import Problem
-from fddsim.stages.feedback import FeedbackKind
+from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs
 
+_LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
 
@@ -105,21 +106,28 @@ class Coded(FeedbackKind, kind="coded"):
     """The ports' conditional means through `PortCode`."""
 
     by_subband = False
-    reads = {"y", "P", "pilots"}
+    reads = {"y", "P", "pilots", "owner"}
     needs = {"ports"}
     gives = {"bits"}
 
-    payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(default=91, description="Bits per user, for the band.")
+    payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(
+        default=91, description="Bits per user, for the band and all layers."
+    )
 
     @property
     def budget(self) -> int:
         return self.payload
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        gains = x.pilots.wiener_gains(x.P)
-        codes = [port_code.PortCode(variances, self.payload) for variances in x.pilots.explained(x.P)]
+        gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
+        codes = [port_code.PortCode(variances, self.payload // layers) for variances in x.pilots.explained(x.P)]
         means = np.array([code.rebuild(code.choose(own)) for code, own in zip(codes, gains * x.y[0], strict=True)])
-        return Feedback((means / np.where(gains > 0, gains, 1))[None], bits=self.payload, values=0)
+        return Feedback((means / np.where(gains > 0, gains, 1))[None], bits=layers * codes[0].payload, values=0)
+
+    def check(self, cell: Cell, T: int | None) -> None:
+        if self.payload < (least := _LEAST_BITS * cell.users.layers):
+            reason = f"{self.payload} bits are too few for {cell.users.layers} layers"
+            raise Problem(f"{reason}; raise feedback.payload to {least}, lower users.layers,")
 
     def workspace(self, s: Sizes) -> float:
         return 4000 * min(s.subbands * s.M, self.payload)  # the roundings of each port in use

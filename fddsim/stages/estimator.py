@@ -43,7 +43,8 @@ class Lmmse(EstimatorKind, kind="lmmse"):
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
         assert x.prior.spectrum is not None
-        return Estimate(*lmmse.lmmse(x.Phi, x.y, x.noise, x.prior.spectrum))
+        H, error, missed = lmmse.lmmse_with_powers(x.Phi, x.y, x.noise, x.prior.spectrum)
+        return Estimate(H, error, missed=missed)
 
     def memory(self, s: Sizes) -> float:
         return s.subbands * s.M**2 + s.directions * s.M
@@ -63,7 +64,8 @@ class Floored(Lmmse, kind="floored"):
     def __call__(self, x: EstimatorInputs) -> Estimate:
         assert x.prior.spectrum is not None
         problem = x.Phi, x.y, x.noise, x.prior.spectrum
-        return Estimate(*lmmse.lmmse(*problem, lmmse.fitted_floors(*problem, self.margin)))
+        H, error, missed = lmmse.lmmse_with_powers(*problem, lmmse.fitted_floors(*problem, self.margin))
+        return Estimate(H, error, missed=missed)
 
 
 class Pursuit(EstimatorKind):
@@ -149,7 +151,7 @@ class FullCsit(EstimatorKind, kind="full_csit"):
 class PerfectCsit(EstimatorKind, kind="perfect_csit"):
     inputs = OracleInputs
     reads = {"true_H"}
-    gives = {"error"}
+    gives = {"error", "truth"}
     by_subband = False
     ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
 

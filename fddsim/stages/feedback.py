@@ -1,13 +1,19 @@
 """How the users' measurements reach the base station."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 from pydantic import Field
 
 from fddsim.settings.base import Count, Decibels
 from fddsim.settings.numerics import feedback, np, streams
-from fddsim.stages.inputs import Feedback, FeedbackInputs
+from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
 from fddsim.stages.kind import Stage
+
+
+def layers_of(x: FeedbackInputs) -> int:
+    return int(np.sum(x.owner == 0))
 
 
 class FeedbackKind(Stage):
@@ -18,6 +24,15 @@ class FeedbackKind(Stage):
     @property
     def subject(self) -> str:
         return f"{self.kind} feedback"
+
+    @property
+    def budget(self) -> int | None:
+        """A user's bits, if it always sends as many, which the pilots may be fitted to."""
+        return None
+
+    def guess(self, past: tuple[Past, ...]) -> np.ndarray | None:
+        """The measurements that both ends expect, if the user is to combine its antennas along those."""
+        return None
 
 
 class Ideal(FeedbackKind, kind="ideal"):
@@ -43,11 +58,12 @@ class Analog(FeedbackKind, kind="analog"):
 
 
 class Quantized(FeedbackKind, kind="quantized"):
-    reads = {"y", "pilots"}
+    reads = {"y", "pilots", "owner"}
     gives = {"bits"}
 
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         mixing = None if x.pilots.mixed else x.rng
-        return Feedback(*feedback.quantized_feedback(x.y, self.bits, mixing), bits=2 * self.bits * x.y.shape[1])
+        bits = 2 * self.bits * x.y.shape[1] * layers_of(x)
+        return Feedback(*feedback.quantized_feedback(x.y, self.bits, mixing), bits=bits)

@@ -1,17 +1,17 @@
 """What each stage is given and what it returns. A stage is `function(inputs, **settings)`.
 
 A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
-The shapes here are for one subband. For a wideband stage, those of BY_SUBBAND, and its result, have a leading axis
-of subbands.
+From the feedback on, each of a user's layers is a row, and K counts those. The shapes here are for one subband. For a
+wideband stage, those of BY_SUBBAND, and its result, have a leading axis of subbands.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from fddsim.settings.numerics import np
 
@@ -42,6 +42,14 @@ class Prior:
     ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
     uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
 
+    def of_users(self, users: np.ndarray) -> Prior:
+        """With a row for each of these users, in which one may be repeated."""
+        spectrum, ranking = (each and replace(each, power=each.power[users]) for each in (self.spectrum, self.ranking))
+        support = None if self.support is None else self.support[users]
+        return Prior(
+            support, spectrum, self.angle_delay and self.angle_delay.of_users(users), ranking, self.uncertainty
+        )
+
 
 @dataclass(frozen=True)
 class Feedback:
@@ -49,8 +57,8 @@ class Feedback:
 
     y: np.ndarray  # [K, T]
     variance: np.ndarray | float = 0.0  # [K] of the error added to each measurement
-    bits: int = 0  # sent per user, where the feedback is digital
-    values: int | None = None  # complex values sent per user, if they are not those of y
+    bits: int = 0  # sent per user, where the feedback is digital; a user's function gives those of each row
+    values: int | None = None  # complex values sent per row, if they are not those of y
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -65,6 +73,14 @@ class Estimate:
     H: np.ndarray  # [K, M]
     error: np.ndarray | None = None  # [M, M] the sum of the users' error covariances
     fallbacks: int = 0  # users whose least-squares fit needed the SVD
+    missed: np.ndarray | None = None  # [K] each row's expected ‖h − ĥ‖²
+
+
+class Past(NamedTuple):
+    """One earlier call of a stage."""
+
+    given: Any  # its inputs, without their own `past`
+    returned: Any
 
 
 @dataclass(frozen=True)
@@ -101,11 +117,25 @@ class ProbingInputs(_DownlinkInputs):
     M: int
     P: float
     prior: Prior
-    payload: int | None = None  # the feedback's bits, where they are fixed
+    payload: int | None = None  # the feedback's bits for one layer, where they are fixed
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RoundInputs(_DownlinkInputs):
+    owner: np.ndarray = None  # type: ignore[assignment]  # [K] the user of each row
+    past: tuple[Past, ...] = ()  # this stage's earlier rounds, the oldest first
 
 
 @dataclass(frozen=True)
-class FeedbackInputs(_DownlinkInputs):
+class PredictorInputs(_RoundInputs):
+    y: np.ndarray  # [users, antennas, T] = Φ·h + CN(0, 1)
+    ahead: float  # periods from this measurement to the time of use
+    P: float
+    pilots: Any  # Pilots, at unit power, or each user's Ports
+
+
+@dataclass(frozen=True)
+class FeedbackInputs(_RoundInputs):
     y: np.ndarray  # [K, T] = Φ·h + CN(0, 1)
     snr_ul: float  # dB
     P: float = 1.0
@@ -113,7 +143,7 @@ class FeedbackInputs(_DownlinkInputs):
 
 
 @dataclass(frozen=True)
-class EstimatorInputs(_DownlinkInputs):
+class EstimatorInputs(_RoundInputs):
     y: np.ndarray  # [K, T] = Φ·h + noise
     noise: np.ndarray  # [K] variance of that noise, feedback error included
     P: float
@@ -127,7 +157,15 @@ class EstimatorInputs(_DownlinkInputs):
 
 
 @dataclass(frozen=True)
-class PrecoderInputs(_DownlinkInputs):
+class SchedulerInputs(_RoundInputs):
+    H: np.ndarray  # [subbands, K, M] estimates, with the gains that the users tell
+    missed: np.ndarray  # [subbands, K] the channel power that each estimate misses
+    P: float
+    mean_rate: np.ndarray  # [K] of each row's user, so far
+
+
+@dataclass(frozen=True)
+class PrecoderInputs(_RoundInputs):
     H: np.ndarray  # [K, M] estimates
     error: np.ndarray | None  # [M, M], where the estimator gives it
     P: float
@@ -143,5 +181,5 @@ class OracleInputs(_Inputs):
     """What no base station knows. Only built-in kinds that say so in their names get it."""
 
     array: AntennaArray
-    true_H: np.ndarray  # [subbands, K, M]
+    true_H: np.ndarray  # [subbands, K, M] the users' strongest layers at the time of use
     true_scattering: Scattering  # at the downlink carrier

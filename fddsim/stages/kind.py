@@ -9,7 +9,8 @@ from pydantic import Field
 from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell, Sizes
 
-ROLES = ("prior", "probing", "feedback", "estimator", "precoder", "power")
+PER_ROUND = ("predictor", "feedback", "estimator", "scheduler", "precoder", "power")
+ROLES = ("prior", "probing", *PER_ROUND)
 KINDS: dict[str, dict[str, type["Stage"]]] = {role: {} for role in ROLES}
 
 
@@ -34,7 +35,7 @@ NEEDS = {
     "direction": Need("estimator", "an estimate from a direction alone"),
 }
 # What a kind may also give. The first two change what the result stores.
-_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares"}
+_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares", "truth"}
 
 
 class Stage(Section):
@@ -97,11 +98,6 @@ class Stage(Section):
     def workspace(self, s: Sizes) -> float:
         """And on those that it needs only while it runs."""
         return 0
-
-    @property
-    def budget(self) -> int | None:
-        """The bits of a feedback that always sends as many, which the pilots may be fitted to."""
-        return None
 
     @property
     def wideband(self) -> bool:

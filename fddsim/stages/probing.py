@@ -10,6 +10,7 @@ from fddsim.settings.base import Count, NonNegative, Whole
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.numerics import adaptive, np, pilots, port_code, ports, probing, selection
 from fddsim.settings.scalars import Problem
+from fddsim.sources.source import Source
 from fddsim.stages.inputs import ProbingInputs
 from fddsim.stages.kind import Stage
 
@@ -26,6 +27,10 @@ class ProbingKind(Stage):
     @property
     def subject(self) -> str:
         return f"{self.kind} probing"
+
+    def searches(self, source: Source, cell: Cell) -> bool:
+        """Whether a user looks for the delay at which to sum what it hears over the band."""
+        return False
 
 
 class MatrixProbing(ProbingKind):
@@ -175,11 +180,23 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
         return pilots.EveryAntenna(x.array)
 
 
-class BeamPorts(ProbingKind, kind="beam_ports"):
+class PortProbing(ProbingKind):
+    """Ports that span the band, so that a user sums each over the subbands."""
+
+    needs = {"angle-delay"}
+
+    search: bool | None = Field(
+        default=None, description="The user searches for its delay; null means wherever the links' timing is offset."
+    )
+
+    def searches(self, source: Source, cell: Cell) -> bool:
+        return source.has_timing_offset(cell) if self.search is None else self.search
+
+
+class BeamPorts(PortProbing, kind="beam_ports"):
     """M ports for each user: its strongest angle-delay beams, the same on each polarisation."""
 
     reads = {"array", "prior"}
-    needs = {"angle-delay"}
     gives = {"basis", "ports", "port pairs"}
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
@@ -191,11 +208,10 @@ class BeamPorts(ProbingKind, kind="beam_ports"):
         return (2 * s.K + 16) * s.subbands * s.M**2
 
 
-class EigenPorts(ProbingKind, kind="eigenports"):
+class EigenPorts(PortProbing, kind="eigenports"):
     """Each user's strongest eigenvectors. One that the feedback would spend no bits on is not sent."""
 
     reads = {"prior", "P", "payload"}
-    needs = {"angle-delay"}
     gives = {"basis", "ports"}
 
     ports: Count = Field(default=32, description="The most ports for one user.")

@@ -20,7 +20,10 @@ from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
 from fddsim.stages import codebooks  # noqa: F401  (it declares kinds, and `user.kinds` imports the others)
 from fddsim.stages.built_in import SCHEMES
+from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
+from fddsim.stages.predictor import PredictorKind
+from fddsim.stages.probing import ProbingKind
 from fddsim.stages.user.files import with_files_found
 from fddsim.stages.user.kinds import FUNCTIONS
 from fddsim.stages.user.loading import check_settings, located, takes_setting
@@ -72,9 +75,11 @@ class Scheme(Section):
     base: str
     label: str | None = None  # in figures and TeX tables, with any mathematics between dollars
     prior: SerializeAsAny[Stage]
-    probing: SerializeAsAny[Stage]
-    feedback: SerializeAsAny[Stage]
+    probing: SerializeAsAny[ProbingKind]
+    predictor: SerializeAsAny[PredictorKind]
+    feedback: SerializeAsAny[FeedbackKind]
     estimator: SerializeAsAny[Stage]
+    scheduler: SerializeAsAny[Stage]
     precoder: SerializeAsAny[Stage]
     power: SerializeAsAny[Stage]
 

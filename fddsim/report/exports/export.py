@@ -45,7 +45,7 @@ def statistics(results: ResultArrays, scheme: str) -> dict[str, np.ndarray]:
     """A scheme's summary, each entry [axes...]: the mean of every metric, its interval and percentiles."""
     found = {}
     for name in results.metrics(scheme):
-        if name in METRICS:
+        if name in METRICS and QUANTITIES[name].axis in (None, "user"):
             values = results.metric(scheme, name)
             found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
             if name.endswith("_rate"):
@@ -91,7 +91,7 @@ def _write_csv(results: ResultArrays, path: Path, summary: bool) -> None:
         write_table(path, header, ([row.get(name, np.nan) for name in header] for row in rows))
     else:
         stored = {name for scheme in results.schemes for name in results.metrics(scheme)}
-        names = [name for name in QUANTITIES if name in stored and name != "user_rate"]
+        names = [name for name in QUANTITIES if name in stored and not QUANTITIES[name].axis]
         header = [*columns(results.axes), "scheme", "trial", *names, *results.diagnostics]
         write_table(path, header, _trial_rows(results, names), bom=bom)
 

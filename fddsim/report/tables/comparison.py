@@ -13,7 +13,7 @@ from fddsim.results.reader import ResultArrays
 from fddsim.resume.definition import differences, point_map, stored_definition
 
 # The keys that leave the channels as they are.
-_AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "coherence", "support", "solver")
+_AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "coherence", "rounds", "support", "solver")
 
 
 def comparison(a: ResultArrays, b: ResultArrays, baseline: str | None = None) -> RenderableType:

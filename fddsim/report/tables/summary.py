@@ -64,6 +64,9 @@ def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Col
     yield column("NMSE", "median, dB", stored("nmse"), _nmse)
     if similarity := stored("sgcs"):
         yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
+    served = stored("served")
+    if any(values.min() < results.users or values.max() > results.users for values in served.values()):
+        yield column("Served", "streams", served, _count)
     yield column("Pilots", "", pilots, _count)
     if differs(feedback := stored("feedback"), pilots):
         yield column("Feedback", "values", feedback, _count_or_dash)
@@ -90,7 +93,8 @@ def _nmse(values: np.ndarray) -> str:
 
 def _count(values: np.ndarray) -> str:
     """A count, or its mean with a decimal where it varies between trials."""
-    return f"{values.mean():.{int(values.min() != values.max())}f}"
+    is_whole = values.min() == values.max() == round(values.max())
+    return f"{values.mean():.{0 if is_whole else 1}f}"
 
 
 def _count_or_dash(values: np.ndarray) -> str:

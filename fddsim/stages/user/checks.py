@@ -67,7 +67,9 @@ def _probing(result: Any, x: Any) -> Pilots:
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
     variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
-    longest = _array(feedback.bits, np.shape(feedback.bits), "the bits", float).max()
+    bits = _array(feedback.bits, np.shape(feedback.bits), "the bits", float)
+    by_row = bits if bits.shape == x.owner.shape else np.full(len(x.owner), bits.max())
+    longest = np.bincount(x.owner, by_row).max().round(9)
     values = None if feedback.values is None else int(feedback.values)
     return Feedback(_array(feedback.y, x.y.shape, "the feedback"), variance, math.ceil(longest), values)
 
@@ -80,7 +82,19 @@ def _estimator(result: Any, x: Any) -> Estimate:
         error = np.broadcast_to(
             _array(error, shape[-2:] if np.ndim(error) == 2 else shape, "the error covariance"), shape
         )
-    return Estimate(_array(estimate.H, (*x.y.shape[:-1], M), "the estimate"), error, int(estimate.fallbacks))
+    rows, missed = x.y.shape[:-1], estimate.missed
+    if missed is not None:
+        missed = np.broadcast_to(_array(missed, rows[-max(1, np.ndim(missed)) :], "the missed power", float), rows)
+    return Estimate(_array(estimate.H, (*rows, M), "the estimate"), error, int(estimate.fallbacks), missed)
+
+
+def _scheduler(result: Any, x: Any) -> np.ndarray:
+    served = np.array(result)
+    if served.dtype != bool or served.shape != x.owner.shape:
+        raise ValueError(
+            f"it must return True or False for each of the {len(x.owner)} rows, not {served.dtype} {served.shape}"
+        )
+    return served
 
 
 def _power(result: Any, x: Any) -> np.ndarray:
@@ -93,8 +107,10 @@ def _power(result: Any, x: Any) -> np.ndarray:
 CHECKS: dict[str, Callable[[Any, Any], Any]] = {
     "prior": _prior,
     "probing": _probing,
+    "predictor": lambda result, x: _array(result, x.y.shape, "the prediction"),
     "feedback": _feedback,
     "estimator": _estimator,
+    "scheduler": _scheduler,
     "precoder": lambda result, x: _array(result, x.H.shape, "the beams"),
     "power": _power,
 }

@@ -15,8 +15,10 @@ from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.kind import Stage
 from fddsim.stages.power import PowerKind
 from fddsim.stages.precoder import PrecoderKind
+from fddsim.stages.predictor import PredictorKind
 from fddsim.stages.prior import PriorKind
 from fddsim.stages.probing import ProbingKind
+from fddsim.stages.scheduler import SchedulerKind
 from fddsim.stages.user.loading import load_function
 
 _WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
@@ -75,6 +77,9 @@ class ProbingFunction(ProbingKind, Function):
     gives = {"pilots"}
 
 
+class PredictorFunction(PredictorKind, Function): ...
+
+
 class FeedbackFunction(FeedbackKind, Function):
     gives = {"bits"}
 
@@ -85,6 +90,9 @@ class EstimatorFunction(EstimatorKind, Function):
 
     def memory(self, s: Sizes) -> float:
         return Function.memory(self, s) + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances
+
+
+class SchedulerFunction(SchedulerKind, Function): ...
 
 
 class PrecoderFunction(PrecoderKind, Function): ...

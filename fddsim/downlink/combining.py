@@ -1,0 +1,53 @@
+"""A user's antennas, combined to layers. Measurements and channels are [subbands, K, antennas, ...]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Layers(NamedTuple):
+    y: np.ndarray  # [subbands, K·layers, T], each user's strongest layer first
+    combiners: np.ndarray  # [subbands, K, layers, antennas]: orthonormal rows, which are conjugated when applied
+    band: np.ndarray  # [K, layers, antennas]: those of the band as a whole
+
+
+def combine_antennas(y: np.ndarray, layers: int = 1, last: np.ndarray | None = None) -> Layers:
+    """With the strongest left singular vectors of each user's y [subbands, K, antennas, T] in each subband.
+
+    A singular vector's phase is arbitrary, and would spoil the band for a compressor. So each is turned toward the
+    band's, and that toward the `last` round's `band`.
+    """
+    N, K, antennas, _ = y.shape
+    if antennas == 1:
+        return Layers(y[:, :, 0], np.ones((N, K, 1, 1)), np.ones((K, 1, 1)))
+    covariances = y @ y.conj().swapaxes(-1, -2)
+    band = _toward(_strongest(covariances.sum(axis=0), layers), np.ones(antennas) if last is None else last)
+    combiners = _toward(_strongest(covariances, layers), band) if N > 1 else band[None]
+    return Layers(combined(y, combiners), combiners, band)
+
+
+def combine_along(y: np.ndarray, guess: np.ndarray) -> Layers:
+    """With one set of combiners for the band: those whose layers come nearest to `guess` [subbands, K·layers, T]."""
+    N, K, antennas, T = y.shape
+    if antennas == 1:
+        return combine_antennas(y)
+    overlaps = np.sum(guess.reshape(N, K, -1, T).conj() @ y.swapaxes(-1, -2), axis=0)
+    left, _, right = np.linalg.svd(overlaps, full_matrices=False)
+    band = left @ right
+    return Layers(combined(y, band[None]), band[None], band)
+
+
+def combined(values: np.ndarray, combiners: np.ndarray) -> np.ndarray:
+    """Channels or measurements [subbands, K, antennas, n] as rows [subbands, K·layers, n]."""
+    N, K, antennas, size = values.shape
+    if antennas == 1:
+        return values[:, :, 0]
+    return (combiners.conj() @ values).reshape(N, K * combiners.shape[2], size)
+
+
+def _strongest(covariances: np.ndarray, count: int) -> np.ndarray:
+    return np.linalg.eigh(covariances)[1].swapaxes(-1, -2)[..., ::-1, :][..., :count, :]
+
+
+def _toward(vectors: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    return vectors * np.exp(-1j * np.angle(np.vecdot(reference, vectors)))[..., None]

@@ -1,0 +1,46 @@
+"""Which rows are served in a round, as a mask. One set serves the band."""
+
+from __future__ import annotations
+
+from fddsim.settings.cell import Cell, Sizes
+from fddsim.settings.numerics import np, scheduling
+from fddsim.stages.inputs import SchedulerInputs
+from fddsim.stages.kind import Stage
+
+
+class SchedulerKind(Stage):
+    role = "scheduler"
+    inputs = SchedulerInputs
+    by_subband = False
+
+
+class Everyone(SchedulerKind, kind="all"):
+    idle = True
+    reads = {"owner"}
+
+    def __call__(self, x: SchedulerInputs) -> np.ndarray:
+        return np.ones(len(x.owner), bool)
+
+
+class MaxRate(SchedulerKind, kind="max_rate"):
+    reads = {"H", "missed", "P"}
+
+    def __call__(self, x: SchedulerInputs) -> np.ndarray:
+        return scheduling.schedule(x.H, x.P, x.missed)
+
+    def workspace(self, s: Sizes) -> float:
+        return 6 * s.subbands * s.K**2
+
+
+class Fair(MaxRate, kind="fair"):
+    """Proportional fairness."""
+
+    reads = {"H", "missed", "P", "mean_rate"}
+
+    def __call__(self, x: SchedulerInputs) -> np.ndarray:
+        return scheduling.schedule(x.H, x.P, x.missed, 1 / x.mean_rate)
+
+    def doubts(self, cell: Cell) -> list[str]:
+        if cell.rounds.count == 1:
+            return ["scheduler: fair shares the rounds among the users, and there is only one; raise rounds.count"]
+        return []
