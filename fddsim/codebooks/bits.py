@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from fddsim.errors import InputError
 
@@ -41,7 +42,8 @@ def subset_index(members: Sequence[int], total: int) -> int:
     return sum(math.comb(total - 1 - member, len(members) - n) for n, member in enumerate(sorted(members)))
 
 
-def subset(index: int, size: int, total: int) -> list[int]:
+@lru_cache(maxsize=4096)
+def subset(index: int, size: int, total: int) -> tuple[int, ...]:
     """The members, ascending, of the subset with that number."""
     if not 0 <= index < math.comb(total, size):
         raise InputError(f"there is no subset number {index} of {size} among {total}")
@@ -51,4 +53,4 @@ def subset(index: int, size: int, total: int) -> list[int]:
             above -= 1
         index -= math.comb(above, left)
         members.append(total - 1 - above)
-    return members
+    return tuple(members)

@@ -1,88 +1,124 @@
 """Further enhanced Type II port selection, of Release 17, with one tap. The base station chooses what a port is."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.codebooks import standard
 from fddsim.codebooks.bits import BitReader, bit_string, lg, subset, subset_index
-from fddsim.codebooks.coefficients import Coefficients, quantize
-from fddsim.codebooks.standard import FETYPE2, check_fetype2
+from fddsim.codebooks.coefficients import Budget, Coefficients, dequantize, quantize
+from fddsim.codebooks.layers import LayeredCodebook, replacements, shared, unit_rows
 from fddsim.errors import InputError
 
 
 class FeType2Report(NamedTuple):
+    """One layer. The layers share i12."""
+
     i12: int  # the ports kept, the same on both polarisations
     i18: int  # the strongest coefficient
     coefficients: Coefficients
 
 
+Report = FeType2Report | tuple[FeType2Report, ...]
+
+
 @dataclass(frozen=True)
-class FeType2:
-    """For P = `ports`, of which the first half is on one polarisation."""
+class FeType2(LayeredCodebook[FeType2Report]):
+    """For P = `ports`, of which the first half is on one polarisation. No report is longer than `max_bits`."""
 
     ports: int
     combination: int = 1
+    layers: int = 1
+    max_bits: int | None = None
 
     def __post_init__(self) -> None:
-        check_fetype2(self.ports, self.combination)
+        standard.check_max_bits(self.max_bits, self._sizes.bits(self.layers))
 
     @property
     def K1(self) -> int:
-        return int(FETYPE2[self.combination][0] * self.ports)
+        return self._sizes.K1
 
     @property
     def K0(self) -> int:
-        return math.ceil(FETYPE2[self.combination][1] * self.K1)
+        return self._sizes.K0
 
-    def choose(self, sums: np.ndarray) -> list[FeType2Report]:
-        """A report for each user, from what it measures of each port, summed over the subbands, [K, ports]."""
+    def choose(self, sums: np.ndarray) -> list[Report]:
+        """A report for each user, from what it measures of each port, summed over the subbands, [K·layers, ports].
+
+        Each layer is scaled to norm 1, so that all count alike. The ports and coefficients kept are the strongest.
+        """
         sums = np.asarray(sums, complex)
         if sums.ndim != 2 or sums.shape[1] != self.ports or not np.isfinite(sums).all():
             raise InputError(f"the ports' sums must be finite and [users, {self.ports} ports]")
-        pairs = sums.reshape(len(sums), 2, -1)
-        kept = np.sort(np.sum(np.abs(pairs) ** 2, axis=1).argsort()[:, -self.K1 // 2 :])
-        exact = np.take_along_axis(pairs, kept[:, None], axis=2)[:, None]
-        # A full report needs no bitmap, so a nearly full one would be longer. Send all, or few enough to be shorter.
-        candidates = [quantize(exact, min(self.K0, self.K1 - self.K1 // 7 - 1))]
-        if self.K0 == self.K1:
-            candidates.append(quantize(exact, self.K1, keep_faint=True))
+        self._check_rows(len(sums))
+        if self.layers > 1:
+            sums = unit_rows(sums)
+        power = np.sum(np.abs(sums.reshape(-1, 2 * self.layers, self.ports // 2)) ** 2, axis=1)
+        kept = np.sort(power.argsort()[:, -self.K1 // 2 :]).repeat(self.layers, axis=0)
+        exact = np.take_along_axis(sums.reshape(len(sums), 2, -1), kept[:, None], axis=2)[:, None]
+        candidates = [quantize(exact, self._budget)]
+        if self._may_send_all:
+            candidates.append(quantize(exact, Budget(self.layers, self.K1, self.layers * self.K1), keep_faint=True))
         flat = exact.reshape(len(sums), -1)
         fits = [np.abs(np.vecdot(each.values, flat)) / np.linalg.norm(each.values, axis=1) for each in candidates]
-        best = [candidates[n] for n in np.argmax(fits, axis=0)]
-        return [
-            FeType2Report(subset_index(kept[k].tolist(), self.ports // 2), int(each.strongest[k]), each.report(k))
-            for k, each in enumerate(best)
+        scores = np.square(fits).reshape(len(fits), -1, self.layers).sum(axis=2)
+        best = [candidates[n] for n in scores.argmax(axis=0).repeat(self.layers)]
+        layers = [
+            FeType2Report(subset_index(kept[n].tolist(), self.ports // 2), int(each.strongest[n]), each.report(n))
+            for n, each in enumerate(best)
         ]
+        if self.layers > 1:
+            rebuilt = np.array([each.values[n] for n, each in enumerate(best)])
+            for n, port in replacements(rebuilt[:, None], flat[:, None], self.layers).items():
+                layers[n] = layers[n]._replace(i18=port, coefficients=Coefficients.alone(port, self.K1))
+        return self._by_user(layers)
 
-    def rebuild(self, report: FeType2Report) -> np.ndarray:
-        """The weight of each port, [ports], of norm 1."""
-        w = np.zeros((2, self.ports // 2), complex)
-        w[:, subset(report.i12, self.K1 // 2, self.ports // 2)] = report.coefficients.values(report.i18, self.K1 // 2)[
-            0
-        ]
-        return w.ravel() / np.linalg.norm(w)
+    def bits(self, report: Report) -> int:
+        return self._sizes.bits(sum(sum(layer.coefficients.i17) for layer in self._split(report)))
 
-    def bits(self, report: FeType2Report) -> int:
-        return self._length(sum(report.coefficients.i17))
+    def pack(self, report: Report) -> str:
+        layers = self._split(report)
+        is_full = all(all(layer.coefficients.i17) for layer in layers)
+        fields = [(shared([layer.i12 for layer in layers]), self._sizes.port_bits)]
+        for layer in layers:
+            bitmap = [] if is_full else [(used, 1) for used in layer.coefficients.i17]
+            fields += [(layer.i18, lg(self.K1)), *bitmap, *layer.coefficients.fields]
+        return bit_string(fields)
 
-    def pack(self, report: FeType2Report) -> str:
-        bitmap = [] if all(report.coefficients.i17) else [(used, 1) for used in report.coefficients.i17]
-        return bit_string([*zip(report[:2], self._choice_bits, strict=True), *bitmap, *report.coefficients.fields])
-
-    def unpack(self, bits: str) -> FeType2Report:
+    def unpack(self, bits: str) -> Report:
         """The length tells a full report, as the count in CSI part 1 would."""
-        reader = BitReader(bits)
-        i12, i18 = map(reader.take, self._choice_bits)
-        bitmap = (1,) * self.K1 if len(bits) == self._length(self.K1) else reader.take_each(self.K1, 1)
-        report = FeType2Report(i12, i18, Coefficients.read(reader, bitmap))
+        reader, is_full = BitReader(bits), len(bits) == self._sizes.bits(self.layers * self.K1)
+        i12, layers = reader.take(self._sizes.port_bits), []
+        for _ in range(self.layers):
+            i18 = reader.take(lg(self.K1))
+            bitmap = (1,) * self.K1 if is_full else reader.take_each(self.K1, 1)
+            layers.append(FeType2Report(i12, i18, Coefficients.read(reader, bitmap)))
         reader.finish()
-        return report
+        return self._join(layers)
+
+    @cached_property
+    def _sizes(self) -> standard.FeType2Sizes:
+        return standard.fetype2_sizes(self.ports, self.combination, self.layers)
+
+    @cached_property
+    def _budget(self) -> Budget:
+        """Of a report with bitmaps. A full one needs none, so a nearly full one would be longer: stay below that."""
+        full = self.layers * self.K1
+        allowed = min(self.layers * self.K0, full - full // standard.COEFFICIENT_BITS - 1)
+        return Budget(self.layers, self.K0, standard.most_coefficients(self._sizes, allowed, self.max_bits))
 
     @property
-    def _choice_bits(self) -> tuple[int, int]:
-        return lg(math.comb(self.ports // 2, self.K1 // 2)), lg(self.K1)
+    def _may_send_all(self) -> bool:
+        fits = self.max_bits is None or self._sizes.bits(self.layers * self.K1) <= self.max_bits
+        return fits and self.K0 == self.K1
 
-    def _length(self, nonzero: int) -> int:
-        return sum(self._choice_bits) + 4 + 7 * (nonzero - 1) + (self.K1 if nonzero < self.K1 else 0)
+    def _rows(self, layers: Sequence[FeType2Report]) -> np.ndarray:
+        values = dequantize([layer.coefficients for layer in layers], [layer.i18 for layer in layers], self.K1 // 2)
+        rows = np.zeros((len(layers), 2, self.ports // 2), complex)
+        for n, layer in enumerate(layers):
+            rows[n][:, subset(layer.i12, self.K1 // 2, self.ports // 2)] = values[n, 0]
+        flat = rows.reshape(len(layers), -1)
+        return flat / np.sqrt(np.vecdot(flat, flat).real)[:, None]
