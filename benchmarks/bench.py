@@ -131,7 +131,7 @@ def memory() -> None:
 
 def stages() -> None:
     names = {
-        ("rays", "downlink"): "downlink channels",
+        ("fading", "at"): "downlink channels",
         ("link", "_sketch"): "uplink sketches",
         ("solver", "solve"): "solver",
         ("probing", "__call__"): "pilots",

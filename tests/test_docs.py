@@ -25,7 +25,7 @@ from fddsim.cli import app
 from fddsim.config import default_values, document, load, memory, scenario
 from fddsim.runner import training
 from fddsim.settings import scalars
-from fddsim.settings.cell import ArraySettings
+from fddsim.settings.cell import ArraySettings, RoundSettings, UserSettings
 from fddsim.sources.clusters import GivenCluster
 from fddsim.sources.models import MODELS
 from fddsim.stages.built_in import SCHEMES
@@ -54,6 +54,7 @@ def load_small(config="fig7", overrides=None):
     full = load_in_full(config, overrides)
     sizes = {"m": 16, "K": 3, "L": 4, "T": 12, "trials": 4} | ({"M": 32} if full.channel.has_truth else {})
     small = {key: min(size, getattr(full, key)) for key, size in sizes.items() if getattr(full, key) != "auto"}
+    small["rounds"] = dict(full.rounds, count=min(full.rounds.count, 3), warmup=min(full.rounds.warmup, 1))
     axes = {}
     for key, values in full.sweep.items():
         ends = values[:: max(1, len(values) - 1)]
@@ -148,6 +149,8 @@ def test_the_config_reference_has_every_key_with_its_default():
         ("", scenario.Scenario),
         ("", GivenCluster),
         ("array.", ArraySettings),
+        ("users.", UserSettings),
+        ("rounds.", RoundSettings),
         ("support.", scenario.SupportSettings),
         ("solver.", scenario.SolverSettings),
         *(("channel.", model) for model in MODELS.values()),
@@ -167,7 +170,8 @@ def test_the_config_reference_has_every_scheme_stage_and_limit():
     page = text("docs/config.md")
     kinds = [(role, kind) for role in KINDS for kind in KINDS[role]]
     assert re.findall(r"(?m)^\| `(\w+): (\w+)` \|", page) == kinds
-    cells = [f"| `{name}` | {' | '.join(scheme.kinds().values())} |" for name, scheme in SCHEMES.items()]
+    roles = [role for role in KINDS if role not in ("predictor", "scheduler")]
+    cells = [f"| `{name}` | {' | '.join(map(scheme.kinds().get, roles))} |" for name, scheme in SCHEMES.items()]
     cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
     cells += [f"| {document.MAX_VALUES:,}", f"| {scalars.MAX_POINTS:,}", f"| {memory.memory_limit() / 1e9:g} GB"]
     assert [cell for cell in cells if cell not in page] == []
@@ -184,7 +188,7 @@ def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
 @pytest.mark.parametrize("role", KINDS)
 def test_the_stage_table_has_every_input(role):
     (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
-    shared = "`frequencies`, `subband`, `gain`"
+    shared = "`frequencies`, `subband`, `gain`, `owner`, `past`"
     fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))
     assert [field.name for field in fields if f"`{field.name}`" not in row and f"`{field.name}`" not in shared] == [
         "stream"

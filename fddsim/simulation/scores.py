@@ -35,10 +35,6 @@ def trial_scores(link: Link, schemes: Sequence[Scheme]) -> list[Scores]:
     ]
 
 
-def scheme_scores(link: Link, scheme: Scheme) -> Scores:
-    return trial_scores(link, [scheme])[0]
-
-
 def _metrics(link: Link, scheme: Scheme, outcome: Outcome) -> Scores:
     step, report, H, layers = outcome.step, outcome.report, outcome.estimate.H, link.cell.users.layers
     spent = outcome.pilots.count / (link.scenario.coherence or np.inf)

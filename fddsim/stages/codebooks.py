@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -20,71 +21,87 @@ _LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
 
+MaxBits = Annotated[Count | None, Field(description="The report keeps as many coefficients as fit in so many bits.")]
+
+
 class Codebook(FeedbackKind):
-    """The base station gets what it rebuilds from the report, which is a direction."""
+    """The base station gets what it rebuilds from the report, which is a direction for each layer."""
 
     by_subband = False
+    reads = {"y", "array", "owner"}
     needs = {"orthogonal", "direction"}
     gives = {"bits"}
 
-    def reported(self, codebook: Any, measured: np.ndarray, subbands: int) -> Feedback:
+    def reported(self, codebook: Any, measured: np.ndarray) -> Feedback:
         reports = codebook.choose(measured)
-        rebuilt = np.stack([codebook.rebuild(report).reshape(subbands, -1) for report in reports], axis=1)
+        rebuilt = codebook.rebuild_all(reports).reshape(-1, *measured.shape[-2:])
         return Feedback(rebuilt, bits=max(map(codebook.bits, reports)), values=0)
 
     def check(self, cell: Cell, T: int | None) -> None:
         if cell.array.polarizations != 2:
             raise Problem(f"{self.kind} needs two polarisations; set array.polarizations: 2", "array", "polarizations")
 
-    def require(self, allowed: Callable[..., None], *configuration: int, cure: str) -> None:
+    def require(self, allowed: Callable[..., Any], *configuration: Any, cure: str) -> Any:
         try:
-            allowed(*configuration)
+            return allowed(*configuration)
         except InputError as error:
             raise Problem(f"for {self.kind}, {error}; change {cure}") from None
 
     def doubts(self, cell: Cell) -> list[str]:
-        return [f"{cell.M} ports {_BEYOND}"] * (standard.PORTS[-1] < cell.M) + self.band_doubts(cell.subbands)
+        found = [f"{cell.M} ports {_BEYOND}"] if standard.PORTS[-1] < cell.M else []
+        return found + self.band_doubts(cell.subbands)
 
     def band_doubts(self, subbands: int) -> list[str]:
-        return [f"for {self.kind}, {subbands} subbands {_BEYOND}"] * (subbands > standard.CQI_SUBBANDS)
+        return [f"for {self.kind}, {subbands} subbands {_BEYOND}"] if subbands > standard.CQI_SUBBANDS else []
+
+
+@lru_cache(maxsize=64)
+def _built(codebook: Any, *configuration: int | None) -> Any:
+    """A codebook keeps its tables."""
+    return codebook(*configuration)
 
 
 class TypeOne(Codebook, kind="type1"):
-    reads = {"y", "array"}
-
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        return self.reported(type1.Type1(x.array.columns, x.array.rows, len(x.y)), x.y, len(x.y))
+        return self.reported(_built(type1.Type1, x.array.columns, x.array.rows, len(x.y), layers_of(x)), x.y)
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
         self.require(standard.check_panel, cell.columns, cell.array.rows, cure="M or array.rows")
+        self.require(standard.check_type1, cell.columns, cell.array.rows, cell.users.layers, cure="users.layers")
 
     def workspace(self, s: Sizes) -> float:
-        return 48 * s.subbands * s.K * s.M  # on 16 times as many beams
+        return 48 * s.layers * s.subbands * s.K * s.M  # on 16 times as many beams
 
 
-class EnhancedTypeTwo(TypeOne, kind="etype2"):
+class EnhancedTypeTwo(Codebook, kind="etype2"):
     combination: Annotated[Count, Field(le=8)] = Field(default=4, description="The standard's paramCombination-r16.")
     pmi_per_cqi: Annotated[Count, Field(le=2)] = Field(
         default=1, description="The standard's R. It needs 2 for 20 to 38 subbands, which halves the taps."
     )
+    max_bits: MaxBits = None
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        codebook = etype2.EType2(x.array.columns, x.array.rows, len(x.y), self.combination, self.pmi_per_cqi)
-        return self.reported(codebook, x.y, len(x.y))
+        shape, settings = (x.array.columns, x.array.rows, len(x.y)), (self.combination, self.pmi_per_cqi)
+        return self.reported(_built(etype2.EType2, *shape, *settings, layers_of(x), self.max_bits), x.y)
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
-        self.require(standard.check_etype2, cell.M, self.combination, self.pmi_per_cqi, cure="feedback.combination")
+        shape, settings = (cell.columns, cell.array.rows, cell.subbands), (self.combination, self.pmi_per_cqi)
+        self.require(standard.check_panel, *shape[:2], cure="M or array.rows")
+        self.require(standard.check_etype2, cell.M, *settings, cure="feedback.combination")
+        either = "users.layers or feedback.combination"
+        self.require(standard.check_etype2, cell.M, *settings, cell.users.layers, cure=either)
+        least = self.require(standard.least_bits_etype2, *shape, *settings, cell.users.layers, cure=either)
+        self.require(standard.check_max_bits, self.max_bits, least, cure="feedback.max_bits")
 
     def workspace(self, s: Sizes) -> float:
-        return super().workspace(s) + 3 * s.K * s.subbands**2  # each window of taps
+        return 48 * s.subbands * s.K * s.M + 3 * s.K * s.subbands**2  # all beams, and each window of taps
 
     def band_doubts(self, subbands: int) -> list[str]:
-        if subbands > 2 * standard.CQI_SUBBANDS:
-            return super().band_doubts(subbands)
-        advice = f"for {subbands} subbands, the standard's etype2 has feedback.pmi_per_cqi: 2, and half the taps"
-        return [advice] * (subbands > self.pmi_per_cqi * standard.CQI_SUBBANDS)
+        if self.pmi_per_cqi * standard.CQI_SUBBANDS < subbands <= 2 * standard.CQI_SUBBANDS:
+            return [f"for {subbands} subbands, the standard's etype2 has feedback.pmi_per_cqi: 2, and half the taps"]
+        return super().band_doubts(subbands) if subbands > 2 * standard.CQI_SUBBANDS else []
 
 
 class PortSelection(Codebook, kind="fetype2"):
@@ -93,13 +110,19 @@ class PortSelection(Codebook, kind="fetype2"):
     combination: Annotated[Count, Field(le=4)] = Field(
         default=1, description="The standard's paramCombination-r17; 1 to 4 have one tap."
     )
+    max_bits: MaxBits = None
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        return self.reported(fetype2.FeType2(x.y.shape[2], self.combination), x.y[0], 1)
+        codebook = _built(fetype2.FeType2, x.y.shape[2], self.combination, layers_of(x), self.max_bits)
+        return self.reported(codebook, x.y[0])
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
         self.require(standard.check_fetype2, cell.M, self.combination, cure="M or feedback.combination")
+        configuration = cell.M, self.combination, cell.users.layers
+        self.require(standard.check_fetype2, *configuration, cure="users.layers")
+        least = self.require(standard.least_bits_fetype2, *configuration, cure="users.layers or feedback.combination")
+        self.require(standard.check_max_bits, self.max_bits, least, cure="feedback.max_bits")
 
 
 class Coded(FeedbackKind, kind="coded"):

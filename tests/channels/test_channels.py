@@ -29,6 +29,7 @@ def test_sample_covariance_matches_the_integral(ratio):
     theta = (ends[:, :1] + np.diff(ends) * (np.arange(5000) + 0.5) / 5000).ravel()
     expected, rays = (covariance(ratio * ARRAY.spacing * np.sin(theta), np.ones(10_000)), rays.at_carrier(ratio))
     gains = plain.normal(rng, 1, 20_000, rays.u.shape[1])
+    gains = rays.faded(gains, rays.power)
     h = rays.channels(gains, ARRAY, np.zeros(1))[0, :, 0]
     assert np.abs(h.T @ h.conj() / len(h) - expected).max() < 0.03
     assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-6

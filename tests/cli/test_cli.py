@@ -186,7 +186,7 @@ def test_list_fits_80_columns():
 
 def test_a_new_label_needs_no_new_numbers(monkeypatch):
     assert command("run", "tiny.yaml", "--debug").code == 0
-    monkeypatch.setattr("fddsim.simulation.scores.scheme_scores", None)
+    monkeypatch.setattr("fddsim.simulation.scores.trial_scores", None)
     assert command("run", "tiny.yaml", "--debug", "--set", "schemes=[{name: hybrid, label: $x$}]").code == 0
     assert fddsim.plot(fddsim.open_results("results/run.h5")).axes[0].lines[0].get_label() == "$x$"
 

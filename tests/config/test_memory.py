@@ -7,7 +7,7 @@ import pytest
 from fddsim import load_scenario
 from fddsim.config import memory
 from fddsim.plan.plan import Plan
-from fddsim.simulation import steps
+from fddsim.simulation import calls
 from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.kind import KINDS
 
@@ -20,11 +20,23 @@ SHAPES = {  # each makes one or two sizes large
     "users": {"K": 24},
     "snapshots": {"L": 400},
     "subbands": {"subbands": 64},
+    "rounds": {
+        "subbands": 8,
+        "users": {"antennas": 4, "layers": 2, "speed_kmh": 3},
+        "rounds": {"count": 6, "history": 3},
+    },
     "band": {"subbands": 400, "M": 16, "m": 2},
 }
 VARIATIONS = [
-    {"name": "a", "feedback": "analog", "estimator": "omp", "precoder": "rzf", "power": "joint"},
-    {"name": "b", "base": "lmmse", "feedback": "quantized", "precoder": "mrt"},
+    {"name": "a", "feedback": "analog", "estimator": "omp", "precoder": "rzf", "power": "joint", "scheduler": "fair"},
+    {
+        "name": "b",
+        "base": "lmmse",
+        "feedback": "quantized",
+        "precoder": "mrt",
+        "predictor": "linear",
+        "scheduler": "max_rate",
+    },
 ]
 SLACK = 2**19  # bytes of small things, which the estimate's constant covers many times over
 
@@ -41,7 +53,7 @@ def stages_of(scenario):
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
-    original, over, peaks = steps._call, {}, []
+    original, over, peaks = calls._call, {}, []
 
     def measured(stage, *arguments):
         before, peak = tracemalloc.get_traced_memory()
@@ -56,7 +68,7 @@ def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
         return result
 
     Plan(load_scenario(SMALL | {"schemes": [*SCHEMES, *VARIATIONS]})).compute([0])  # imports and tables
-    monkeypatch.setattr(steps, "_call", measured)
+    monkeypatch.setattr(calls, "_call", measured)
     monkeypatch.setattr("fddsim.plan.plan._BLOCK_BYTES", 0)
     for schemes in [*([each] for each in [*SCHEMES, *VARIATIONS]), ["lmmse", "acs", "adaptive"]]:
         scenario = load_scenario(SMALL | SHAPES[shape] | {"schemes": schemes})

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from scipy.optimize import linear_sum_assignment
+from trials import scheme_scores
 
 from benchmarks.plain import normal
 from fddsim import load_scenario, methods as fdd
@@ -13,7 +14,6 @@ from fddsim.downlink.adaptive import robustly, trust_in_design
 from fddsim.downlink.pilots import Pilots
 from fddsim.downlink.precoding import robust_loading, scheduled_beams, served_power
 from fddsim.simulation.link import Link
-from fddsim.simulation.scores import scheme_scores
 from fddsim.simulation.trial import outcome
 from fddsim.uplink.spectrum import uncertainty
 
@@ -176,8 +176,8 @@ def test_the_quantisers_error_is_what_it_claims_for_every_kind_of_pilot(channel,
     for scheme in scenario.schemes:
         ratios = []
         for link in links:
-            _, pilots, report, *_ = outcome(link, scheme)
-            ratios.append(np.mean(np.abs(report.y - link.measure(pilots)) ** 2, axis=-1) / report.variance)
+            found = outcome(link, scheme)
+            ratios.append(np.mean(np.abs(found.report.y - found.layers.y) ** 2, axis=-1) / found.report.variance)
         assert np.mean(ratios) == pytest.approx(1, abs=0.2), scheme.name
 
 

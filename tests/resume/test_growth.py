@@ -64,13 +64,13 @@ def _files(tmp_path, monkeypatch):
 @pytest.fixture
 def computed(monkeypatch):
     """Each scheme, point and trial that this process computes."""
-    log, original = [], scores.scheme_scores
+    log, original = [], scores.trial_scores
 
-    def logged(link, scheme):
-        log.append((scheme.name, link.scenario.snr_dl, link.scenario.K, link.streams.trial))
-        return original(link, scheme)
+    def logged(link, schemes):
+        log.extend((scheme.name, link.scenario.snr_dl, link.scenario.K, link.streams.trial) for scheme in schemes)
+        return original(link, schemes)
 
-    monkeypatch.setattr(scores, "scheme_scores", logged)
+    monkeypatch.setattr(scores, "trial_scores", logged)
     return log
 
 
@@ -288,10 +288,13 @@ def test_other_code_goes_on_where_it_replays(monkeypatch):
     assert "9.0+" in command("show", "out.h5").out
 
     monkeypatch.setattr(provenance, "__version__", "9.1")
-    original = scores.scheme_scores
-    monkeypatch.setattr(
-        scores, "scheme_scores", lambda k, s: original(k, s) | ({} if s.name == "jomp" else {"sgcs": 0})
-    )
+    original = scores.trial_scores
+
+    def changed(link, schemes):
+        found = zip(schemes, original(link, schemes), strict=True)
+        return [own if scheme.name == "jomp" else own | {"sgcs": 0} for scheme, own in found]
+
+    monkeypatch.setattr(scores, "trial_scores", changed)
     with pytest.raises(InputError, match="other numbers for schemes hybrid and full_csit"):
         run(trials=5, **config)
 

@@ -9,13 +9,13 @@ import pytest
 from commandline import command
 from hypothesis import given, settings, strategies as st
 from places import REAL_CHANNELS, ROOT
+from trials import scheme_scores
 
 import fddsim
 from benchmarks.plain import sum_rate
 from fddsim import FddsimError, InputError, load_scenario, methods
 from fddsim.plan.plan import Plan
 from fddsim.simulation.link import Link
-from fddsim.simulation.scores import scheme_scores
 from fddsim.simulation.trial import outcome
 
 UMA = REAL_CHANNELS / "uma.npz"

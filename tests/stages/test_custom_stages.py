@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from commandline import TINY, command
 from places import EXAMPLES
+from trials import scheme_scores
 
 import fddsim
 from fddsim import FddsimError, InputError
 from fddsim.config.document import dump
 from fddsim.simulation.link import Link
-from fddsim.simulation.scores import scheme_scores
 from fddsim.stages.kind import KINDS
 
 FUNCTIONS = """
@@ -40,6 +40,14 @@ def prior(x, fault="none"):
 
 def probing(x, fault="none"):
     return spoil(methods.gaussian_pilots(x.T, x.M, x.rng), fault)
+
+
+def predictor(x, fault="none"):
+    return spoil(x.y, fault)
+
+
+def scheduler(x, fault="none"):
+    return spoil(np.ones((1, len(x.owner)), bool), fault)[0]
 
 
 def feedback(x, fault="none"):
@@ -101,6 +109,7 @@ def test_every_stage_runs_in_workers_from_a_script_without_a_main_guard():
 @pytest.mark.parametrize("role", KINDS)
 @pytest.mark.parametrize(("fault", "message"), [("shape", "must have shape"), ("nan", "NaN"), ("raise", "oops")])
 def test_a_fault_names_the_function_and_the_trial(role, fault, message):
+    message = "True or False" if role == "scheduler" and fault != "raise" else message
     with pytest.raises(FddsimError, match=rf"mine\.py:{role} failed in trial 7.*{message}"):
         outcome(scheme(role, fault=fault), trial=7)
 

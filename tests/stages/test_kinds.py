@@ -66,9 +66,10 @@ def test_a_kind_sees_only_what_it_reads_and_is_called_again_only_when_that_chang
 @pytest.mark.slow
 def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
     ran = 0
-    for n, kinds in enumerate(itertools.product(*(KINDS[role] for role in ROLES[:4]))):
-        later = [list(KINDS[role])[n % len(KINDS[role])] for role in ROLES[4:]]
-        scheme = {"name": "a", **dict(zip(ROLES, [*kinds, *later], strict=True))}
+    first = "prior", "probing", "feedback", "estimator"
+    for n, kinds in enumerate(itertools.product(*(KINDS[role] for role in first))):
+        scheme = {role: list(KINDS[role])[n % len(KINDS[role])] for role in ROLES}
+        scheme |= {"name": "a", **dict(zip(first, kinds, strict=True))}
         try:
             scenario = load_scenario(
                 TINY | {"M": 16, "m": 8, "T": 6, "subbands": 2, "array": {"polarizations": 2}, "schemes": [scheme]}

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from places import REAL_CHANNELS, ROOT
 from synthetic import write_result
+from trials import scheme_scores
 
 import fddsim
 from fddsim import InputError, load_scenario, methods
 from fddsim.config.document import dump
 from fddsim.plan.plan import Plan
 from fddsim.simulation.link import Link
-from fddsim.simulation.scores import scheme_scores
 from fddsim.simulation.trial import outcome
 
 UMA = REAL_CHANNELS / "uma.npz"
@@ -39,7 +39,7 @@ def first_trial(*schemes, **overrides):
 def test_the_precoder_follows_from_bit_strings_of_the_recorded_length(scheme, codebook):
     link, scheme = first_trial(scheme)
     result, scores = outcome(link, scheme), scheme_scores(link, scheme)
-    measured = link.measure(result.pilots)
+    measured = result.layers.y
     strings = [codebook.pack(report) for report in codebook.choose(measured[0] if len(measured) == 1 else measured)]
     assert max(map(len, strings)) == scores["feedback_bits"] and np.isnan(scores["nmse"])
     rebuilt = np.stack([codebook.rebuild(codebook.unpack(bits)).reshape(-1, 16) for bits in strings], axis=1)

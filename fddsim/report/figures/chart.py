@@ -80,13 +80,18 @@ def chart(
     if by in fixed:
         raise InputError(f"{by} cannot both be fixed and tell the curves apart")
     groups = [{by: value} for value in selection.values_of(files, by)] if by else [{}]
-    if x != BITS and not cdf:
+    own_axis = QUANTITIES[metric].axis
+    if own_axis in ("round", "layer") and x in (None, own_axis) and not cdf:
+        x = own_axis
+    elif x != BITS and not cdf:
         x = selection.horizontal_key(files, x, [*fixed, *groups[0]])
     titles, names = Titles(files, labels), selection.file_names(files)
     drawn: list[tuple[Curve, int, str]] = []
     for n, group in enumerate(groups):
         if x == BITS:
             found = against_bits(files, chosen, fixed | group)
+        elif x and x == own_axis:
+            found = selection.against_own_axis(files, chosen, fixed | group)
         else:
             found = selection.against_key(files, chosen, x, fixed | group)
         for curve in found:

@@ -30,6 +30,15 @@ KEYS = {
     "array.row_spacing": "Row spacing",
     "array.carrier_ratio": "Carrier ratio",
     "array.calibration_deg": "Calibration error",
+    "array.timing_ns": "Largest timing offset",
+    "array.carrier_ghz": "Uplink carrier",
+    "users.antennas": "Antennas per user",
+    "users.layers": "Layers per user",
+    "users.speed_kmh": "Speed",
+    "rounds.count": "Rounds",
+    "rounds.period_ms": "Period of the pilots",
+    "rounds.delay_ms": "Delay of the reports",
+    "predictor.every": "Rounds per report",
     "channel.clusters": "Clusters per user",
     "channel.spread": "Angular spread",
     "channel.profile": "CDL profile",
@@ -47,7 +56,7 @@ KEYS = {
     "estimator.eta1": r"Vote threshold $\eta_1$",
     "estimator.eta2": r"Stopping level $\eta_2$",
 }
-_IN_PANEL_TITLES = ("dB", "degrees", "m", "ns", "kHz", "bits", "wavelengths")
+_IN_PANEL_TITLES = ("dB", "degrees", "m", "ns", "kHz", "bits", "wavelengths", "ms", "GHz", "km/h")
 DOLLAR = re.compile(r"(?<!\\)\$")
 
 

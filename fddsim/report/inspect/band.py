@@ -27,8 +27,8 @@ def delay_profile(axes: Axes, link: Link, user: int) -> None:
     label(axes, "(g) Delay profile", f"Delay (ns), modulo {1e9 * period:.0f}", "Share of power (dB)")
 
 
-def across_band(axes: Axes, link: Link, user: int, H: np.ndarray) -> None:
-    similarity = [sgcs(true[user], found[user]) for true, found in zip(link.true_H, H, strict=True)]
+def across_band(axes: Axes, link: Link, h: np.ndarray, estimate: np.ndarray) -> None:
+    similarity = [sgcs(true, found) for true, found in zip(h, estimate, strict=True)]
     axes.plot(np.array(link.frequencies) / 1e6, similarity, ".-", color=FOUND)
     axes.set_ylim(0, 1.03)
     label(axes, "(h) The estimate in each subband", "Frequency from the carrier (MHz)", "SGCS")

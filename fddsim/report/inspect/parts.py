@@ -73,11 +73,13 @@ def all_users(axes: Axes, link: Link) -> None:
     label(axes, "(e) Estimated downlink supports", name, "User", handles)
 
 
-def estimate(axes: Axes, link: Link, user: int, H: np.ndarray) -> None:
+def estimate(axes: Axes, link: Link, h: np.ndarray, estimate: np.ndarray) -> None:
+    """Of one row, [subbands, M]."""
     x, name = beam_axis(link)
-    true, found = (np.abs(link.array.to_beams(each[len(H) // 2, user])) for each in (link.true_H, H))
+    true, found = (np.abs(link.array.to_beams(each[len(h) // 2])) for each in (h, estimate))
     axes.fill_between(x, true, step="mid", color=TRUE, linewidth=0, label="true")
     axes.step(x, found, where="mid", color=FOUND, linewidth=0.6, label="estimated")
     axes.margins(x=0)
     axes.set_ylim(0, None)
-    label(axes, "(f) Downlink channel in the DFT basis" + ", middle subband" * (len(H) > 1), name, "Magnitude")
+    where = ", middle subband" if len(h) > 1 else ""
+    label(axes, f"(f) Downlink channel in the DFT basis{where}", name, "Magnitude")
