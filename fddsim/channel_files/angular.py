@@ -39,12 +39,12 @@ def matches(up: np.ndarray, down: np.ndarray, ratios: np.ndarray) -> np.ndarray:
         heard = periodograms(lags[0], u, n * min(1, scale))
         folded = u - np.copysign(1 / scale, u)  # a higher carrier cannot tell these from u
         heard[:, np.abs(folded) < 0.5] += periodograms(lags[0], folded[np.abs(folded) < 0.5], n)
-        return np.vecdot(_shape(heard), _shape(periodograms(lags[1], ratio * u, n / max(1, scale))))
+        return np.vecdot(root_shape(heard), root_shape(periodograms(lags[1], ratio * u, n / max(1, scale))))
 
     return np.array([match(ratio) for ratio in ratios])
 
 
-def _shape(power: np.ndarray) -> np.ndarray:
+def root_shape(power: np.ndarray) -> np.ndarray:
     root = np.sqrt(power)
     root -= root.mean(axis=1, keepdims=True)
     return root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-6)

@@ -10,22 +10,29 @@ from fddsim.errors import InputError
 Axes = tuple[str | int, ...]  # a name for each axis, or the index to pick on it
 Shape = tuple[int, ...]
 
-NAMES = ("batch", "users", "snapshots", "subcarriers", "antennas", "parts")  # a batch holds further users
+# A batch holds further users. Snapshots fade independently, and times are the steps of one motion.
+NAMES = ("times", "user_antennas", "batch", "users", "snapshots", "subcarriers", "antennas", "parts")
 _OURS: list[Axes] = [("users", "subcarriers", "antennas"), ("users", "snapshots", "subcarriers", "antennas")]
-# Each tool's array where the base station sends, and where it receives. Of a user's antennas, of base stations and
-# of time steps, which are not independent snapshots, the first is taken.
+_OUR_FULL_DOWNLINK: Axes = ("users", "times", "subcarriers", "user_antennas", "antennas")
+# Each tool's array where the base station sends, and where it receives. Of several base stations the first is taken.
 LAYOUTS: dict[str, list[Axes]] = {
     "sionna": [
-        ("batch", "users", 0, 0, "antennas", 0, "subcarriers"),
-        ("batch", 0, "antennas", "users", 0, 0, "subcarriers"),
+        ("batch", "users", "user_antennas", 0, "antennas", "times", "subcarriers"),
+        ("batch", 0, "antennas", "users", "user_antennas", "times", "subcarriers"),
     ],
-    "sionna_rt": [("users", 0, 0, "antennas", 0, "subcarriers"), (0, "antennas", "users", 0, 0, "subcarriers")],
-    "deepmimo": [("users", 0, "antennas", "subcarriers"), ("users", 0, "antennas", "subcarriers", 0)],
+    "sionna_rt": [
+        ("users", "user_antennas", 0, "antennas", "times", "subcarriers"),
+        (0, "antennas", "users", "user_antennas", "times", "subcarriers"),
+    ],
+    "deepmimo": [
+        ("users", "user_antennas", "antennas", "subcarriers"),
+        ("users", "user_antennas", "antennas", "subcarriers", "times"),
+    ],
     "quadriga": [
-        (0, "antennas", "subcarriers", "users"),
-        ("antennas", 0, "subcarriers", "users"),
-        (0, "antennas", "subcarriers", 0, "users"),
-        ("antennas", 0, "subcarriers", 0, "users"),
+        ("user_antennas", "antennas", "subcarriers", "users"),
+        ("antennas", "user_antennas", "subcarriers", "users"),
+        ("user_antennas", "antennas", "subcarriers", "times", "users"),
+        ("antennas", "user_antennas", "subcarriers", "times", "users"),
     ],
 }
 
@@ -71,7 +78,11 @@ class Reading:
 
     def __str__(self) -> str:
         parts = [
-            f"{size} {axis}" if isinstance(axis, str) else f"index {axis} of {size}" if size > 1 or axis else "1"
+            f"{size} {axis.replace('_', ' ')}"
+            if isinstance(axis, str)
+            else f"index {axis} of {size}"
+            if size > 1 or axis
+            else "1"
             for axis, size in zip(self.axes, self.shape, strict=True)
         ]
         return f"{self.name} {bracketed(parts)}"
@@ -93,6 +104,8 @@ def read_pair(
         options = [list(_readings(down, [dl_axes], named=True))]
     elif layout and not axes:
         options = [list(_readings(down, forms, named=False))]
+    elif not axes and len(down.shape) == len(_OUR_FULL_DOWNLINK):
+        options = [[Reading(down.name, down.shape, _OUR_FULL_DOWNLINK)]]
     else:
         options = _downlink_readings(down, axes or uplinks[0].axes, named=bool(axes))
     _sound(down, [dl_axes] if dl_axes else forms, [reading for group in options for reading in group], layout)

@@ -25,6 +25,8 @@ def description(file: ChannelFile) -> list[str]:
         lines.append(
             f"{key.replace('_', ' ')}: {scalar(f'{key}_m', 1, 'm')}{derived(key, ', {:.6g} uplink wavelengths')}"
         )
+    if file.downlink.times > 1:
+        lines.append(f"step between the times: {scalar('step_s', 1e-3, 'ms')}")
     return [*lines, f"users: {len(file.usable)} usable, {file.users - len(file.usable)} in outage"]
 
 

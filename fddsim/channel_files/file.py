@@ -1,4 +1,4 @@
-"""Paired uplink and downlink channels from a user's file: finding them, and drawing a trial's."""
+"""Paired uplink and downlink channels from a user's file: finding and checking them."""
 
 import hashlib
 from collections.abc import Iterator
@@ -16,7 +16,6 @@ from fddsim.channel_files.carriers import Scalar
 from fddsim.channel_files.formats import open_variables, reading
 from fddsim.channel_files.links import Contents, FileLink
 from fddsim.channel_files.variables import Variables, not_numeric
-from fddsim.channels.fading import Downlink, Terminals
 from fddsim.disk.atomic import stamp
 from fddsim.errors import InputError
 
@@ -35,6 +34,7 @@ class FileLayout:
     f_dl: str | float | None = None
     spacing_m: str | float | None = None
     row_spacing_m: str | float | None = None
+    step_s: str | float | None = None
     layout: str | None = None
     axes: Axes | None = None  # as the tool that saved the file shows them
     dl_axes: Axes | None = None
@@ -43,23 +43,6 @@ class FileLayout:
     @property
     def paths(self) -> tuple[Path, Path]:
         return self.path, self.dl_path or self.path
-
-
-@dataclass(frozen=True, eq=False)
-class Recorded:
-    """One trial's channels from a file."""
-
-    users: np.ndarray
-    h_ul: np.ndarray  # [K, L, subbands, M]
-    h_dl: np.ndarray  # [subbands, K, M]
-    gain: np.ndarray
-    scattering: None = None
-
-    def uplink(self, antennas: np.ndarray) -> np.ndarray:
-        return self.h_ul[..., antennas]
-
-    def downlink(self, terminals: Terminals) -> Downlink:
-        return lambda time: self.h_dl[:, :, None]
 
 
 def open_channels(layout: FileLayout) -> "ChannelFile":
@@ -158,6 +141,11 @@ class ChannelFile:
             self.up, self.down = Contents(self.uplink), Contents(self.downlink)
         except InputError as error:
             raise InputError(f"{' and '.join(map(str, self.formats))}: {error}") from None
+        try:
+            self._find_scalar("step_s", (down, up))
+        except InputError:
+            if layout.step_s:
+                raise
         self.users, self.antennas = self.uplink.users, self.uplink.antennas
         self.usable = np.flatnonzero((self.up.rms > 0) & (self.down.rms > 0))
         if not len(self.usable):
@@ -191,46 +179,14 @@ class ChannelFile:
         """Identifies the channels, carriers and spacings, whatever their format. Old results hold it too."""
         scalars = [self.scalars[key].value if key in self.scalars else None for key in carriers.KEYS]
         scalars = scalars if "row_spacing_m" in self.scalars else scalars[:-1]
-        self._require_unchanged()
+        self.require_unchanged()
         return hashlib.sha256(repr((self.uplink.digest(), self.downlink.digest(), *scalars)).encode()).hexdigest()
 
     def subcarriers_are_snapshots(self, subbands: int) -> bool:
         """As in the paper, where the L uplink subcarriers fade independently."""
         return subbands == self.uplink.snapshots == 1
 
-    def draw(
-        self,
-        rng: np.random.Generator,
-        K: int,
-        L: int,
-        normalize: str,
-        subbands: int = 1,
-        antennas: np.ndarray | slice = slice(None),
-        among: np.ndarray | None = None,
-    ) -> Recorded:
-        """K distinct users, with the file's `antennas` in that order. A larger K or L extends a smaller one's draw.
-
-        With `normalize` "per_user", each user's link has unit mean power per antenna over all that the file has of
-        it; with "none", the values are the file's.
-        """
-        self._require_unchanged()
-        users = rng.permutation(self.usable if among is None else among)[:K]
-        if self.subcarriers_are_snapshots(subbands):
-            snapshots, up = self.up.snapshots, rng.permutation(self.up.subcarriers)[:L, None]
-            down = self.down.subcarriers[[rng.integers(len(self.down.subcarriers))]]
-        else:
-            snapshots, up = rng.permutation(self.up.snapshots)[:L], self.up.subbands(subbands)
-            down = self.down.subbands(subbands)
-        h_ul = self.uplink.take(users[:, None, None], snapshots[:, None], up)[..., antennas]
-        h_dl = self.downlink.take(users, rng.choice(self.down.snapshots, 1), down[:, None])[..., antennas]
-        h_dl = np.ascontiguousarray(h_dl)
-        if normalize == "none":
-            return Recorded(users, h_ul, h_dl, self.up.rms[users] ** 2)
-        return Recorded(
-            users, h_ul / self.up.rms[users, None, None, None], h_dl / self.down.rms[users, None], np.ones(K)
-        )
-
-    def _require_unchanged(self) -> None:
+    def require_unchanged(self) -> None:
         """A mapped file that is rewritten would give unchecked values, or a bus error."""
         if not any(isinstance(link.stored, np.memmap) for link in (self.uplink, self.downlink)):
             return

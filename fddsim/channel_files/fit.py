@@ -83,7 +83,7 @@ class _Evidence:
     def shows(self, ratio: float) -> bool:
         """Whether the spectra agree, and clearly do move between the links as this ratio says."""
         moved, unmoved = self.matches(ratio, 1)
-        return moved.mean() > _GOOD and _clearly_above(moved, unmoved, 0.005)
+        return moved.mean() > _GOOD and clearly_above(moved, unmoved, 0.005)
 
     def pairs_users(self, ratio: float) -> bool:
         """Whether each user's spectra agree, at some likely ratio, far better than two users' do.
@@ -96,10 +96,10 @@ class _Evidence:
         up, down, ratios = self._lines[0][0], self._lines[1][0], np.array([ratio, -ratio, 1, -1])
         own, crossed = (angular.matches(up, each, ratios) for each in (down, np.roll(down, len(down) // 2, axis=0)))
         best = own.mean(axis=1).argmax()
-        return own[best].mean() > _GOOD and _clearly_above(own[best], crossed[best], 0.4)
+        return own[best].mean() > _GOOD and clearly_above(own[best], crossed[best], 0.4)
 
 
-def _clearly_above(better: np.ndarray, worse: np.ndarray, least: float) -> bool:
+def clearly_above(better: np.ndarray, worse: np.ndarray, least: float) -> bool:
     gain = better - worse
     return bool(gain.mean() > max(least, (3.5 + 25 / len(gain)) * gain.std(ddof=1) / np.sqrt(len(gain))))
 
@@ -116,7 +116,7 @@ def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str
     scan = claimed.matches(*ratios)
     winner = scan.mean(axis=1).argmax()
     own, best, shown = scan[0], scan[winner], float(ratios[winner])
-    other_ratio = best.mean() > _GOOD and _clearly_above(best, own, 0.3 if shown < 0 else _GAIN)
+    other_ratio = best.mean() > _GOOD and clearly_above(best, own, 0.3 if shown < 0 else _GAIN)
     lost = np.mean(own < _POOR) - 1 / np.sqrt(len(own))  # the share of users whose spectra differ, less its margin
     unpaired = is_sharp and claimed.coherence > 0.2 and lost > (0.2 if length >= 2 * _SHORT else 0.4)
     agree = own.mean() > 2 * _POOR and not other_ratio
@@ -131,7 +131,7 @@ def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str
         return f"the data fit the array better with their axes in another order, and {scores}; set {cure}"
     if better := _better_panel(claimed, ratio, bool(disordered), other_ratio and abs(shown - 1) < 0.045):
         return f"the antennas do not stand as claimed: {scores}, and the data fit {better}; set those keys"
-    mirrored = shown < 0 and best.mean() > 2 * _POOR and _clearly_above(best, own, 0.3)
+    mirrored = shown < 0 and best.mean() > 2 * _POOR and clearly_above(best, own, 0.3)
     if mirrored and (not any(claimed.broken()) if disordered else other_ratio):
         cure = "remove channel.conjugate" if file.layout.conjugate else "set channel.conjugate: dl (or ul)"
         return (
@@ -239,7 +239,7 @@ def _samples(
     up: FileLink, down: FileLink, users: np.ndarray, subcarriers: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Users spread over the file, each on subcarriers spread over the band, or None if there are too few."""
-    users = _spread(users, _USERS[1])
+    users = spread(users, _USERS[1])
     count = int(np.clip(_NUMBERS // (len(users) * up.antennas), 1, 32))
     h_ul, h_dl = (sample_of(link, users, own, count) for link, own in zip((up, down), subcarriers, strict=True))
     heard = h_ul.any(axis=(1, 2)) & h_dl.any(axis=(1, 2))
@@ -248,11 +248,11 @@ def _samples(
 
 def sample_of(link: FileLink, users: np.ndarray, subcarriers: np.ndarray, count: int) -> np.ndarray:
     """[users, up to `count` vectors, antennas]."""
-    snapshot, subcarrier = np.divmod(_spread(np.arange(link.snapshots * len(subcarriers)), count), len(subcarriers))
+    snapshot, subcarrier = np.divmod(spread(np.arange(link.snapshots * len(subcarriers)), count), len(subcarriers))
     return link.take(users[:, None], snapshot, subcarriers[subcarrier])
 
 
-def _spread(items: np.ndarray, most: int) -> np.ndarray:
+def spread(items: np.ndarray, most: int) -> np.ndarray:
     return items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)]
 
 

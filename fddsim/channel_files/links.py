@@ -1,5 +1,6 @@
 """One link's channels in a file, read a few users at a time."""
 
+import copy
 import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +16,7 @@ _EMPTY = 0.01  # a subcarrier or snapshot this far below the strong ones, over a
 
 
 class FileLink:
-    """A stored array under a reading of its axes. It is never converted or copied whole."""
+    """A stored array under a reading of its axes, at the first time and user antenna. It is never copied whole."""
 
     def __init__(self, stored: np.ndarray, reading: Reading, conjugate: bool) -> None:
         _require_complex(stored, reading)
@@ -23,9 +24,16 @@ class FileLink:
         picked = stored.reshape(reading.shape)[tuple(a if isinstance(a, int) else slice(None) for a in reading.axes)]
         named = [axis for axis in reading.axes if isinstance(axis, str)]
         ordered = picked.transpose([named.index(name) for name in NAMES if name in named])
-        self._values = np.expand_dims(ordered, [n for n, name in enumerate(NAMES) if name not in named])
+        self._whole = np.expand_dims(ordered, [n for n, name in enumerate(NAMES) if name not in named])
+        self._values = self._whole[0, 0]
         self.users = reading.users
+        self.times, self.user_antennas = self._whole.shape[:2]
         self.snapshots, self.subcarriers, self.antennas = self._values.shape[2:5]
+
+    def at(self, time: int, user_antenna: int) -> "FileLink":
+        other = copy.copy(self)
+        other._values = self._whole[time, user_antenna]
+        return other
 
     def reordered(self, order: tuple[str, ...]) -> "FileLink":
         """The same array, with those of these axes that it has taken to be in this order."""

@@ -16,6 +16,7 @@ from fddsim.disk.atomic import stamp_if_there
 from fddsim.errors import FddsimError, InputError
 from fddsim.results.layout import SHARED
 from fddsim.settings.base import flattened
+from fddsim.settings.cell import Cell
 from fddsim.sources.source import Source
 from fddsim.stages.kind import Stage
 from fddsim.stages.user.files import named_files
@@ -92,8 +93,8 @@ class Inputs:
         found: Hashes = {}
         hashed = cache(_hashed)
         for use in self._uses:
-            if use.source:
-                found.setdefault(use.part, {})[use.name] = use.source.fingerprint()
+            if use.source and use.cell:
+                found.setdefault(use.part, {})[use.name] = use.source.fingerprint(use.cell)
             elif use.place in self._stamps:  # a file, and not one that a function has written since
                 found.setdefault(use.part, {})[use.name] = hashed(use.place)
         return found
@@ -110,6 +111,7 @@ class FileUse(NamedTuple):
     name: str  # of its hash in a header: its key, and any swept values that choose the file
     place: str  # a setting's text, which may be a path; or where a source's data is, and how it is read
     source: Source | None = None
+    cell: Cell | None = None
 
 
 def file_uses(scenario: Scenario, axes: dict[str, list[Any]]) -> Iterable[FileUse]:
@@ -119,13 +121,15 @@ def file_uses(scenario: Scenario, axes: dict[str, list[Any]]) -> Iterable[FileUs
         swept, source = point_values(axes, index), point.channel
         if source.fingerprinted:
             chosen = [str(swept[key]) for name in sorted(source.fingerprinted) if (key := f"channel.{name}") in swept]
-            uses.append(FileUse(SHARED, " ".join(["channel", *chosen]), source.place, source))
+            cell = point.cell
+            name = " ".join(["channel", *chosen, *source.extent(cell)])
+            uses.append(FileUse(SHARED, name, source.place(cell), source, cell))
         for scheme in point.schemes:
             for key, value in flattened({stage.role: stage.settings for stage in scheme.functions}):
                 if isinstance(value, str):
                     chosen = [swept[each] for each in (key, f"schemes.{scheme.name}.{key}") if each in swept]
                     uses.append(FileUse(scheme.name, " ".join([key, *chosen]), value))
-    return dict.fromkeys(uses)
+    return {(use.part, use.name, use.place): use for use in uses}.values()
 
 
 def _hashed(path: str) -> str:

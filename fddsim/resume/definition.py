@@ -51,10 +51,11 @@ class Definition:
     def settings(self, point: int, part: str) -> dict[str, Any]:
         """By dotted key. A file counts by its content, and a function by its name, as a replay judges its code."""
         found, source = {}, self.scenario.points[point].channel
+        place = source.place(self.scenario.points[point].cell)
         for key, value in self._written(point, part).items():
             section, name, *_ = *key.split("."), ""
-            if section == "channel" and name in source.fingerprinted and (SHARED, source.place) in self.files:
-                found["channel file content"] = self.files[SHARED, source.place]
+            if section == "channel" and name in source.fingerprinted and (SHARED, place) in self.files:
+                found["channel file content"] = self.files[SHARED, place]
             elif isinstance(value, str) and (part, value) in self.files:
                 found[f"{key} file content"] = self.files[part, value]
             else:

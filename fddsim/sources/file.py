@@ -12,33 +12,38 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from fddsim.errors import InputError
 from fddsim.settings.base import MAX_TRIALS, Positive, absolute, config_folder, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import description, fit, np
+from fddsim.settings.numerics import band_fit, description, draws, fading, fit, np
 from fddsim.settings.scalars import Problem, match_name, name_or_quantity, parse_number
 from fddsim.sources.source import Source
 
 if TYPE_CHECKING:
-    from fddsim.channel_files.file import ChannelFile, Recorded
+    from fddsim.channel_files.draws import Recorded, Used
+    from fddsim.channel_files.file import ChannelFile
     from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
 Layout = Literal["sionna", "sionna_rt", "deepmimo", "quadriga"]
-AxisName = Literal["batch", "users", "snapshots", "subcarriers", "antennas", "parts"]
+AxisName = Literal["batch", "users", "snapshots", "times", "subcarriers", "user_antennas", "antennas", "parts"]
 PanelAxis = Literal["polarizations", "columns", "rows"]
 Direction = Literal["ul", "dl"]
 
 _HERTZ, _METRES = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}, {"m": 1, "cm": 1e-2, "mm": 1e-3}
 Frequency = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _HERTZ))]
 Length = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _METRES))]
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6}
+Duration = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _SECONDS))]
 
+_OFFSET = "the links' delays are offset, so by default users search for their delay (probing.search)"
 _ANTENNA_ORDERS = {"deepmimo": ["rows", "columns"], "quadriga": ["columns", "rows", "polarizations"]}
 _AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
+_ON_STEP = 1e-5  # relative; a step may be saved in single precision, or written with six digits
 _USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
 
 
 class File(Source, model="file"):
     fingerprinted: ClassVar[set[str]] = {
         *("path", "dl_path", "h_ul", "h_dl", "axes", "dl_axes", "conjugate"),
-        *("f_ul", "f_dl", "spacing_m", "row_spacing_m"),
+        *("f_ul", "f_dl", "spacing_m", "row_spacing_m", "step_s"),
     }
     implies: ClassVar = {"M", "array.spacing", "array.row_spacing", "array.carrier_ratio", "array.theta_max_deg"}
 
@@ -53,6 +58,7 @@ class File(Source, model="file"):
     f_dl: Frequency = Field(default=None, description="The downlink carrier, or its name if not f_dl.")
     spacing_m: Length = Field(default=None, description="The columns' spacing, or its name if not spacing_m.")
     row_spacing_m: Length = Field(default=None, description="The rows' spacing, or its name if not row_spacing_m.")
+    step_s: Duration = Field(default=None, description="The step between the times, or its name if not step_s.")
     layout: Annotated[Layout, one_of(Layout)] | None = Field(
         default=None, description="The tool whose own array this is: sionna, sionna_rt, deepmimo or quadriga."
     )
@@ -109,7 +115,7 @@ class File(Source, model="file"):
     def draw(self, cell: Cell, streams: Streams) -> Recorded:
         antennas = self.panel(cell).antennas.ravel()
         users = self.users(for_training=streams.trial >= MAX_TRIALS)
-        return self.open().draw(streams("file"), cell.K, cell.L, self.normalize, cell.subbands, antennas, users)
+        return draws.draw(self.open(), streams("file"), cell.K, cell.L, self.normalize, cell.subbands, antennas, users)
 
     def users(self, for_training: bool) -> np.ndarray:
         """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
@@ -153,6 +159,26 @@ class File(Source, model="file"):
         sizes = {"columns": cell.columns, "rows": cell.array.rows}
         if self.antenna_order and (absent := [a for a in sizes if sizes[a] > 1 and a not in self.antenna_order]):
             raise Problem(f"the panel's {absent[0]} are not listed; add them", "channel", "antenna_order")
+        if cell.users.antennas > (most := file.downlink.user_antennas):
+            reason = f"users.antennas = {cell.users.antennas}, but the file's users have only {most}"
+            raise Problem(f"{reason}; lower it, or check the axes of {file.downlink.reading}", "users", "antennas")
+        _check_times(file, cell)
+        try:
+            draws.levels(file, self._used(cell))
+        except InputError as error:
+            raise Problem(str(error), "channel", "path") from None
+
+    def _used(self, cell: Cell) -> Used:
+        return draws.used(self.open(), fading.Terminals(cell.users.antennas, times=cell.times))
+
+    def moves(self, cell: Cell) -> bool:
+        return self.open().downlink.times > 1
+
+    def has_timing_offset(self, cell: Cell) -> bool:
+        return super().has_timing_offset(cell) or self._is_offset(cell)
+
+    def _is_offset(self, cell: Cell) -> bool:
+        return cell.subbands > 1 and band_fit.has_timing_offset(self.open())
 
     def gains_db(self) -> tuple[float, float]:
         if self.normalize == "per_user":
@@ -165,6 +191,7 @@ class File(Source, model="file"):
         file, array = self.open(), cell.array
         spacing = array.wavelengths if cell.columns >= array.rows else array.row_spacing
         found = [*description.omissions(file), *self._array_doubts(file, cell), *self._link_doubts(file, cell)]
+        found += self._time_doubts(file, cell)
         fault = fit.misfit(file, self.panel(cell), array.carrier_ratio, spacing)
         return [f"{Path(self.path).name}: {doubt}" for doubt in (*found, fault) if doubt]
 
@@ -209,6 +236,14 @@ class File(Source, model="file"):
         if cell.subbands > 1 and file.uplink.subcarriers != file.downlink.subcarriers:
             yield "the links' numbers of subcarriers differ, so their subbands match only if their bands are as wide"
 
+    def _time_doubts(self, file: ChannelFile, cell: Cell) -> Iterator[str]:
+        if cell.rounds.count > 1 and not self.moves(cell):
+            yield "the downlink has no axis of times, so the users stand still and all rounds meet the same channel"
+        if cell.users.speed_kmh:
+            yield "users.speed_kmh has no effect, as the users move as they do in the file"
+        if count := draws.levels(file, self._used(cell)).vanishes[file.usable].sum():
+            yield f"{count} users are all zeros at some of the times or user antennas in use; those are kept"
+
     def population(self) -> int:
         return len(self.users(for_training=False))
 
@@ -221,16 +256,59 @@ class File(Source, model="file"):
         shape = f"{array.rows} × {cell.columns} × {array.polarizations} (rows, columns, polarisations)"
         geometry = f"{array.wavelengths:.3g} wavelengths apart, carrier ratio {array.carrier_ratio:.4g}"
         links = f"{file.uplink.reading} and {file.downlink.reading}"
-        return [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
+        lines = [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
+        if 1 < cell.users.antennas < file.downlink.user_antennas:
+            lines.append(f"User antennas: {', '.join(map(str, self._used(cell).user_antennas))} of the file's, from 0")
+        if self._is_offset(cell):
+            lines.append(f"Timing: {_OFFSET}")
+        return lines
 
     def describe(self) -> list[str]:
-        return description.description(self.open())
+        lines = description.description(self.open())
+        if band_fit.has_timing_offset(self.open()):
+            lines.append(f"timing: {_OFFSET}")
+        return lines
 
     def files(self) -> list[str]:
         return [path for path in (self.path, self.dl_path) if path]
 
-    def fingerprint(self) -> str:
-        return self.open().digest[:16]
+    def fingerprint(self, cell: Cell) -> str:
+        return draws.digest(self.open(), self._used(cell))[:16]
+
+    def extent(self, cell: Cell) -> list[str]:
+        rounds, words = cell.rounds, []
+        if cell.users.antennas > 1:
+            words.append(f"({cell.users.antennas} user antennas)")
+        if rounds.count > 1 or rounds.delay_ms:
+            words.append(f"({rounds.count} rounds of {rounds.period_ms} ms, {rounds.delay_ms} ms late)")
+        return words
+
+
+def _check_times(file: ChannelFile, cell: Cell) -> None:
+    rounds, link = cell.rounds, file.downlink
+    if link.times == 1:
+        reason = f"{link.reading} has no axis of times, so its users cannot move; set this to 0, or name that axis"
+        if rounds.delay_ms:
+            raise Problem(reason, "rounds", "delay_ms")
+        if cell.users.speed_kmh:
+            raise Problem(reason, "users", "speed_kmh")
+        return
+    spans = {"period_ms": rounds.period_ms if rounds.count > 1 else 0, "delay_ms": rounds.delay_ms}
+    if not any(spans.values()):
+        return
+    if "step_s" not in file.scalars:
+        reason = "the file does not give the step between its times as one positive number"
+        raise Problem(f"{reason}; set channel.step_s, as in step_s: 5 ms", "channel", "step_s")
+    step_ms = 1e3 * file.scalars["step_s"].value
+    for key, span in spans.items():
+        if abs(math.remainder(span, step_ms)) > _ON_STEP * span:
+            reason = f"{span:g} ms is no multiple of the file's step of {step_ms:.6g} ms"
+            raise Problem(f"{reason}; change rounds.{key}", "rounds", key)
+    needed = draws.time_index(file, cell.times[-1]) + 1
+    if needed > link.times:
+        key = "delay_ms" if draws.time_index(file, rounds.delay_ms / 1e3) >= link.times else "count"
+        reason = f"the rounds need {needed} times, {step_ms:.6g} ms apart, but the file has only {link.times}"
+        raise Problem(f"{reason}; lower rounds.{key}", "rounds", key)
 
 
 def _axis(given: Any) -> str | int:

@@ -118,14 +118,17 @@ class Source(Section):
         """The paths of any data that it reads."""
         return []
 
-    def fingerprint(self) -> str:
-        """A hash of its data, for a source with `fingerprinted` keys."""
+    def fingerprint(self, cell: Cell) -> str:
+        """A hash of the data that this cell uses, for a source with `fingerprinted` keys."""
         raise NotImplementedError
 
-    @property
-    def place(self) -> str:
-        """Those keys' values."""
-        return self.model_dump_json(include=self.fingerprinted)
+    def extent(self, cell: Cell) -> list[str]:
+        """Whatever of the cell that hash depends on, in words. It is told without reading any data."""
+        return []
+
+    def place(self, cell: Cell) -> str:
+        """Those keys' values, and that extent."""
+        return " ".join([self.model_dump_json(include=self.fingerprinted), *self.extent(cell)])
 
 
 class RaySource(Source):

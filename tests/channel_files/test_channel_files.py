@@ -13,9 +13,10 @@ import pytest
 import scipy.io
 from hypothesis import given, settings, strategies as st
 
-from fddsim.channel_files import variables as file_variables
+from fddsim.channel_files import draws, variables as file_variables
 from fddsim.channel_files.description import description
 from fddsim.channel_files.file import FileLayout, open_channels
+from fddsim.channels.fading import Terminals
 from fddsim.errors import FddsimError, InputError
 
 AXES = ("users", "subcarriers", "antennas")
@@ -93,8 +94,8 @@ def reordered(variables, axes):
 
 
 def draw(file, K=3, L=2, normalize="per_user", seed=1):
-    drawn = file.draw(np.random.default_rng(seed), K, L, normalize)
-    return drawn.h_ul[:, :, 0] + 0, drawn.h_dl[0] + 0  # not every format keeps the sign of −0
+    drawn = draws.draw(file, np.random.default_rng(seed), K, L, normalize)
+    return drawn.h_ul[:, :, 0] + 0, drawn.downlink(Terminals())(0)[0, :, 0] + 0  # not every format keeps the sign of −0
 
 
 def fingerprint(file):

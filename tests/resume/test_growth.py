@@ -335,7 +335,8 @@ def test_a_result_of_the_release_at_its_default_tolerance_replays_under_its_own_
 def test_a_channel_file_keeps_the_hash_that_the_release_gave_it():
     np.savez("h.npz", h_ul=np.full((2, 2, 4), 1j), h_dl=np.full((2, 4), 1 + 1j), f_ul=2e9, f_dl=2.2e9)
     config = {"m": 2, "T": 2, "K": 1, "L": 1, "channel": {"model": "file", "path": "h.npz"}}
-    assert fddsim.load_scenario(config).channel.fingerprint() == "ab8d629fee311032"
+    scenario = fddsim.load_scenario(config)
+    assert scenario.channel.fingerprint(scenario.cell) == "ab8d629fee311032"
 
 
 @pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")

@@ -135,7 +135,7 @@ NOT_SWEPT = {
     "spacing_m",
     "row_spacing_m",
 }
-NOT_SWEPT |= {"dl_path", "layout", "dl_axes", "antenna_order"}
+NOT_SWEPT |= {"dl_path", "layout", "dl_axes", "antenna_order", "step_s"}
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,128 @@
+"""One trial's channels from a file, and which of a downlink's times and user antennas they take."""
+
+import hashlib
+import itertools
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fddsim.channel_files.file import ChannelFile
+from fddsim.channels.fading import Downlink, Terminals
+from fddsim.errors import InputError
+
+
+class Used(NamedTuple):
+    """Indices on the downlink's axes."""
+
+    times: tuple[int, ...] = (0,)
+    user_antennas: tuple[int, ...] = (0,)
+
+
+def used(file: ChannelFile, terminals: Terminals) -> Used:
+    """Half of the antennas come from each half of the file's, so that two of V, V, H, H are a V and an H."""
+    count = terminals.antennas
+    antennas = tuple(range(count))
+    if count > 1 and file.layout.layout != "quadriga":  # whose neighbours already differ in polarisation
+        antennas = tuple(first + n for first in (0, file.downlink.user_antennas // 2) for n in range(count // 2))
+    return Used(tuple(sorted({0, *(time_index(file, time) for time in terminals.times)})), antennas)
+
+
+def time_index(file: ChannelFile, time: float) -> int:
+    return round(time / file.scalars["step_s"].value) if time and file.downlink.times > 1 else 0
+
+
+class Levels(NamedTuple):
+    """Of each user's downlink, over the times and antennas that are used."""
+
+    rms: np.ndarray
+    vanishes: np.ndarray  # whether it is all zeros at one of them
+
+
+@lru_cache(maxsize=64)
+def levels(file: ChannelFile, part: Used) -> Levels:
+    """This checks every value that is used."""
+    first, places = file.down.rms, list(itertools.product(*part))
+    total, vanishes = first, np.zeros(len(first), bool)
+    for time, antenna in places[1:]:
+        try:
+            peak, power = file.downlink.at(time, antenna).scan()
+        except InputError as error:
+            raise InputError(f"{file.layout.paths[1]}: {error}, at time {time} and user antenna {antenna}") from None
+        rms = peak * np.sqrt(power[:, file.down.snapshots[:, None], file.down.subcarriers].mean(axis=(1, 2)))
+        total, vanishes = np.hypot(total, rms), vanishes | (rms == 0)
+    return Levels(total / np.sqrt(len(places)), vanishes)
+
+
+@lru_cache(maxsize=64)
+def digest(file: ChannelFile, part: Used) -> str:
+    """The file's own digest, if only the first time and antenna are used."""
+    if part == Used():
+        return file.digest
+    file.require_unchanged()
+    further = [file.downlink.at(*place).digest() for place in list(itertools.product(*part))[1:]]
+    return hashlib.sha256(repr((file.digest, further)).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """One trial's channels. The downlink is read from the file one time at a time."""
+
+    file: ChannelFile
+    users: np.ndarray
+    antennas: np.ndarray | slice  # the file's, in our order
+    per_user: bool
+    h_ul: np.ndarray  # [K, L, subbands, M]
+    gain: np.ndarray
+    dl_snapshot: np.ndarray
+    dl_subcarriers: np.ndarray
+    scattering: None = None
+
+    def uplink(self, antennas: np.ndarray) -> np.ndarray:
+        return self.h_ul[..., antennas]
+
+    def downlink(self, terminals: Terminals) -> Downlink:
+        file, part = self.file, used(self.file, terminals)
+        rms = levels(file, part).rms[self.users, None, None]
+
+        def at(time: float) -> np.ndarray:
+            file.require_unchanged()
+            links = [file.downlink.at(time_index(file, time), antenna) for antenna in part.user_antennas]
+            h = np.stack([link.take(self.users, self.dl_snapshot, self.dl_subcarriers[:, None]) for link in links], 2)
+            h = np.ascontiguousarray(h[..., self.antennas])
+            return h / rms if self.per_user else h
+
+        return at
+
+
+def draw(
+    file: ChannelFile,
+    rng: np.random.Generator,
+    K: int,
+    L: int,
+    normalize: str,
+    subbands: int = 1,
+    antennas: np.ndarray | slice = slice(None),
+    among: np.ndarray | None = None,
+) -> Recorded:
+    """K distinct users, with the file's `antennas` in that order. A larger K or L extends a smaller one's draw.
+
+    With `normalize` "per_user", each user's link has unit mean power per antenna over all its subcarriers and
+    snapshots, and over the times and user antennas that are used. With "none", the values are the file's.
+    """
+    file.require_unchanged()
+    users = rng.permutation(file.usable if among is None else among)[:K]
+    if file.subcarriers_are_snapshots(subbands):
+        snapshots, up = file.up.snapshots, rng.permutation(file.up.subcarriers)[:L, None]
+        down = file.down.subcarriers[[rng.integers(len(file.down.subcarriers))]]
+    else:
+        snapshots, up = rng.permutation(file.up.snapshots)[:L], file.up.subbands(subbands)
+        down = file.down.subbands(subbands)
+    h_ul = file.uplink.take(users[:, None, None], snapshots[:, None], up)[..., antennas]
+    per_user, gain = normalize == "per_user", np.ones(K)
+    if per_user:
+        h_ul = h_ul / file.up.rms[users, None, None, None]
+    else:
+        gain = file.up.rms[users] ** 2
+    return Recorded(file, users, antennas, per_user, h_ul, gain, rng.choice(file.down.snapshots, 1), down)
