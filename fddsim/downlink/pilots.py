@@ -19,6 +19,10 @@ class Probe(Protocol):
     def count(self) -> int:
         """The symbols that it takes in each subband."""
 
+    @property
+    def variances(self) -> np.ndarray:
+        """[K, T] or [1, 1]: how strong the user expects each measurement to be, up to a factor."""
+
     def sound(self, H: np.ndarray) -> np.ndarray:
         """What channels [subbands, rows, M] make of it at unit power, [subbands or 1, rows, T]. Rows go by user."""
 
@@ -62,6 +66,10 @@ class Pilots:
     @property
     def count(self) -> int:
         return len(self.matrix)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.ones((1, 1))
 
     def sound(self, H: np.ndarray) -> np.ndarray:
         return H @ self.matrix.T

@@ -41,10 +41,11 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
         layers = step.combine(step.predictor(heard, pilots))
         report = step.feedback(layers, pilots)
         each = {"H": step.now.H, "heard": heard, "y": report.y, "noise": report.noise}
-        if scenario.users.antennas > 1:
-            each |= {"layers": layers.y, "H_layers": step.truth(layers)}
-        else:
+        each |= {"layers": layers.y, "H_layers": step.truth(layers)}
+        if scenario.users.antennas == 1:
             each |= {"H": step.now.H[:, :, 0], "heard": heard[:, :, 0]}
+            if scheme.predictor.idle and not scheme.probing.searches(scenario.channel, link.cell):
+                del each["layers"], each["H_layers"]  # which say nothing new
         sequence.append(each)
     found: dict[str, Any] = {"trial": trial, "Y": link.Y, "antennas": link.antennas}
     found |= sequence[0] if len(sequence) == 1 else {name: [each[name] for each in sequence] for name in sequence[0]}

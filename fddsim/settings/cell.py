@@ -86,6 +86,11 @@ class RoundSettings(Section):
             raise Problem("the delay is over 1,000 periods; lower it, or raise rounds.period_ms", "delay_ms")
         return self
 
+    @property
+    def lag(self) -> int:
+        """The delay in whole rounds: how long a user waits to see how its report has aged."""
+        return max(1, round(self.delay_ms / self.period_ms)) if self.delay_ms else 0
+
     def times(self, number: int) -> tuple[float, float]:
         """When a round's pilots are sent and when its beams are used, in seconds."""
         sent = number * self.period_ms

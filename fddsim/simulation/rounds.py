@@ -81,5 +81,6 @@ def _measured(sounded: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
 def _searched(pilots: Probe, H: np.ndarray, P: float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows = (len(H), -1)
     heard = pilots.hear(H.reshape(*rows, H.shape[-1]), P, noise.reshape(*rows, noise.shape[-1])).reshape(noise.shape)
-    turns = best_turns(heard)
+    # Unweighted, the energy hardly changes with the delay, which only moves it from one port to another.
+    turns = best_turns(heard * np.sqrt(pilots.variances)[:, None])
     return turns, np.sum(heard * turns[..., None, None], axis=0, keepdims=True)

@@ -34,7 +34,7 @@ class Steps:
     def __init__(self, scheme: Scheme, link: Link) -> None:
         self._scheme, self._link, self._calls = scheme, link, Calls(scheme, link)
         self._layers, rounds = link.cell.users.layers, link.cell.rounds
-        self.interval = 1 if scheme.gives("truth") else min(scheme.predictor.interval, rounds.count)
+        self.interval = 1 if scheme.gives("truth") else min(scheme.predictor.every, rounds.count)
         self._ahead = round(rounds.delay_ms / rounds.period_ms, 9) + (self.interval - 1) / 2
         self._judge = Judge(scheme, rounds, self.interval, link.P)
         self._users, self._owner = (link.kept(_owners, link.cell.K, count) for count in (1, self._layers))

@@ -148,7 +148,7 @@ class RaySource(Source):
     def doubts(self, cell: Cell) -> list[str]:
         rounds, speed = cell.rounds, cell.users.speed_kmh
         if speed and rounds.count == 1 and not rounds.delay_ms:
-            return ["users.speed_kmh has no effect on one round with no delay; set rounds.delay_ms or rounds.count"]
+            return ["users.speed_kmh has no effect on one round with no delay; set rounds.delay_ms and rounds.count"]
         if rounds.count > 1 and cell.doppler_hz * rounds.period_ms > 500:
             return [
                 f"at {speed:g} km/h the Doppler shift reaches {cell.doppler_hz:.0f} Hz, which pilots every "

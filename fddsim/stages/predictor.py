@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from fddsim.settings.base import Count
+from fddsim.settings.cell import Cell
 from fddsim.settings.numerics import np, prediction
 from fddsim.stages.inputs import PredictorInputs
 from fddsim.stages.kind import Stage
@@ -16,10 +17,17 @@ class PredictorKind(Stage):
     role = "predictor"
     inputs = PredictorInputs
 
-    @property
-    def interval(self) -> int:
-        """Rounds from one report to the next."""
-        return 1
+    every: Annotated[Count, Field(le=1000)] = Field(
+        default=1, description="Report in every n-th round, for the middle of the n rounds that the report serves."
+    )
+
+    def doubts(self, cell: Cell) -> list[str]:
+        if (counted := cell.rounds.count - cell.rounds.warmup) % self.every:
+            return [
+                f"the {counted} rounds after the warm-up are no multiple of predictor.every: {self.every}, so the "
+                "means favour some ages of a report; change rounds.count or rounds.warmup"
+            ]
+        return []
 
 
 class Hold(PredictorKind, kind="hold"):
@@ -27,21 +35,20 @@ class Hold(PredictorKind, kind="hold"):
     reads = {"y"}
     by_subband = False
 
-    every: Annotated[Count, Field(le=1000)] = Field(
-        default=1, description="Report in every n-th round, for the middle of the n rounds that the report serves."
-    )
-
-    @property
-    def interval(self) -> int:
-        return self.every
-
     def __call__(self, x: PredictorInputs) -> np.ndarray:
         return x.y
 
 
-class Linear(Hold, kind="linear"):
-    idle = False
+class Linear(PredictorKind, kind="linear"):
+    by_subband = False
     reads = {"y", "ahead", "past"}
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
         return prediction.linear_prediction([*(earlier.given.y for earlier in x.past), x.y], x.ahead)
+
+    def doubts(self, cell: Cell) -> list[str]:
+        if min(cell.rounds.count, cell.rounds.history) == 1:
+            return [
+                "predictor: linear has no earlier round to draw on, and so holds; raise rounds.count or rounds.history"
+            ]
+        return super().doubts(cell)

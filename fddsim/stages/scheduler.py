@@ -13,6 +13,14 @@ class SchedulerKind(Stage):
     inputs = SchedulerInputs
     by_subband = False
 
+    def doubts(self, cell: Cell) -> list[str]:
+        if self.idle or cell.rounds.warmup >= (lag := cell.rounds.lag):
+            return []
+        return [
+            "a scheduler serves too many users until they have seen a report age; "
+            f"raise rounds.warmup to {lag}, and rounds.count above that"
+        ]
+
 
 class Everyone(SchedulerKind, kind="all"):
     idle = True
@@ -43,4 +51,4 @@ class Fair(MaxRate, kind="fair"):
     def doubts(self, cell: Cell) -> list[str]:
         if cell.rounds.count == 1:
             return ["scheduler: fair shares the rounds among the users, and there is only one; raise rounds.count"]
-        return []
+        return super().doubts(cell)

@@ -65,7 +65,7 @@ def takes(role: str, kind: Any, setting: str, folder: Path) -> bool:
     if ":" not in kind:
         return kind.lower() in KINDS[role] and setting.lower() in KINDS[role][kind.lower()].model_fields
     try:
-        return takes_setting(located(kind, folder), setting)
+        return setting in FUNCTIONS[role].model_fields or takes_setting(located(kind, folder), setting)
     except InputError:  # reported where the function is used
         return IS_STORED.get()
 
@@ -104,6 +104,13 @@ class Scheme(Section):
     def gives(self, name: str) -> bool:
         return any(name in stage.gives for stage in self.acting.values())
 
+    @property
+    def reports_direction(self) -> bool:
+        """Whether its feedback leaves out the channel's gain, whatever estimator follows."""
+        if self.estimator.custom:
+            return "direction" in self.feedback.needs or SCHEMES[self.base].kinds()["estimator"] == "direction"
+        return self.gives("no magnitude")
+
     def doubts(self, cell: Cell) -> list[str]:
         found = [doubt for stage in self.acting.values() for doubt in stage.doubts(cell)]
         if self.gives("idle users") and self.gives("fixed shares"):
@@ -139,7 +146,9 @@ class Scheme(Section):
         settings = {str(key): item for key, item in value.items() if str(key).lower() != "kind"}
         if not IS_STORED.get():
             settings = with_files_found(settings, config_folder(info))
-            check_settings(kind, settings)
+            check_settings(
+                kind, {key: item for key, item in settings.items() if key not in FUNCTIONS[role].model_fields}
+            )
         return FUNCTIONS[role].model_validate({"kind": kind, **settings})
 
     @model_validator(mode="after")

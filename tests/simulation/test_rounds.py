@@ -108,6 +108,48 @@ def test_the_search_undoes_a_timing_offset(base):
     assert similarity(**offset) == pytest.approx(clean, abs=0.025)
 
 
+def test_the_search_keeps_port_selection_on_its_strong_ports_in_a_sparse_channel():
+    config = {
+        "channel": {"clusters": 3, "spread": 0.06},
+        "M": 32,
+        "m": 32,
+        "array.rows": 1,
+        "K": 16,
+        "subbands": 13,
+        "rounds": {},
+    }
+    without, searching = (
+        scheme_scores(*first("fetype2", **config, **{"probing.search": on}))["sgcs"] for on in (False, True)
+    )
+    assert searching > without - 0.005
+
+
+@pytest.mark.parametrize("predictor", ["hold", "linear"])
+def test_the_schedulers_gains_and_misses_add_up_to_the_channels_power(predictor):
+    powers = []
+
+    def spy(x):
+        powers.append(np.mean(np.vecdot(x.H, x.H).real + x.missed))
+        return x.owner >= 0
+
+    link, scheme = first({"name": "etype2", "predictor": predictor, "scheduler": spy}, K=16, **{"users.speed_kmh": 60})
+    outcome(link, scheme)
+    true = [16 * np.mean(np.abs(link.downlink(0.005 * number)) ** 2) for number in range(8)]
+    assert powers == pytest.approx(true, rel=0.03)
+
+
+def test_a_users_estimator_keeps_a_codebooks_cqi_and_a_users_predictor_takes_every():
+    own = {"estimator": lambda x: 3 * x.y, "predictor": {"kind": lambda x: x.y, "every": 2}}
+    schemes = [
+        {"name": str(n), "base": "etype2", "scheduler": "max_rate"} | each
+        for n, each in enumerate([own, {"predictor": {"every": 2}}])
+    ]
+    link, *schemes = first(*schemes, K=12)
+    mine, built_in = (scheme_scores(link, scheme) for scheme in schemes)
+    for name in "sum_rate", "served", "feedback_bits":
+        assert mine[name] == pytest.approx(built_in[name])
+
+
 def test_a_sweep_over_speed_and_delay_keeps_the_prior_and_the_pilots(monkeypatch):
     roles, original = [], calls._call
     monkeypatch.setattr(calls, "_call", lambda stage, *rest: roles.append(stage.role) or original(stage, *rest))
@@ -133,22 +175,28 @@ def test_memory_does_not_grow_with_the_rounds():
 
 @pytest.mark.parametrize(
     ("overrides", "doubt"),
-    [({"users.speed_kmh": 60}, "reaches 122 Hz, which pilots every 5 ms alias"), ({"rounds": {}}, "has no effect")],
+    [
+        ({"users.speed_kmh": 60}, "reaches 122 Hz, which pilots every 5 ms alias"),
+        ({"rounds": {}}, "has no effect"),
+        ({"predictor.every": 2}, "3 rounds after the warm-up are no multiple"),
+        ({"scheduler": "max_rate", "rounds.warmup": 0}, "raise rounds.warmup to 1"),
+        ({"predictor": "linear", "rounds.history": 1}, "no earlier round"),
+    ],
 )
 def test_doubtful_motion_gets_a_warning(overrides, doubt):
     assert load_scenario(MOVING).doubts == [] and doubt in load_scenario(MOVING, overrides).doubts[0]
 
 
+@pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")
 def test_a_result_grows_in_its_rounds_and_is_drawn_round_by_round(tmp_path):
     config = MOVING | {"trials": 2, "rounds": {}, "schemes": [{"name": "type1", "predictor": {"every": 2}}]}
-    with pytest.warns(UserWarning, match="has no effect"):
-        one = fddsim.run(config, tmp_path / "out.h5", workers=1)
+    one = fddsim.run(config, tmp_path / "out.h5", workers=1)
     results = fddsim.run(config | {"sweep": {"rounds.count": [3]}}, tmp_path / "out.h5", workers=1)
     rates = results.metric("type1", "round_rate")
     assert (rates[:, :, 0] == one.metric("type1")).all() and np.isnan(rates[0, :, 1:]).all()
     assert results.metric("type1", "feedback_bits").tolist() == [[17, 17], [8.5, 8.5]]
     (line,) = fddsim.plot(results, metric="round_rate", at={"rounds.count": 3}).axes[0].lines
-    np.testing.assert_allclose(line.get_xydata().T, [[1, 2, 3], rates[1].mean(axis=0)])
+    np.testing.assert_allclose(line.get_xydata().T, [[0, 1, 2], rates[1].mean(axis=0)])
 
 
 def test_a_dataset_has_the_axes_of_rounds_and_antennas():

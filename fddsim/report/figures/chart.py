@@ -81,7 +81,11 @@ def chart(
         raise InputError(f"{by} cannot both be fixed and tell the curves apart")
     groups = [{by: value} for value in selection.values_of(files, by)] if by else [{}]
     own_axis = QUANTITIES[metric].axis
-    if own_axis in ("round", "layer") and x in (None, own_axis) and not cdf:
+    if own_axis in ("round", "layer"):
+        if cdf or x not in (None, own_axis):
+            raise InputError(
+                f"{metric} is drawn {own_axis} by {own_axis}; choose points with --at, or curves with --by"
+            )
         x = own_axis
     elif x != BITS and not cdf:
         x = selection.horizontal_key(files, x, [*fixed, *groups[0]])

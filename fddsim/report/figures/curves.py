@@ -133,12 +133,12 @@ def against_key(files: Sequence[ResultArrays], curves: list[Curve], x: str | Non
 
 
 def against_own_axis(files: Sequence[ResultArrays], curves: list[Curve], at: Fixed) -> list[Curve]:
-    """For a metric with an axis of rounds or layers: a curve along that, counted from 1, in a panel for each point."""
+    """For a metric with an axis of rounds or layers: a curve along that, in a panel for each point."""
     found = []
     for curve in against_key(files, curves, None, at):
         values, slices = curve.values.swapaxes(-1, -2), {}
         for panel, part in curve.slices.items():
             places = np.flatnonzero(~np.isnan(values[part.indices[0]][:, 0])).tolist()
-            slices[panel] = Slice([place + 1 for place in places], [(*part.indices[0], place) for place in places])
+            slices[panel] = Slice(list(places), [(*part.indices[0], place) for place in places])
         found.append(curve._replace(values=values[..., None], slices=slices))
     return found

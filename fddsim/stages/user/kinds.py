@@ -58,6 +58,11 @@ class Function(Stage):
             raise StageFailure(f": {error}") from None
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """Those for the function. A setting that its role declares is for fddsim."""
+        return self.model_dump(exclude=set(type(self).model_fields))
+
+    @property
     def wideband(self) -> bool:
         return not self.by_subband or getattr(load_function(self.kind), "wideband", False) is True
 
