@@ -46,6 +46,7 @@ for _command in (
     results.plot,
     results.show,
     results.export,
+    results.edit,
     simulate.merge,
     simulate.inspect,
     dataset.dataset,

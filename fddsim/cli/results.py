@@ -19,6 +19,10 @@ Labels = Annotated[
     list[str] | None,
     Option("--label", metavar="NAME=TEXT", help="What to print for a scheme, file or key, with $maths$; repeatable."),
 ]
+Schemes = Annotated[list[str] | None, Option(metavar="A,B", help="Only these schemes. May be repeated.")]
+Metrics = Annotated[
+    list[str] | None, Option("--metric", metavar="A,B", help="Only these, such as user_rate_p5, fairness or net_rate.")
+]
 Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="The axis's limits; either may be left empty.")]
 Scale = Annotated[str | None, Option(metavar="log|linear", help="The axis's scale.")]
 
@@ -29,22 +33,41 @@ def show(
     baseline: Annotated[
         str | None, Option(metavar="NAME", help="Add each scheme's paired difference from this one.")
     ] = None,
+    metrics: Metrics = None,
+    schemes: Schemes = None,
+    reach: Annotated[
+        str | None, Option(metavar="90%", help="Say where each scheme reaches this share of the baseline.")
+    ] = None,
+    x: Annotated[str | None, Option("--x", metavar="KEY", help="The swept key, or feedback_bits, for --reach.")] = None,
 ) -> None:
-    """Print a result's summary table, and the config that made it, or the differences between two.
+    """Print a result's summary table and the config that made it, or the differences between two results.
 
     Example: fddsim show results/run.h5 --baseline jomp
     """
+    from fddsim.report.selection import checked_metrics, with_schemes
+    from fddsim.report.tables.comparison import comparison
+    from fddsim.report.tables.reach import reach_table
     from fddsim.report.tables.summary import summary
 
-    if other:
-        from fddsim.report.tables.comparison import comparison
-
-        with fddsim.open_results(file) as first, fddsim.open_results(other) as second:
-            return console().print(comparison(first, second, baseline))
-    with fddsim.open_results(file) as results:
-        console().print(summary(results, baseline))
-        console().print("\nConfig", style="bold")
-        console().print(results.config.rstrip(), soft_wrap=True)
+    if (reach and (other or not baseline)) or (x and not reach):
+        raise InputError("--reach needs one file and a --baseline, and --x goes with --reach")
+    with fddsim.open_results(other or file) as results:
+        chosen = with_schemes(results, _names(schemes, results.schemes))
+        names = checked_metrics(chosen, _names(metrics))
+        if other:
+            with fddsim.open_results(file) as first:
+                tables = [comparison(first, chosen, baseline, name) for name in names or ["sum_rate"]]
+        elif reach and baseline:
+            share, tables = _share(reach), []
+            for name in names or ["sum_rate"]:
+                found = results.reach(baseline, share, metric=name, schemes=_names(schemes, results.schemes), x=x)
+                tables.append(reach_table(results, found, baseline, share, name))
+        else:
+            tables = [summary(chosen, baseline, names)]
+        console().print(*tables)
+        if not (other or reach or names or schemes):
+            console().print("\nConfig", style="bold")
+            console().print(results.config.rstrip(), soft_wrap=True)
 
 
 def plot(
@@ -54,11 +77,10 @@ def plot(
         Option("-o", "--output", metavar="OUT", help="A .png, .pdf, .svg or .tex file. Default: a PNG beside FILE."),
     ] = None,
     metric: Annotated[
-        str, Option(metavar="NAME", help="Any stored metric or diagnostic, such as nmse or user_rate.")
+        str, Option(metavar="NAME", help="Any metric or diagnostic, such as nmse, user_rate_p5 or round_rate.")
     ] = "sum_rate",
-    schemes: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Draw only these schemes. May be repeated.")
-    ] = None,
+    schemes: Schemes = None,
+    baseline: Annotated[str | None, Option(metavar="NAME", help="Draw each scheme's ratio to this one.")] = None,
     size: Annotated[str, Option(metavar="SIZE", help="column, double, slide, or inches as in 5x3.")] = "column",
     x: Annotated[
         str | None,
@@ -84,13 +106,13 @@ def plot(
     with ExitStack() as stack:
         opened = [stack.enter_context(fddsim.open_results(file)) for file in dict.fromkeys(files)]
         known = {scheme for results in opened for scheme in results.schemes}
-        chosen = [name for text in schemes for name in _names(text, known)] if schemes else None
         output = output or files[0].with_suffix(".png")
         fddsim.plot(
             opened,
             output,
             metric=metric,
-            schemes=chosen,
+            schemes=_names(schemes, known),
+            baseline=baseline,
             size=size,
             x=x,
             by=by,
@@ -114,6 +136,8 @@ def export(
         bool, Option("--summary", help="Write means, intervals and percentiles instead of every trial.")
     ] = False,
     labels: Labels = None,
+    metrics: Metrics = None,
+    schemes: Schemes = None,
 ) -> None:
     """Write a result as CSV, JSON, a MATLAB file or a TeX table.
 
@@ -123,19 +147,44 @@ def export(
     from fddsim.report.exports.names import identifiers
 
     with fddsim.open_results(file) as results:
-        write(results, output, summary=summary, labels=_pairs("--label", labels, results.schemes))
+        chosen, titles = _names(schemes, results.schemes), _pairs("--label", labels, results.schemes)
+        write(results, output, summary=summary, labels=titles, metric=_names(metrics), schemes=chosen)
         if summary and results.axes and output.suffix.lower() == ".csv":
-            for name, prefix in identifiers(results.schemes).items():
+            for name, prefix in identifiers(chosen or results.schemes).items():
                 if prefix != name:
                     note(f"The columns of scheme {name} start with {prefix}_")
         _report(output, [results])
 
 
-def _names(text: str, known: set[str]) -> list[str]:
-    """A list separated by commas, unless it is itself a scheme's name."""
-    if text in known:
-        return [text]
-    return [name if name in known else name.strip() for name in text.split(",") if name.strip()]
+def edit(
+    file: ResultPath,
+    drop: Annotated[list[str] | None, Option(metavar="NAME", help="Remove this scheme for good; repeatable.")] = None,
+    rename: Annotated[list[str] | None, Option(metavar="OLD=NEW", help="Rename a scheme; repeatable.")] = None,
+) -> None:
+    """Drop or rename a result's schemes. It runs none of their code.
+
+    Example: fddsim edit results/run.h5 --drop antenna --rename jomp=baseline
+    """
+    from fddsim.resume.edit import edit as rewrite
+
+    with fddsim.open_results(file) as results:
+        known = results.schemes
+    for line in rewrite(file, _names(drop, known) or [], _pairs("--rename", rename, known)):
+        note(line)
+
+
+def _names(given: list[str] | None, known: Collection[str] = ()) -> list[str] | None:
+    """Lists separated by commas, unless one is itself a `known` name."""
+    parts = [name for text in given or [] for name in ([text] if text in known else text.split(",")) if name.strip()]
+    return [name if name in known else name.strip() for name in parts] if given else None
+
+
+def _share(text: str) -> float:
+    from fddsim.settings.scalars import parse_number
+
+    if (number := parse_number(text.strip().removesuffix("%"))) is None:
+        raise InputError(f"--reach {text}: write a share, as in 90% or 0.9")
+    return number / 100 if "%" in text else number
 
 
 def _pairs(flag: str, given: list[str] | None, known: Collection[str] = ()) -> dict[str, str]:

@@ -31,6 +31,11 @@ def receiver_rates(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.nd
     return np.log1p(sinrs) / np.log(2) @ (np.asarray(owner)[:, None] == np.arange(K))
 
 
+def net_rate(rate: np.ndarray, pilots: np.ndarray, coherence: np.ndarray | float) -> np.ndarray:
+    """What is left once the pilots have taken their symbols of each coherence block."""
+    return rate * np.maximum(0.0, 1 - pilots / coherence)
+
+
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:
     """‖Ĥ − H‖²_F / ‖H‖²_F, over all users and subbands."""
     error = estimate - H

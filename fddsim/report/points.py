@@ -7,6 +7,8 @@ import numpy as np
 from fddsim.config.grid import axis_keys, columns, point_values
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import ResultArrays
+from fddsim.stages import probing  # noqa: F401  (it declares its kinds)
+from fddsim.stages.kind import KINDS
 
 
 def is_numeric(values: Sequence[AxisValue]) -> bool:
@@ -44,6 +46,14 @@ def points(
         point = point_values(axes, index)
         if all(point[key] == value for key, value in at.items()):
             yield index, {key: value for key, value in point.items() if key not in fixed}
+
+
+def chooses_beams(results: ResultArrays, scheme: str) -> bool:
+    """Whether its estimate, and so its NMSE, is confined to the beams that its pilots select."""
+    swept = columns(results.axes)
+    written = [results.header.written_schemes.get(scheme, {}).get("probing", {}).get("kind")]
+    kinds = swept.get(f"schemes.{scheme}.probing.kind") or swept.get("probing.kind") or written
+    return any(kind in KINDS["probing"] and "chosen beams" in KINDS["probing"][kind].gives for kind in kinds)
 
 
 def is_partial(results: ResultArrays) -> bool:

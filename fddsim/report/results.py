@@ -11,6 +11,9 @@ import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import FddsimError
+from fddsim.report.crossings import Crossing, crossings
+from fddsim.report.measures import Interval, against, interval, samples
+from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.results import reader
 from fddsim.results.layout import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, axis_units
 
@@ -18,14 +21,31 @@ from fddsim.results.layout import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, axis_
 class Results(reader.ResultArrays):
     """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
 
-    def summary(self, baseline: str | None = None) -> str:
+    def estimate(self, scheme: str, metric: str = "sum_rate", *, baseline: str | None = None) -> Interval:
+        """A scheme's figure with its 95% interval, each [axes...]; or with a `baseline`, its ratio to that one's.
+
+        The figure is the mean, but for the median `nmse` and for `user_rate_p5`.
+        """
+        values = samples(self, scheme, metric)
+        if baseline is None:
+            return interval(values, metric)
+        return against(values, samples(self, baseline, metric), metric, np.divide)
+
+    def reach(
+        self, baseline: str, share: float, *, metric: str = "sum_rate", schemes: Names = None, x: str | None = None
+    ) -> list[Crossing]:
+        """Where each scheme reaches that share of the baseline, along a swept key or `feedback_bits`."""
+        return crossings(self, baseline, share, metric, [schemes] if isinstance(schemes, str) else schemes, x)
+
+    def summary(self, baseline: str | None = None, *, metric: Names = None, schemes: Names = None) -> str:
         """The table that `fddsim show` prints."""
         from rich.console import Console
 
         from fddsim.report.tables.summary import summary
 
-        text = io.StringIO()
-        Console(file=text, width=110, force_jupyter=False, color_system=None).print(summary(self, baseline))
+        text, chosen = io.StringIO(), with_schemes(self, schemes)
+        table = summary(chosen, baseline, checked_metrics(chosen, metric))
+        Console(file=text, width=110, force_jupyter=False, color_system=None).print(table)
         return text.getvalue()
 
     def to_xarray(self) -> Any:

@@ -59,7 +59,12 @@ DIAGNOSTICS = {
     "solver_gap": Quantity("Worst solver optimality measure", "linear ratio"),
     "solver_unconverged": Quantity("Unconverged solves", "users", "<i4"),
 }
-QUANTITIES = METRICS | SCHEME_DIAGNOSTICS | DIAGNOSTICS
+DERIVED = {  # from `user_rate`, when they are asked for
+    "user_rate_p5": Quantity("Users' 5th percentile rate", "bit/s/Hz", axis="user"),
+    "fairness": Quantity("Jain's fairness index", "0 to 1"),
+    "unserved": Quantity("Share of users unserved", "0 to 1"),
+}
+QUANTITIES = METRICS | DERIVED | SCHEME_DIAGNOSTICS | DIAGNOSTICS
 
 # Units of a swept key, by its last component; any other key is a plain number or a name.
 _KEYS_IN = {

@@ -16,12 +16,13 @@ from fddsim.config.document import parse_stored
 from fddsim.config.grid import columns, point_values
 from fddsim.config.load import load_stored
 from fddsim.config.scenario import Scenario
-from fddsim.plan.provenance import file_uses
+from fddsim.plan.provenance import Hashes, file_uses
 from fddsim.results.layout import SHARED, Header
 from fddsim.settings.base import flattened
 from fddsim.stages.kind import ROLES
 
 Files = dict[tuple[str, str], str]  # hashes, by part and place
+FREE_KEY = "coherence"  # only the net rate depends on it, and that follows from stored numbers
 _UNKNOWN = "that of a missing file"
 
 
@@ -48,17 +49,21 @@ class Definition:
         points = range(self.header.points)
         return {part: np.array([_digest(self.settings(n, part)) for n in points]) for part in self.header.parts}
 
+    @cached_property
+    def coherences(self) -> list[int | None]:
+        return [point.coherence for point in self.scenario.points]
+
     def settings(self, point: int, part: str) -> dict[str, Any]:
         """By dotted key. A file counts by its content, and a function by its name, as a replay judges its code."""
         found, source = {}, self.scenario.points[point].channel
         place = source.place(self.scenario.points[point].cell)
-        for key, value in self._written(point, part).items():
+        for key, value in self.written(point, part).items():
             section, name, *_ = *key.split("."), ""
             if section == "channel" and name in source.fingerprinted and (SHARED, place) in self.files:
                 found["channel file content"] = self.files[SHARED, place]
             elif isinstance(value, str) and (part, value) in self.files:
                 found[f"{key} file content"] = self.files[part, value]
-            else:
+            elif key != FREE_KEY:
                 found[key] = Path(value).name if name == "kind" else value
         return found
 
@@ -68,12 +73,13 @@ class Definition:
             value
             for part in self.header.parts
             for point in range(self.header.points)
-            for name, value in self._written(point, part).items()
+            for name, value in self.written(point, part).items()
             if key in (name, f"schemes.{part}.{name}")
         ]
         return values[0] if values and values.count(values[0]) == len(values) and _UNKNOWN not in values else None
 
-    def _written(self, point: int, part: str) -> dict[str, Any]:
+    def written(self, point: int, part: str) -> dict[str, Any]:
+        """By dotted key, as the config has them."""
         scenario = self.scenario.points[point]
         if part == SHARED:
             values = scenario.model_dump(exclude={"trials", "sweep", "schemes"})
@@ -83,8 +89,13 @@ class Definition:
     def sealed(self, code: Any, revision: int = 0) -> "Definition":
         """With the identity of a run by that code. A `revision` tells it from one with other numbers even so."""
         digests = {part: own.tolist() for part, own in self.digests.items()}
-        run = {"digests": digests, "axes": list(self.header.axes.items()), "datasets": self.header.datasets}
-        return self.under(replace(self.header, identity={"hash": _digest(run | {"code": code}), "revision": revision}))
+        run: dict[str, Any] = {
+            "digests": digests,
+            "axes": list(self.header.axes.items()),
+            "datasets": self.header.datasets,
+        }
+        run |= {"coherences": self.coherences, "code": code}
+        return self.under(replace(self.header, identity={"hash": _digest(run), "revision": revision}))
 
 
 def stored_definition(header: Header, asked: Definition | None = None) -> Definition:
@@ -104,9 +115,18 @@ def stored_definition(header: Header, asked: Definition | None = None) -> Defini
     return Definition(replace(header, axes=axes), scenario, files)
 
 
-def point_map(source: Definition, target: Definition) -> np.ndarray:
-    """For each of the target's sweep points, its position in the source's flattened grid, or −1."""
-    keys = list(columns(source.header.axes) | columns(target.header.axes))
+def contents_of(scenario: Scenario, axes: dict[str, list[Any]], files: Files) -> Hashes:
+    """Those of the hashes that a scenario uses, as its header names them."""
+    contents: Hashes = {}
+    for use in file_uses(scenario, axes):
+        if (use.part, use.place) in files:
+            contents.setdefault(use.part, {})[use.name] = files[use.part, use.place]
+    return contents
+
+
+def point_map(source: Definition, target: Definition, whatever: str = "") -> np.ndarray:
+    """For each of the target's points, its place in the source's flattened grid, or −1. One key may not matter."""
+    keys = [key for key in columns(source.header.axes) | columns(target.header.axes) if key != whatever]
 
     def points(each: Definition) -> list[tuple[Any, ...]]:
         axes = each.header.axes
@@ -119,7 +139,7 @@ def point_map(source: Definition, target: Definition) -> np.ndarray:
 
 def differences(old: Definition, new: Definition) -> dict[str, list[str]]:
     """For each part that differs at a point which both have, its changes as "key: old → new"."""
-    places, found = point_map(old, new), {}
+    places, found = point_map(old, new, FREE_KEY), {}
     for part in (part for part in new.header.parts if part in old.header.parts):
         changes: list[str] = []
         for point in np.flatnonzero((places >= 0) & (old.digests[part][places] != new.digests[part])).tolist():

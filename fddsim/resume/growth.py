@@ -13,8 +13,8 @@ from fddsim.results.claim import ELSEWHERE
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials, unfinished_headers
 from fddsim.results.layout import PLAIN_STEP, Header
-from fddsim.resume.definition import Definition, differences, point_map, stored_definition
-from fddsim.resume.replay import Perform, differing, named, plan_for
+from fddsim.resume.definition import FREE_KEY, Definition, differences, point_map, stored_definition
+from fddsim.resume.replay import ERRATIC, Perform, differing, named, plan_for
 from fddsim.resume.stored_cells import Holdings, Store
 from fddsim.resume.union import Conflict, union
 
@@ -96,7 +96,7 @@ class Growth:
         code = self.plan.header.contributors
         for store in self.stores:
             store.stale = {part: "; ".join(own) for part, own in differences(store.definition, self.target).items()}
-            store.stale |= dict.fromkeys(differing(store, self.plan, perform), "")
+            store.stale |= differing(store, self.plan, perform)
             if self._overwrite or update:  # an edit may act in rare trials alone
                 others = [name for name in self.plan.inputs.code if store.header.contributors.get(name) != code[name]]
                 store.stale |= {name: "its code" for name in others if store.has(name)}
@@ -122,7 +122,13 @@ class Growth:
         return replace(self.header.as_far_as(count), identity=identity)
 
     def _refusal(self, stale: dict[str, str]) -> str:
-        reasons = [f"scheme {name} has changed ({why})" for name, why in stale.items() if why]
+        reasons = [f"scheme {name} has changed ({why})" for name, why in stale.items() if why and why != ERRATIC]
+        if erratic := [name for name, why in stale.items() if why == ERRATIC]:
+            return (
+                f"{self._output}: a function of {named(erratic)} gives other numbers each time that it is called. It "
+                "may draw from a global random state, such as np.random's or torch's, or keep state of its own. "
+                "Let it draw from x.rng alone, and then pass --update"
+            )
         if replayed := [name for name, why in stale.items() if not why]:
             reasons.append(f"the present code gives other numbers for {named(replayed)}")
         return f"{self._output}: {'; '.join(reasons)}. Pass --update to recompute only that, or choose another output"
@@ -134,7 +140,8 @@ class Growth:
             parts = [part for part, lacks in zip(self.header.parts, beyond.any(axis=0), strict=True) if lacks]
             raise InputError(
                 f"{self._output} holds more than this config lists, and {named(parts)} must grow with the rest, "
-                f"but {self._obstacle}. List all that it holds (`fddsim show` prints it), or choose another output"
+                f"but {self._obstacle}. List all that it holds (`fddsim show` prints it), drop a scheme with "
+                "`fddsim edit FILE --drop NAME`, or choose another output"
             )
 
     @property
@@ -143,7 +150,11 @@ class Growth:
         if not self.file or self.file.stale:
             return False
         stored, wanted = (
-            (list(each.header.axes.items()), [(scheme.name, scheme.label) for scheme in each.scenario.schemes])
+            (
+                list(each.header.axes.items()),
+                [(scheme.name, scheme.label) for scheme in each.scenario.schemes],
+                each.coherences,
+            )
             for each in (self.file.definition, self.target)
         )
         return stored == wanted and set(self.header.datasets) <= set(self.file.header.datasets)
@@ -153,6 +164,6 @@ class Growth:
         for store in self.stores:
             assert isinstance(store.trials, StoredTrials)
             is_within = set(store.header.schemes) <= set(self.header.schemes) and store.trials.count <= count
-            is_within = is_within and point_map(self.target, store.definition).min() >= 0
+            is_within = is_within and point_map(self.target, store.definition, FREE_KEY).min() >= 0
             if store is self.file or (is_within and (update or not store.stale)):
                 store.trials.journal.remove()

@@ -15,6 +15,7 @@ from fddsim.stages.user.loading import only
 Perform = Callable[[Task], np.ndarray]  # gives the cells of all its rows
 
 SAME_CODE, OTHER_CODE = 1e-7, 2e-4  # relative; other code or libraries round the single-precision steps differently
+ERRATIC = "erratic"  # of a scheme that does not even agree with itself
 _MOST_POINTS = 24
 
 
@@ -39,15 +40,18 @@ def is_other_code(store: Store, plan: Plan, part: str) -> bool:
     return any(version not in known.get(name, []) for name, version in plan.code.items())
 
 
-def differing(store: Store, plan: Plan, perform: Perform) -> list[str]:
-    """The parts whose stored numbers the plan does not give again. Users' functions are always tried."""
+def differing(store: Store, plan: Plan, perform: Perform) -> dict[str, str]:
+    """The parts whose stored numbers the plan does not give again, each with ERRATIC or no reason.
+
+    Users' functions are always tried.
+    """
     header = plan.header
     doubted = [
         store.has(part) and (part in plan.inputs.code or is_other_code(store, plan, part)) for part in header.parts
     ]
     if not any(doubted):
-        return []
-    count, holdings, found = store.trials.count, Holdings([store], Definition(header, plan.scenario)), set()
+        return {}
+    count, holdings, found = store.trials.count, Holdings([store], Definition(header, plan.scenario)), {}
     positions = [0, count // 2, count - 1] if count else []
     positions += [] if store.scraps is None else np.unique(store.scraps["position"])[-1:].tolist()
     for turn, position in enumerate(dict.fromkeys(positions)):
@@ -55,13 +59,14 @@ def differing(store: Store, plan: Plan, perform: Perform) -> list[str]:
         (stored,), (missing,) = holdings.take([trial])
         wanted = ~missing & doubted
         points = _sample(plan, wanted.any(axis=1), turn)
-        cells = perform(Task(np.full(len(points), trial), points, wanted[points]))
+        cells = perform(task := Task(np.full(len(points), trial), points, wanted[points]))
         for n, (part, paths) in enumerate(header.parts.items()):
             rows, kept = wanted[points, n], [path for path in paths if path in store.header.datasets]
             tolerance = OTHER_CODE if is_other_code(store, plan, part) else SAME_CODE
-            if not agree(cells[rows], stored[points[rows]], kept, tolerance):
-                found.add(part)
-    return [part for part in header.parts if part in found]
+            if part not in found and not agree(cells[rows], stored[points[rows]], kept, tolerance):
+                is_erratic = part in plan.inputs.code and not agree(cells[rows], perform(task)[rows], kept, OTHER_CODE)
+                found[part] = ERRATIC if is_erratic else ""
+    return {part: found[part] for part in header.parts if part in found}
 
 
 def _sample(plan: Plan, stored: np.ndarray, turn: int) -> np.ndarray:

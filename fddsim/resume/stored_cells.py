@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fddsim.downlink.rates import net_rate
 from fddsim.plan.datasets import datasets
 from fddsim.results.cells import as_cells, blank_cells, copy_cells
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials
 from fddsim.results.layout import SHARED, Header, all_versions, dataset_path
-from fddsim.resume.definition import Definition, point_map
+from fddsim.resume.definition import FREE_KEY, Definition, point_map
 
 
 @dataclass(eq=False)
@@ -35,7 +36,8 @@ class Holding:
 
     def __init__(self, store: Store, target: Definition) -> None:
         self._store, self._target = store, target.header
-        self._points = points = point_map(store.definition, target)
+        self._points = points = point_map(store.definition, target, FREE_KEY)
+        self._coherences = np.array([each or np.inf for each in target.coherences])
         solver = dataset_path("solver_gap")
         lacks_solver = solver in target.header.datasets and solver not in store.header.datasets
         self.cells = np.zeros((len(points), len(target.header.parts)), bool)  # of each of its whole trials
@@ -68,9 +70,14 @@ class Holding:
             place = np.searchsorted(positions, scraps["position"]), scraps["point"]
             own[place], there[place] = scraps["cell"], True
         held = there[:, self._points, None] & self.cells
-        for n, paths in enumerate(self._target.parts.values()):
+        for n, (part, paths) in enumerate(self._target.parts.items()):
             row, point = np.nonzero(held[..., n])
             copy_cells(own, (row, self._points[point]), cells, (row, point), paths)
+            net, whole, pilots = (dataset_path(name, part) for name in ("net_rate", "sum_rate", "pilots"))
+            if net in paths:
+                cells[net][row, point] = net_rate(
+                    cells[whole][row, point], cells[pilots][row, point], self._coherences[point]
+                )
         return held
 
 

@@ -10,9 +10,8 @@ from fddsim.config.grid import axis_keys, columns
 from fddsim.config.load import load_stored
 from fddsim.errors import InputError
 from fddsim.plan.datasets import datasets
-from fddsim.plan.provenance import Hashes, file_uses
 from fddsim.results.layout import SHARED
-from fddsim.resume.definition import Definition, differences
+from fddsim.resume.definition import FREE_KEY, Definition, contents_of, differences
 
 
 class Conflict(InputError):
@@ -43,6 +42,8 @@ def _joined_axes(old: Definition, new: Definition) -> dict[str, list[Any]]:
         if axis in each.header.axes:
             return each.header.axes[axis]
         fixed = [each.fixed_value(key) for key in axis_keys(axis, (before | after)[axis])]
+        if fixed == [None] and axis == FREE_KEY:
+            return []
         if None in fixed:
             raise conflict
         return [fixed] if len(fixed) > 1 else fixed
@@ -79,10 +80,6 @@ def _widened(old: Definition, new: Definition, axes: dict[str, list[Any]], schem
     except InputError as error:
         raise Conflict(str(error)) from None
 
-    files, contents = old.files | new.files, Hashes()
-    for use in file_uses(scenario, axes):
-        if (use.part, use.place) in files:
-            contents.setdefault(use.part, {})[use.name] = files[use.part, use.place]
     header = replace(
         new.header,
         config=dump(scenario.model_dump(exclude_unset=True, exclude=None if axes else {"sweep"})),
@@ -94,7 +91,7 @@ def _widened(old: Definition, new: Definition, axes: dict[str, list[Any]], schem
         rounds=max(old.header.rounds, new.header.rounds),
         warnings=list(dict.fromkeys([*new.header.warnings, *old.header.warnings])),
         population=min(filter(None, (old.header.population, new.header.population)), default=None),
-        contents=contents,
+        contents=contents_of(scenario, axes, old.files | new.files),
     )
     return Definition(header, scenario)
 

@@ -101,6 +101,8 @@ def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:
     missing, total = holdings.missing()[:, :-1], len(growth.header.indices)
     if growth.file and growth.file.stale:
         return f"Updating {named(growth.file.stale)} in {output}."
+    if not missing.any():
+        return f"Rewriting {output} from the numbers that are there already."
     if missing.min() == missing.max():
         return f"Resuming {output} after {total - missing.max()} of {total} trials."
     return f"Adding to {output}; {1 - missing.mean() / total:.0%} of the numbers are there already."

@@ -15,6 +15,8 @@ from fddsim.runner.samples import Sample, SamplePlan, samples
 from fddsim.settings.base import MAX_TRIALS
 from fddsim.version import __version__
 
+_FOR_COMPRESSORS = "An autoencoder's input, the noisy channel before any codebook, is the y of scheme full_csit"
+
 
 def dataset(
     scenario: Source,
@@ -35,7 +37,8 @@ def dataset(
     if whole.sweep:
         raise InputError(f"a dataset is of one sweep point; set {' and '.join(whole.sweep)}, as with --set")
     if scheme not in names and (scheme is not None or len(names) > 1):
-        raise InputError(f"name one of the config's schemes: {', '.join(names)}; or set `schemes` to another")
+        hint = f". {_FOR_COMPRESSORS}" if any(each.gives("no magnitude") for each in whole.schemes) else ""
+        raise InputError(f"name one of the config's schemes: {', '.join(names)}; or set `schemes` to another{hint}")
     one = load_scenario(
         whole, {"schemes": [whole.schemes[names.index(scheme or names[0])]], "trials": trials or whole.trials}
     )
@@ -47,6 +50,8 @@ def dataset(
         warnings.warn(doubt, InputWarning, stacklevel=2)
     if one.schemes[0].prior.needs_truth:
         warnings.warn("this scheme's prior is an oracle, so the data's prior is the truth", InputWarning, stacklevel=2)
+    if one.schemes[0].gives("no magnitude") and one.schemes[0].gives("orthogonal"):
+        warnings.warn(f"this scheme's y is what its report rebuilds. {_FOR_COMPRESSORS}", InputWarning, stacklevel=2)
     plan = SamplePlan(one)
     return samples(plan, range(start, start + one.trials), workers, debug or needs_no_worker(plan, workers))
 

@@ -38,8 +38,12 @@ def number(value: Any) -> int | float:
     else:
         parsed = value.item() if getattr(value, "shape", None) == () else value
     if isinstance(parsed, bool) or not isinstance(parsed, int | float) or not math.isfinite(parsed):
-        hint = "; write decimals with a point, and put several values under sweep"
-        raise Problem(f"expected a finite number, not {brief(value)}{hint * bool(set(str(value)) & set(',:'))}")
+        hint = ""
+        if set(str(value)) & set(",:"):
+            hint = "; write decimals with a point, and put several values under sweep"
+        elif re.search(r"\b([MmKLTq]|snr_[ud]l|subbands)\b", str(value)):
+            hint = '; for one key to follow another, sweep them together, as in sweep: {"M, m": [[64, 16], [128, 32]]}'
+        raise Problem(f"expected a finite number, not {brief(value)}{hint}")
     return parsed
 
 

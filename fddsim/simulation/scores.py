@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fddsim.downlink.precoding import is_rank_deficient
-from fddsim.downlink.rates import nmse, sgcs
+from fddsim.downlink.rates import net_rate, nmse, sgcs
 from fddsim.errors import FddsimError
 from fddsim.simulation.link import Link
 from fddsim.simulation.trial import Outcome, play
@@ -28,20 +28,17 @@ def trial_scores(link: Link, schemes: Sequence[Scheme]) -> list[Scores]:
             if number >= rounds.warmup:
                 total |= {name: total.get(name, 0) + value for name, value in _metrics(link, scheme, outcome).items()}
                 worst |= {name: max(worst.get(name, 0), value) for name, value in _diagnostics(outcome).items()}
-    counted = rounds.count - rounds.warmup
-    return [
-        {name: value if name == "round_rate" else value / counted for name, value in total.items()} | worst
-        for total, worst in zip(totals, troubles, strict=True)
-    ]
+    for total, worst in zip(totals, troubles, strict=True):
+        total |= {name: value / (rounds.count - rounds.warmup) for name, value in total.items() if name != "round_rate"}
+        total |= worst | {"net_rate": net_rate(total["sum_rate"], total["pilots"], link.scenario.coherence or np.inf)}
+    return totals
 
 
 def _metrics(link: Link, scheme: Scheme, outcome: Outcome) -> Scores:
     step, report, H, layers = outcome.step, outcome.report, outcome.estimate.H, link.cell.users.layers
-    spent = outcome.pilots.count / (link.scenario.coherence or np.inf)
     similarities = step.now.kept(_by_layer, step.now.true_layers.y, H, layers)
     return {
         "sum_rate": outcome.rates.sum(),
-        "net_rate": outcome.rates.sum() * max(0.0, 1 - spent),
         "user_rate": outcome.rates,
         "nmse": np.nan if scheme.gives("no magnitude") else step.now.kept(nmse, step.truth(outcome.layers), H),
         "sgcs": similarities[0],

@@ -27,8 +27,8 @@ _PLAIN = dict(
     power="equal",
 )  # fmt: skip
 
-# The first six are the paper's comparison. The colours are Okabe and Ito's, and then Paul Tol's. Marker and dash
-# each work in greyscale.
+# The first six are the paper's comparison, and have Okabe and Ito's colours. The other colours were searched for, so
+# that any two stay apart for colour-blind readers too. In grey, the marker and the dash each tell a scheme.
 SCHEMES = {
     "gaussian": BuiltIn("Gaussian pilots", Look("#0072B2", "o", (5, 1.5)), dict(
         prior="support", probing="gaussian")),
@@ -42,23 +42,23 @@ SCHEMES = {
         estimator="full_csit")),
     "perfect_csit": BuiltIn("Perfect CSIT", Look("#000000", "*", (1, 1.5)), dict(
         estimator="perfect_csit")),
-    "lmmse": BuiltIn("LMMSE", Look("#332288", "P", (10, 1.5)), dict(
+    "lmmse": BuiltIn("LMMSE", Look("#771100", "P", (10, 1.5)), dict(
         prior="covariance", probing="designed", estimator="lmmse", precoder="robust")),
-    "lmmse_oracle": BuiltIn("LMMSE, true covariance", Look("#56B4E9", "X", (10, 1.5, 2.5, 1.5)), dict(
+    "lmmse_oracle": BuiltIn("LMMSE, true covariance", Look("#BBAAFF", "X", (10, 1.5, 2.5, 1.5)), dict(
         prior="oracle_covariance", probing="designed", estimator="lmmse", precoder="robust")),
-    "acs": BuiltIn("ACS", Look("#AA4499", "8", (2, 1, 6, 1)), dict(
+    "acs": BuiltIn("ACS", Look("#663355", "8", (2, 1, 6, 1)), dict(
         prior="smoothed", probing="selected", estimator="lmmse", precoder="greedy_zf", power="served")),
-    "adaptive": BuiltIn("Adaptive", Look("#117733", "H", (20, 1)), dict(
+    "adaptive": BuiltIn("Adaptive", Look("#221199", "H", (20, 1)), dict(
         prior="smoothed", probing="adaptive", estimator="floored", precoder="scheduled", power="served")),
-    "type1": BuiltIn("Type I", Look("#777777", "<", (3.5, 3.5)), dict(
+    "type1": BuiltIn("Type I", Look("#991188", "<", (3.5, 3.5)), dict(
         probing="orthogonal", feedback="type1", estimator="direction")),
-    "etype2": BuiltIn("eType II", Look("#882255", ">", (8, 4)), dict(
+    "etype2": BuiltIn("eType II", Look("#BB1100", ">", (8, 4)), dict(
         probing="orthogonal", feedback="etype2", estimator="direction")),
-    "fetype2": BuiltIn("FeType II", Look("#999933", "p", (3, 1, 3, 1, 1, 1)), dict(
+    "fetype2": BuiltIn("FeType II", Look("#AAAA66", "p", (3, 1, 3, 1, 1, 1)), dict(
         prior="angle_delay", probing="beam_ports", feedback="fetype2", estimator="direction")),
-    "eigenports": BuiltIn("Eigenports", Look("#663300", "d", (14, 1)), dict(
+    "eigenports": BuiltIn("Eigenports", Look("#3344CC", "d", (14, 1)), dict(
         prior="angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
-    "eigenports_oracle": BuiltIn("Eigenports, true covariance", Look("#44AA99", "h", (1, 1, 1, 4)), dict(
+    "eigenports_oracle": BuiltIn("Eigenports, true covariance", Look("#555544", "h", (1, 1, 1, 4)), dict(
         prior="oracle_angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
 }  # fmt: skip
 DEFAULT_SCHEMES = list(SCHEMES)[:6]

@@ -35,7 +35,7 @@ NEEDS = {
     "direction": Need("estimator", "an estimate from a direction alone"),
 }
 # What a kind may also give. The first two change what the result stores.
-_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares", "truth"}
+_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares", "truth", "chosen beams"}
 
 
 class Stage(Section):

@@ -122,7 +122,7 @@ class Selected(ProbingKind, kind="selected"):
 
     reads = {"array", "T", "P", "prior"}
     needs = {"covariance"}
-    gives = {"pilots"}
+    gives = {"pilots", "chosen beams"}
 
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
@@ -152,6 +152,8 @@ class Selected(ProbingKind, kind="selected"):
 
 class Adaptive(Designed, kind="adaptive"):
     """Pilots designed for the whole covariances, or for their selected beams, or on T beams: the best in rehearsal."""
+
+    gives = {"pilots", "chosen beams"}
 
     threshold: Threshold = Field(default=0.03, description=_SEEN)
 

@@ -28,7 +28,7 @@ def test_figures_by_hand(tmp_path):
     # The differences 1, 2, 3 have s = 1; the NMSE is the median.
     assert "a 13.00 ± 6.57 +2.00 ± 2.48 11.10 -10.0 80" in lines
     assert "b 11.00 ± 4.30 baseline 10.00 exact 4.7" in lines
-    assert "Scheme Sum-rate Difference 5th pct NMSE Pilots" in lines
+    assert "Scheme Sum-rate Difference 5th pct of NMSE Pilots" in lines
 
 
 def test_each_point_of_an_unsorted_grid_has_its_own_numbers(tmp_path):
@@ -46,7 +46,7 @@ def test_a_narrow_terminal_loses_no_number(tmp_path, width):
     schemes = {"x" * 45: scheme(rates, **extras), "a_name_of_some_length": scheme(rates * 3, **extras)}
     results = write_result(tmp_path / "r.h5", schemes)
     narrow, wide = (" ".join(printed(results, "x" * 45, w)).split() for w in (width, 300))
-    assert {"1172.80", "256", "2048", "+4691.20"} <= set(wide)
+    assert {"1172.80", "2048", "+4691.20"} <= set(wide)
     assert set(narrow) >= set(wide[1:])  # only the file's path, which comes first, may be folded
 
 
@@ -68,8 +68,7 @@ def test_trouble_is_counted_once_for_each_trial(tmp_path):
         axes={"T": [1, 2]},
         diagnostics={"empty_supports": events, "solver_unconverged": 0 * events},
     )
-    assert printed(results)[-3:] == [
-        "± is the half-width of the mean's 95% interval.",
+    assert printed(results)[-2:] == [
         "Empty supports: in 2 of 3 trials, at one sweep point or more.",
         "Rank-deficient estimate: a in 3 of 3 trials, at one sweep point or more.",
     ]

@@ -14,10 +14,12 @@ from fddsim.errors import InputError
 from fddsim.report.exports.matfile import write_mat
 from fddsim.report.exports.names import identifiers, spreadsheet_text
 from fddsim.report.exports.tex_table import table
+from fddsim.report.measures import has_metric, interval, samples
 from fddsim.report.output import checked_format, writing
 from fddsim.report.points import points, value_text
+from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
-from fddsim.results.layout import METRICS, QUANTITIES
+from fddsim.results.layout import DERIVED, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 from fddsim.results.reader import ResultArrays
 
 
@@ -27,38 +29,54 @@ def export(
     *,
     summary: bool = False,
     labels: Mapping[str, str] | None = None,
+    metric: Names = None,
+    schemes: Names = None,
 ) -> None:
     """Write every trial, or with `summary` each point's statistics, as .csv, .json or .mat; or a table, as .tex."""
-    path = Path(output)
+    path, results = Path(output), with_schemes(results, schemes)
+    metrics = checked_metrics(results, metric)
     writers = {"csv": _write_csv, "json": _write_json, "mat": _write_mat}
     ending = checked_format(path, [*writers, "tex"], [results.path])
     if ending == "tex":
         with writing(path) as temporary:
-            temporary.write_text(table(results, labels), encoding="utf-8")
+            temporary.write_text(table(results, labels, metrics), encoding="utf-8")
     elif labels:
         raise InputError("labels are for .tex tables; data files keep the schemes' names")
     else:
-        writers[ending](results, path, summary)
+        writers[ending](results, path, summary, metrics)
 
 
-def statistics(results: ResultArrays, scheme: str) -> dict[str, np.ndarray]:
-    """A scheme's summary, each entry [axes...]: the mean of every metric, its interval and percentiles."""
+def statistics(results: ResultArrays, scheme: str, metrics: Sequence[str] = ()) -> dict[str, np.ndarray]:
+    """A scheme's summary, each entry [axes...]: the mean of those metrics or of all, with intervals and percentiles."""
     found = {}
-    for name in results.metrics(scheme):
-        if name in METRICS and QUANTITIES[name].axis in (None, "user"):
-            values = results.metric(scheme, name)
-            found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
-            if name.endswith("_rate"):
-                found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
-            if name == "nmse":
-                found["nmse_db"], found["nmse_median_db"] = decibels(found[name]), decibels(np.median(values, axis=-1))
-    return found
+    usual = [*(name for name in METRICS if METRICS[name].axis in (None, "user")), *DERIVED]
+    for name in (name for name in metrics or usual if has_metric(results, scheme, name)):
+        values = samples(results, scheme, name)
+        if name in DERIVED:
+            found[name], found[f"{name}_low"], found[f"{name}_high"] = interval(values, name)
+            continue
+        found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
+        if name.endswith("_rate"):
+            found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
+        if name == "nmse":
+            found["nmse_db"], found["nmse_median_db"] = decibels(found[name]), decibels(np.median(values, axis=-1))
+    shared = {name: results.diagnostic(name).mean(axis=-1) for name in metrics if name in results.diagnostics}
+    return found | shared
 
 
-def summary_rows(results: ResultArrays) -> Iterator[dict[str, Any]]:
+def _each_trial(results: ResultArrays, scheme: str, metrics: Sequence[str]) -> dict[str, np.ndarray]:
+    names = [name for name in metrics if has_metric(results, scheme, name)] if metrics else results.metrics(scheme)
+    return {name: results.metric(scheme, name) for name in names}
+
+
+def _diagnostics(results: ResultArrays, metrics: Sequence[str]) -> dict[str, np.ndarray]:
+    return {name: results.diagnostic(name) for name in results.diagnostics if name in metrics or not metrics}
+
+
+def summary_rows(results: ResultArrays, metrics: Sequence[str] = ()) -> Iterator[dict[str, Any]]:
     """The summary in long form: a row for each scheme and sweep point."""
     for scheme in results.schemes:
-        found = statistics(results, scheme)
+        found = statistics(results, scheme, metrics)
         for index, point in points(results):
             figures = {name: float(values[index]) for name, values in found.items()}
             yield {**point, "scheme": scheme, "trials": results.trials, **figures}
@@ -79,39 +97,54 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]
         writer.writerows(map(cell, row) for row in rows)
 
 
-def _write_csv(results: ResultArrays, path: Path, summary: bool) -> None:
+def _write_csv(results: ResultArrays, path: Path, summary: bool, metrics: Sequence[str]) -> None:
     if summary and results.axes:
-        write_table(path, *_wide_summary(results))
+        write_table(path, *_wide_summary(results, metrics))
         return
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark, which would confuse TeX.
     bom = not summary and not f"{results.schemes}{results.axes}".isascii()
     if summary:
-        rows = list(summary_rows(results))
+        rows = list(summary_rows(results, metrics))
         header = list(dict.fromkeys(name for row in rows for name in row))
         write_table(path, header, ([row.get(name, np.nan) for name in header] for row in rows))
     else:
-        stored = {name for scheme in results.schemes for name in results.metrics(scheme)}
-        names = [name for name in QUANTITIES if name in stored and not QUANTITIES[name].axis]
-        header = [*columns(results.axes), "scheme", "trial", *names, *results.diagnostics]
-        write_table(path, header, _trial_rows(results, names), bom=bom)
+        write_table(path, *_trial_table(results, metrics), bom=bom)
 
 
-def _trial_rows(results: ResultArrays, names: list[str]) -> Iterator[list[Any]]:
-    shared = [results.diagnostic(name) for name in results.diagnostics]
-    for scheme in results.schemes:
-        own = [results.metric(scheme, name) if name in results.metrics(scheme) else None for name in names]
-        for index, point in points(results):
-            lists = [[None] * results.trials if v is None else v[index].tolist() for v in own + shared]
-            for row in zip(results.trial_indices, *lists, strict=True):
-                yield [*point.values(), scheme, *row]
+def _trial_table(results: ResultArrays, metrics: Sequence[str]) -> tuple[list[str], Iterator[list[Any]]]:
+    """A metric with a further axis is left out unless it is asked for, and then has a column for each place on that."""
+    shared = _diagnostics(results, metrics)
+    names = list(metrics) or [
+        name
+        for name in METRICS | SCHEME_DIAGNOSTICS
+        if not QUANTITIES[name].axis and any(has_metric(results, scheme, name) for scheme in results.schemes)
+    ]
+    places: dict[str, tuple[str, Any]] = {}
+    for name in (name for name in names if name not in shared):
+        axis = QUANTITIES[name].axis
+        places |= (
+            {f"{name}_{n}": (name, (..., n)) for n in range(results.header.lengths[axis])}
+            if axis
+            else {name: (name, ...)}
+        )
+
+    def rows() -> Iterator[list[Any]]:
+        for scheme in results.schemes:
+            stored = _each_trial(results, scheme, names)
+            own = [stored[name][place] if name in stored else None for name, place in places.values()]
+            for index, point in points(results):
+                lists = [[None] * results.trials if v is None else v[index].tolist() for v in (*own, *shared.values())]
+                yield from ([*point.values(), scheme, *row] for row in zip(results.trial_indices, *lists, strict=True))
+
+    return [*columns(results.axes), "scheme", "trial", *places, *shared], rows()
 
 
-def _wide_summary(results: ResultArrays) -> tuple[list[str], list[list[Any]]]:
+def _wide_summary(results: ResultArrays, metrics: Sequence[str]) -> tuple[list[str], list[list[Any]]]:
     """A row for each sweep point and a column for each curve, which is the shape that pgfplots draws."""
     curves = {
         f"{prefix}_{name}": values
         for scheme, prefix in identifiers(results.schemes).items()
-        for name, values in statistics(results, scheme).items()
+        for name, values in statistics(results, scheme, metrics).items()
     }
     rows = [
         [*point.values(), results.trials, *(float(values[index]) for values in curves.values())]
@@ -120,14 +153,14 @@ def _wide_summary(results: ResultArrays) -> tuple[list[str], list[list[Any]]]:
     return [*identifiers(columns(results.axes)).values(), "trials", *curves], rows
 
 
-def _contents(results: ResultArrays, summary: bool) -> dict[str, Any]:
+def _contents(results: ResultArrays, summary: bool, metrics: Sequence[str]) -> dict[str, Any]:
     """What JSON and .mat files hold, apart from the sweep. Arrays keep the result file's shapes."""
-    diagnostics = {name: results.diagnostic(name) for name in results.diagnostics}
+    diagnostics = _diagnostics(results, metrics)
     if summary:
-        schemes = {scheme: statistics(results, scheme) for scheme in results.schemes}
+        schemes = {scheme: statistics(results, scheme, metrics) for scheme in results.schemes}
         diagnostics = {name: values.mean(axis=-1) for name, values in diagnostics.items()}
     else:
-        schemes = {s: {name: results.metric(s, name) for name in results.metrics(s)} for s in results.schemes}
+        schemes = {scheme: _each_trial(results, scheme, metrics) for scheme in results.schemes}
     stored = {*diagnostics, *(name for entries in schemes.values() for name in entries)}
     return {
         "config": results.config,
@@ -141,7 +174,7 @@ def _contents(results: ResultArrays, summary: bool) -> dict[str, Any]:
     }
 
 
-def _write_json(results: ResultArrays, path: Path, summary: bool) -> None:
+def _write_json(results: ResultArrays, path: Path, summary: bool, metrics: Sequence[str]) -> None:
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: plain(entry) for key, entry in value.items()}
@@ -149,12 +182,12 @@ def _write_json(results: ResultArrays, path: Path, summary: bool) -> None:
             return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()
         return value
 
-    contents = {"axes": results.axes, "axis_order": list(results.axes), **_contents(results, summary)}
+    contents = {"axes": results.axes, "axis_order": list(results.axes), **_contents(results, summary, metrics)}
     with writing(path) as temporary:
         temporary.write_text(json.dumps(plain(contents), allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _write_mat(results: ResultArrays, path: Path, summary: bool) -> None:
+def _write_mat(results: ResultArrays, path: Path, summary: bool, metrics: Sequence[str]) -> None:
     def matlab(value: Any) -> Any:
         """Numbers become doubles, since MATLAB rounds any arithmetic that involves an integer."""
         if isinstance(value, dict):
@@ -163,7 +196,7 @@ def _write_mat(results: ResultArrays, path: Path, summary: bool) -> None:
             return [value_text(entry) for entry in value]
         return value if isinstance(value, str) else np.asarray(value, dtype=float)
 
-    contents = _contents(results, summary)
+    contents = _contents(results, summary, metrics)
     contents["schemes"] = {name: {"name": name, **entries} for name, entries in contents["schemes"].items()}
     if results.axes:  # not called "axes", which would hide MATLAB's function of that name
         contents |= {"sweep": columns(results.axes), "sweep_keys": list(results.axes)}

@@ -1,6 +1,6 @@
 """A result's summary as a booktabs table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from fddsim.report.figures.tex import tex
 from fddsim.report.figures.titles import Titles
@@ -9,9 +9,9 @@ from fddsim.report.tables.summary import summary_columns
 from fddsim.results.reader import ResultArrays
 
 
-def table(results: ResultArrays, labels: Mapping[str, str] | None) -> str:
+def table(results: ResultArrays, labels: Mapping[str, str] | None, metrics: Sequence[str]) -> str:
     """The figures that `show` prints."""
-    titles, columns = Titles([results], labels), list(summary_columns(results, None))
+    titles, columns = Titles([results], labels), list(summary_columns(results, None, metrics))
 
     def row(*cells: str) -> str:
         return " & ".join(f"{{{cell}}}" for cell in cells) + r" \\"
@@ -33,5 +33,7 @@ def table(results: ResultArrays, labels: Mapping[str, str] | None) -> str:
         for scheme in results.schemes:
             cells = (number(column.cells[scheme][position] if scheme in column.cells else "-") for column in columns)
             lines.append(row(tex(titles.scheme(scheme)), *cells))
+    is_marked = any(cell.startswith("*") for column in columns for row in column.cells.values() for cell in row)
+    notes = ["% * marks an NMSE after the projection on the beams that the scheme serves on."] if is_marked else []
     titles.require_all_used()
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *notes, ""])

@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fddsim.config.grid import columns
 from fddsim.errors import InputError
-from fddsim.report.figures import curves as selection
-from fddsim.report.figures.curves import Curve, Slice
-from fddsim.report.figures.families import BITS, against_bits
+from fddsim.report import curves as selection
+from fddsim.report.curves import Curve, Slice
+from fddsim.report.families import BITS, against_bits, envelope
 from fddsim.report.figures.style import Look, looks, variant
 from fddsim.report.figures.titles import Titles, plain
-from fddsim.report.points import extent, is_numeric, is_partial, value_text
-from fddsim.report.statistics import ccdf, decibels, mean_interval, median_interval, per_trial, pooled
-from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, axis_units
+from fddsim.report.measures import against, interval
+from fddsim.report.points import chooses_beams, extent, is_numeric, is_partial, value_text
+from fddsim.report.statistics import ccdf, decibels, pooled
+from fddsim.results.layout import DERIVED, DIAGNOSTICS, QUANTITIES, axis_units
 from fddsim.results.reader import ResultArrays
 
 MAX_PANELS = 24
+_MOST_TICKS = 9
+_SCHEME = "scheme"  # in place of a key, where the schemes only stand side by side
 Limits = tuple[float | None, float | None]
 
 
@@ -30,6 +34,7 @@ class Series(NamedTuple):
     y: np.ndarray
     marks: list[int]  # the points that get a marker
     band: tuple[np.ndarray, np.ndarray] | None = None
+    faint: tuple[np.ndarray, np.ndarray] | None = None  # x and y of a family's points that are off its envelope
 
     @property
     def is_level(self) -> bool:
@@ -50,6 +55,7 @@ class Axis:
     ticks: list[float] = field(default_factory=list)  # where they are not automatic
     names: list[str] = field(default_factory=list)  # of the ticks, if they are no numbers
     integers: bool = False
+    labels: list[str] = field(default_factory=list)  # of ticks at numbers, where they say more than those
 
 
 @dataclass
@@ -72,6 +78,7 @@ def chart(
     cdf: bool,
     bands: bool,
     labels: Mapping[str, str] | None,
+    baseline: str | None = None,
 ) -> Chart:
     """The arguments are `plot`'s."""
     if cdf and x:
@@ -89,6 +96,10 @@ def chart(
         x = own_axis
     elif x != BITS and not cdf:
         x = selection.horizontal_key(files, x, [*fixed, *groups[0]])
+    if x is None and metric == "user_rate_p5":
+        if cdf:
+            raise InputError("user_rate_p5 is one number, and has no distribution; draw that of user_rate")
+        x = _SCHEME
     titles, names = Titles(files, labels), selection.file_names(files)
     drawn: list[tuple[Curve, int, str]] = []
     for n, group in enumerate(groups):
@@ -96,13 +107,18 @@ def chart(
             found = against_bits(files, chosen, fixed | group)
         elif x and x == own_axis:
             found = selection.against_own_axis(files, chosen, fixed | group)
+        elif x == _SCHEME:
+            found = [
+                curve._replace(slices={key: part._replace(x=[" "]) for key, part in curve.slices.items()})
+                for curve in selection.against_key(files, chosen, None, fixed | group)
+            ]
         else:
             found = selection.against_key(files, chosen, x, fixed | group)
         for curve in found:
             title = titles.name(curve.name) if metric in DIAGNOSTICS else titles.family(curve)
             title += f" ({titles.name(names[curve.file])})" if len(files) > 1 and metric not in DIAGNOSTICS else ""
             title += f", {titles.point(group)}" if group else ""
-            drawn.append((curve, curve.file * len(groups) + n, title + _omitted(curve, metric, x)))
+            drawn.append((curve, curve.file * len(groups) + n, title + _remarks(files[curve.file], curve, metric, x)))
     look = looks(curve.name for curve, *_ in drawn)
     order = list(dict.fromkeys((curve.file, curve.name) for curve, *_ in drawn))
     drawn.sort(key=lambda each: order.index((each[0].file, each[0].name)))
@@ -115,16 +131,23 @@ def chart(
     words = [] if is_numeric(ticks) else list(dict.fromkeys(map(value_text, ticks)))
     panels = []
     for key in keys:
-        parts = [(n, curve.values, curve.slices[key]) for n, curve in enumerate(curves) if key in curve.slices]
-        series = [
-            _centres(n, values, part, metric, words, (n + 0.5) / len(curves), bands)
-            if x
-            else _distribution(n, values[part.indices[0]], metric, (n + 0.5) / len(curves), cdf)
-            for n, values, part in parts
-        ]
+        series = []
+        for n, curve in ((n, curve) for n, curve in enumerate(curves) if key in curve.slices):
+            part, phase = curve.slices[key], (n + 0.5) / len(curves)
+            values = curve.along(part)
+            reference = None if baseline is None else selection.baseline_of(files, curve, baseline, metric).along(part)
+            if x is None:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    shown = values[0] if reference is None else np.where(reference[0], values[0] / reference[0], np.nan)
+                series.append(_distribution(n, shown, metric, phase, cdf))
+                continue
+            figures = interval(values, metric) if reference is None else against(values, reference, metric, np.divide)
+            kept = envelope(part.x, figures.value, metric) if x == BITS else list(range(len(values)))
+            series.append(_centres(n, [_shown(each, metric) for each in figures], part, kept, words, phase, bands))
         panels.append((titles.point(dict(key)), series))
 
-    horizontal, vertical = _axes(metric, x, ticks, words, cdf, titles)
+    horizontal, vertical = _axes(metric, x, ticks, words, cdf, titles, baseline)
+    _name_linked_keys(horizontal, files, x, titles)
     count = len(files) * len(groups)
     styled = [
         (title, variant(look[curve.name], n, count, by is not None and len(look) == 1)) for curve, n, title in drawn
@@ -135,23 +158,45 @@ def chart(
 
 
 def _axes(
-    metric: str, x: str | None, ticks: list[Any], words: list[str], cdf: bool, titles: Titles
+    metric: str, x: str | None, ticks: list[Any], words: list[str], cdf: bool, titles: Titles, baseline: str | None
 ) -> tuple[Axis, Axis]:
     quantity = QUANTITIES[metric]
     value = f"{quantity.label} ({'dB' if metric == 'nmse' else quantity.units})"
+    if baseline is not None:
+        value = f"{quantity.label} relative to {titles.scheme(baseline)}"
     if x is None:
         return Axis(titles.name(metric, value)), Axis("CDF" if cdf else "CCDF", limits=(0, 1.02))
-    value = value if value[:2].isupper() else value[0].lower() + value[1:]
-    vertical = Axis(titles.name(metric, f"{'Median' if metric == 'nmse' else 'Mean'} {value}"))
+    if baseline is None and metric not in DERIVED:
+        value = value if value[:2].isupper() else value[0].lower() + value[1:]
+        value = f"{'Median' if metric == 'nmse' else 'Mean'} {value}"
+    vertical = Axis(titles.name(metric, value))
     if words:
         names, places = list(map(titles.name, words)), list(map(float, range(len(words))))
-        return Axis(titles.axis(x), limits=(-0.5, len(words) - 0.5), ticks=places, names=names), vertical
+        return Axis(
+            "" if x == _SCHEME else titles.axis(x), limits=(-0.5, len(words) - 0.5), ticks=places, names=names
+        ), vertical
     values = sorted(set(ticks))
     is_log = axis_units(x) != "dB" and _is_geometric(values)
     is_whole = all(isinstance(tick, int) for tick in ticks)
-    return Axis(
-        titles.axis(x), is_log, ticks=values[:: math.ceil(len(values) / 9)] * is_log, integers=is_whole
-    ), vertical
+    chosen = values[:: math.ceil(len(values) / _MOST_TICKS)] if is_log else []
+    return Axis(titles.axis(x), is_log, ticks=chosen, integers=is_whole), vertical
+
+
+def _name_linked_keys(axis: Axis, files: Sequence[ResultArrays], x: str | None, titles: Titles) -> None:
+    """Where keys move together with `x`, the title names them all, and a tick has a line for each."""
+    linked = [columns({name: values}) for file in files for name, values in file.axes.items()]
+    linked = [own for own in linked if x in own and len(own) > 1]
+    if not x or not linked or any(own.keys() != linked[0].keys() for own in linked):
+        return
+    keys = sorted(linked[0], key=lambda key: key != x)
+    rows = {row[0]: row for own in linked for row in zip(*(own[key] for key in keys), strict=True)}
+    axis.title = titles.name(x, " / ".join(map(titles.short_axis, keys)))
+    texts = {first: "\n".join(plain(value_text(value)) for value in row) for first, row in rows.items()}
+    if axis.names:
+        axis.names = list(texts.values()) if len(texts) == len(axis.names) else axis.names
+    else:
+        axis.ticks = sorted(rows)[:: math.ceil(len(rows) / _MOST_TICKS)]
+        axis.labels = [texts[tick] for tick in axis.ticks]
 
 
 def _is_geometric(values: list[float]) -> bool:
@@ -183,24 +228,24 @@ def _distribution(curve: int, stored: np.ndarray, metric: str, phase: float, cdf
 
 
 def _centres(
-    curve: int, values: np.ndarray, part: Slice, metric: str, words: list[str], phase: float, bands: bool
+    curve: int, figures: list[np.ndarray], part: Slice, kept: list[int], words: list[str], phase: float, bands: bool
 ) -> Series:
-    """Means, or the NMSE's medians, with their 95% intervals. Against `words`, the curves stand side by side."""
-    samples = per_trial(np.stack([values[index] for index in part.indices]), metric)
-    if metric == "nmse":
-        y, low, high = map(decibels, median_interval(samples))
-    else:
-        estimate = mean_interval(samples)
-        y, low, high = estimate.mean, estimate.low, estimate.high
+    """Figures and their 95% intervals, joined at the points that are `kept`. Against `words`, curves stand apart."""
+    y, low, high = figures
+    if not part.x:
+        return Series(curve, np.zeros(0), y, [])
     x = np.array([words.index(value_text(value)) + 0.6 * (phase - 0.5) for value in part.x] if words else part.x, float)
-    marks = list(range(0, len(x), 1 if words else math.ceil(len(x) / 16) or 1))
-    return Series(curve, x, y, marks, (low, high) if bands and len(x) else None)
+    marks = list(range(0, len(kept), 1 if words else math.ceil(len(kept) / 16)))
+    faint = (np.delete(x, kept), np.delete(y, kept)) if len(kept) < len(x) else None
+    return Series(curve, x[kept], y[kept], marks, (low[kept], high[kept]) if bands else None, faint)
 
 
-def _omitted(curve: Curve, metric: str, x: str | None) -> str:
-    """What the legend must say of an NMSE of zero, which has no place on a dB axis."""
-    if metric != "nmse" or np.all(np.median(curve.values, axis=-1) if x else curve.values):
+def _remarks(file: ResultArrays, curve: Curve, metric: str, x: str | None) -> str:
+    """What the legend must say of an NMSE: that it is on chosen beams, or zero, which has no place on a dB axis."""
+    if metric != "nmse":
         return ""
+    if np.all(np.median(curve.values, axis=-1) if x else curve.values):
+        return ", on its chosen beams" if chooses_beams(file, (curve.members or [curve.name])[0]) else ""
     return ": zeros not drawn" if curve.values.any() else ": exact, not drawn"
 
 
@@ -210,7 +255,7 @@ def set_scale(chart: Chart, name: str, scale: str | None, limits: Sequence[float
     if scale not in (None, "log", "linear") or (scale and axis.names):
         raise InputError(f"{name}scale is log or linear, and only for an axis of numbers; not {scale!r}")
     if scale and axis.log != (scale == "log"):
-        axis.log, axis.ticks = scale == "log", []
+        axis.log, axis.ticks = scale == "log", axis.ticks if axis.labels else []
         axis.limits = (None, axis.limits[1]) if axis.log else axis.limits
     if limits is not None:
         given = [limit for limit in limits if limit is not None]

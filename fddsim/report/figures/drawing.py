@@ -5,6 +5,7 @@ import textwrap
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -134,9 +135,12 @@ def _draw_series(axes: Axes, series: Series, pen: dict[str, Any], is_named: bool
     marked: dict[str, Any] = pen | ({"linestyle": "none"} if is_named else {})
     (line,) = axes.plot(series.x, series.y, markevery=series.marks, **marked)
     if series.band and (is_named or len(series.x) == 1):
-        axes.vlines(series.x, *series.band, color=pen["color"], linestyle=pen["linestyle"])
+        axes.vlines(series.x, *series.band, color=pen["color"])
+        axes.scatter([*series.x, *series.x], np.ravel(series.band), pen["markersize"] ** 2, pen["color"], marker="_")
     elif series.band:
         axes.fill_between(series.x, *series.band, color=pen["color"], alpha=0.2, linewidth=0)
+    if series.faint:
+        axes.scatter(*series.faint, pen["markersize"] ** 2, pen["color"], marker=pen["marker"], alpha=0.3, linewidths=0)
     return line
 
 
@@ -144,12 +148,14 @@ def _label_axes(grid: list[Axes], chart: Chart) -> None:
     first, x = grid[0], chart.x
     if x.names:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-        crowded = max(map(len, x.names)) * len(x.names) * min(len(grid), 2) > 50
+        crowded = (
+            max(len(line) for name in x.names for line in name.splitlines()) * len(x.names) * min(len(grid), 2) > 50
+        )
         for axes in grid:
             axes.set_xticks(x.ticks, x.names, **slant if crowded else {})
             axes.grid(visible=False, axis="x")
-    elif x.ticks and x.log:
-        first.set_xticks(x.ticks, [f"{tick:g}" for tick in x.ticks])
+    elif x.ticks:
+        first.set_xticks(x.ticks, x.labels or [f"{tick:g}" for tick in x.ticks])
         first.xaxis.set_minor_locator(NullLocator())
     elif x.integers and not x.log:
         first.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

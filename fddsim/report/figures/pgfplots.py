@@ -75,8 +75,10 @@ def _axis(name: str, axis: Axis) -> Iterator[str]:
     yield f"{name}label={{{tex(axis.title)}}}, {name}min={axis.limits[0]:.8g}, {name}max={axis.limits[1]:.8g}"
     if axis.log:
         yield f"{name}mode=log"
-    if axis.names or (axis.ticks and axis.log):
-        names = ",".join(f"{{{tex(label)}}}" for label in axis.names or (f"{tick:g}" for tick in axis.ticks))
+    if axis.ticks:
+        names = ",".join(
+            f"{{{tex(label)}}}" for label in axis.names or axis.labels or (f"{tick:g}" for tick in axis.ticks)
+        )
         yield f"{name}tick={{{','.join(f'{tick:g}' for tick in axis.ticks)}}}, {name}ticklabels={{{names}}}"
 
 
@@ -118,7 +120,7 @@ def _plots(series: Series, chart: Chart) -> Iterator[str]:
         low = np.maximum(low, (chart.y.limits[0] or 0) / 10) if chart.y.log else low
         if chart.x.names or len(at) == 1:
             for place, *ends in zip(at, low, high, strict=True):
-                yield _plot(f"curve{series.curve}", [place, place], ends) + ";"
+                yield _plot(f"curve{series.curve}, mark=-", [place, place], ends) + ";"
         else:
             outline = np.r_[at, at[::-1]], np.r_[low, high[::-1]]
             yield _plot(f"draw=none, fill=curve{series.curve}, fill opacity=0.2", *outline) + " -- cycle;"
@@ -126,6 +128,8 @@ def _plots(series: Series, chart: Chart) -> Iterator[str]:
         yield _plot(f"{pen}, mark=none", x[kept], y[kept]) + ";"
     if marks:
         yield _plot(f"{pen}, only marks", x[marks], y[marks]) + ";"
+    if series.faint:
+        yield _plot(f"{pen}, only marks, opacity=0.3", *series.faint) + ";"
 
 
 def _plot(options: str, x: Iterable[float], y: Iterable[float]) -> str:

@@ -36,12 +36,14 @@ def plot(
     xscale: str | None = None,
     yscale: str | None = None,
     ax: Axes | None = None,
+    baseline: str | None = None,
 ) -> Figure:
     """Draw one result, or several overlaid, and save the figure if `output` (.png, .pdf, .svg or .tex) is given.
 
     A sweep is drawn against the key `x`, by default the one with the most values. `at` fixes keys, `by` gives a curve
     for each value of one, and any others make panels. With `x="feedback_bits"`, schemes that differ only in their
     feedback's settings make one curve. `labels` renames schemes, files and keys; mathematics stands between dollars.
+    With a `baseline`, each scheme is drawn as its ratio to that one.
     """
     files = [results] if isinstance(results, ResultArrays) else list(results)
     if not files or not all(isinstance(file, ResultArrays) for file in files):
@@ -51,7 +53,7 @@ def plot(
     if legend not in LEGENDS:
         raise InputError(f"the legend cannot be {legend!r}; choose from {', '.join(LEGENDS)}")
     drawn = chart(
-        files, metric, [schemes] if isinstance(schemes, str) else schemes, x, by, at or {}, cdf, bands, labels
+        files, metric, [schemes] if isinstance(schemes, str) else schemes, x, by, at or {}, cdf, bands, labels, baseline
     )
     set_scale(drawn, "x", xscale, xlim)
     set_scale(drawn, "y", yscale, ylim)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from fddsim.errors import InputError
+from fddsim.report.figures.colors import distance
 from fddsim.report.output import checked_format, writing
 from fddsim.stages.built_in import SCHEMES, Look
 
@@ -52,6 +53,7 @@ BUILT_IN = {name: scheme.look for name, scheme in SCHEMES.items()}
 _COLORS, _MARKERS, _DASHES = (
     list(features) for features in zip(*(look[:3] for look in BUILT_IN.values()), strict=True)
 )
+_CLEARLY_APART = 25  # as `distance` measures it
 # For overlaid files, and the values of a second key.
 _VARIANTS = {"full": (), "none": (4, 1.5), "left": (1, 1.2), "right": (5, 1.2, 1, 1.2), "bottom": (9, 2), "top": (2, 3)}
 
@@ -59,16 +61,16 @@ _VARIANTS = {"full": (), "none": (4, 1.5), "left": (1, 1.2), "right": (5, 1.2, 1
 def looks(names: Iterable[str]) -> dict[str, Look]:
     """A look for each name: fixed for a built-in scheme, and otherwise chosen by a hash of the name.
 
-    A hashed choice moves on only if another name here has taken it, so up to 15 names share no colour, marker
-    or dash. The order of the names does not matter.
+    A hashed choice moves on only if another name here has taken it, or a colour like it. So as many names as there
+    are built-in schemes share no colour, marker or dash. The order of the names does not matter.
     """
     names = sorted(set(names))
     chosen = {name: BUILT_IN[name] for name in names if name in BUILT_IN}
     for name in names:
         if name not in chosen:
             start, taken = zlib.crc32(name.encode(errors="replace")), list(chosen.values())
-            color = _least_used(_COLORS, [look.color for look in taken], start)
-            # Past 15 names a colour comes round again, and then it must come with another marker.
+            color = _clear_color([look.color for look in taken], start)
+            # A colour that comes round again must come with another marker.
             markers = [m for m in _MARKERS if (color, m) not in [look[:2] for look in taken]] or _MARKERS
             chosen[name] = Look(
                 color,
@@ -76,6 +78,16 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
                 _least_used(_DASHES, [look.dashes for look in taken], start >> 16),
             )
     return chosen
+
+
+def _clear_color(taken: list[str], start: int) -> str:
+    """From the one at `start` on, the first that is clearly apart from those taken; or else the furthest from them."""
+
+    def merit(color: str) -> tuple[int, float]:
+        return -taken.count(color), min([_CLEARLY_APART, *(distance(color, other) for other in taken)])
+
+    start %= len(_COLORS)
+    return max([*_COLORS[start:], *_COLORS[:start]], key=merit)
 
 
 def _least_used(choices: Sequence[Item], taken: list[Item], start: int) -> Item:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from fddsim.config.grid import columns
 from fddsim.errors import InputError
-from fddsim.report.figures.curves import Curve
+from fddsim.report.curves import Curve
 from fddsim.report.points import is_numeric, value_text
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import ResultArrays
@@ -51,6 +51,8 @@ KEYS = {
     "channel.power_std_db": "Spread of cluster powers",
     "channel.path": "Channel file",
     "feedback.bits": "Quantiser resolution",
+    "feedback.payload": "Payload",
+    "feedback.max_bits": "Longest report",
     "feedback.snr": "Feedback SNR",
     "feedback.combination": "Parameter combination",
     "estimator.eta1": r"Vote threshold $\eta_1$",
@@ -95,7 +97,12 @@ class Titles:
     def axis(self, key: str) -> str:
         """With its units."""
         units = axis_units(key)
-        return self.name(key, _key_title(key) + f" ({units})" * (units != "1"))
+        return self.name(key, _key_title(key) if units == "1" else f"{_key_title(key)} ({units})")
+
+    def short_axis(self, key: str) -> str:
+        """By its symbol, if it has one."""
+        symbol = re.search(r"\$[^$]+\$$", _key_title(key))
+        return self.name(key, symbol[0]) if symbol else self.axis(key)
 
     def point(self, point: Mapping[str, AxisValue]) -> str:
         """As in "Downlink SNR = 10 dB, $T$ = 80"."""

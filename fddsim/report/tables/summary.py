@@ -1,28 +1,48 @@
 """The summary table that ends a run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from fddsim.report.points import extent, point_text, points
-from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, number_format, paired_difference
+from fddsim.report.measures import against, has_metric, interval, samples
+from fddsim.report.points import chooses_beams, extent, point_text, points
+from fddsim.report.statistics import (
+    decibels,
+    fifth_percentile,
+    mean_interval,
+    number_format,
+    paired_difference,
+    per_trial,
+)
 from fddsim.report.tables.text_table import Column, Table
-from fddsim.results.layout import QUANTITIES, SCHEME_DIAGNOSTICS, all_versions
+from fddsim.results.layout import DERIVED, DIAGNOSTICS, QUANTITIES, SCHEME_DIAGNOSTICS, all_versions
 from fddsim.results.reader import ResultArrays
 
+_PROJECTED = "*"
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 
 
-def summary(results: ResultArrays, baseline: str | None = None) -> RenderableType:
-    """Each scheme's figures at each sweep point, with its paired difference from any `baseline`."""
+def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequence[str] = ()) -> RenderableType:
+    """Each scheme's figures, or those `metrics`, at each sweep point, with its paired difference from a `baseline`."""
     headings = [point_text(point) for _, point in points(results)]
     notes = ["± is the half-width of the mean's 95% interval."]
     if results.trials < 2:
         notes = ["One trial gives no interval."]
     if baseline is not None:
-        notes.append(f"Difference is the sum-rate minus that of {baseline}, paired trial by trial.")
+        what = "the figure to its left" if metrics else "the sum-rate"
+        notes.append(f"Difference is {what} minus that of {baseline}, paired trial by trial.")
+    if any(name in DERIVED or name == "nmse" for name in metrics):
+        notes.append("Brackets hold a 95% interval.")
+    if not metrics:
+        notes.append("For the users at the edge, pass --metric user_rate_p5,fairness,unserved.")
+    projected = [scheme for scheme in results.schemes if chooses_beams(results, scheme)]
+    if projected and (not metrics or "nmse" in metrics):
+        notes.append(
+            f"{_PROJECTED} The estimate of {' and '.join(projected)} keeps only the beams that it chose to serve on. "
+            "The power in the others counts as error, so its NMSE can rise while its rate does too."
+        )
     if results.population and (uses := results.trials * results.users / results.population) >= _HEAVY_REUSE:
         notes.append(
             f"The trials use each of the file's {results.population} users about {uses:.0f} times. The intervals hold "
@@ -33,7 +53,7 @@ def summary(results: ResultArrays, baseline: str | None = None) -> RenderableTyp
             notes.append(f"Versions of {name} that contributed: {', '.join(versions)}.")
     return Group(
         Text(f"{results.path}: {extent(results)}", style="bold"),
-        Table(results.schemes, headings, list(summary_columns(results, baseline))),
+        Table(results.schemes, headings, list(summary_columns(results, baseline, metrics))),
         Text(),
         *(Text(note, style="dim") for note in notes),
         *(Text(line, style="yellow") for line in _troubles(results)),
@@ -41,7 +61,49 @@ def summary(results: ResultArrays, baseline: str | None = None) -> RenderableTyp
     )
 
 
-def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Column]:
+def summary_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str] = ()) -> Iterator[Column]:
+    for column in _chosen_columns(results, baseline, metrics) if metrics else _usual_columns(results, baseline):
+        for scheme in column.cells if column.title == "NMSE" else ():
+            if chooses_beams(results, scheme):
+                column.cells[scheme] = [f"{_PROJECTED}{cell}" for cell in column.cells[scheme]]
+        yield column
+
+
+def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str]) -> Iterator[Column]:
+    indices = [index for index, _ in points(results)]
+
+    def cells(values: np.ndarray, metric: str, reference: np.ndarray | None = None) -> list[str]:
+        is_difference = reference is not None
+        if metric not in DERIVED and metric != "nmse":
+            mean = mean_interval(per_trial(values if reference is None else values - reference, metric))
+            return [mean.text(index, signed=is_difference) for index in indices]
+        how = np.divide if metric == "nmse" else np.subtract  # which is a difference in dB
+        found = interval(values, metric) if reference is None else against(values, reference, metric, how)
+        figures = decibels(np.array(found)) if metric == "nmse" else np.array(found)
+        return [_bracketed([each[index] for each in figures], is_difference) for index in indices]
+
+    for metric in metrics:
+        title, units = QUANTITIES[metric].label, "median, dB" if metric == "nmse" else QUANTITIES[metric].units
+        if metric in DIAGNOSTICS:
+            yield Column(title, units, dict.fromkeys(results.schemes, cells(results.diagnostic(metric), metric)))
+            continue
+        data = {s: samples(results, s, metric) for s in results.schemes if has_metric(results, s, metric)}
+        yield Column(title, units, {scheme: cells(values, metric) for scheme, values in data.items()})
+        if baseline is not None:
+            reference = samples(results, baseline, metric)
+            gains = {scheme: cells(values, metric, reference) for scheme, values in data.items()}
+            yield Column("Difference", units, gains | {baseline: ["baseline"] * len(indices)})
+
+
+def _bracketed(figures: list[float], signed: bool) -> str:
+    value, low, high = figures
+    if not np.isfinite(value):
+        return "exact" if value < 0 else "-"
+    form = f"{'+' if signed else ''}{number_format(value, (high - low) / 2)}"
+    return f"{value:{form}} [n/a]" if np.isnan(low) else f"{value:{form}} [{low:{form}}, {high:{form}}]"
+
+
+def _usual_columns(results: ResultArrays, baseline: str | None) -> Iterator[Column]:
     indices = [index for index, _ in points(results)]
 
     def stored(name: str) -> dict[str, np.ndarray]:
@@ -60,7 +122,7 @@ def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Col
         gains = {s: paired_difference(rates[s], reference) for s in results.schemes if s != baseline}
         cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
         yield Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
-    yield column("5th pct", "bit/s/Hz", rates, _percentile)
+    yield column("5th pct of", "sum-rate", rates, _percentile)
     yield column("NMSE", "median, dB", stored("nmse"), _nmse)
     if similarity := stored("sgcs"):
         yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
@@ -68,9 +130,12 @@ def summary_columns(results: ResultArrays, baseline: str | None) -> Iterator[Col
     if any(values.min() < results.users or values.max() > results.users for values in served.values()):
         yield column("Served", "streams", served, _count)
     yield column("Pilots", "", pilots, _count)
-    if differs(feedback := stored("feedback"), pilots):
+    bits = {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}
+    # Where bits are sent, the values are what the base station rebuilds from those, and no further cost.
+    feedback = {s: np.where(bits.get(s, 0), 0, values) for s, values in stored("feedback").items()}
+    if differs({s: values for s, values in feedback.items() if s not in bits or values.any()}, pilots):
         yield column("Feedback", "values", feedback, _count_or_dash)
-    if bits := {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}:
+    if bits:
         yield column("Feedback", "bits", bits, _count_or_dash)
     if differs(net := stored("net_rate"), rates):
         yield column("Net rate", "bit/s/Hz", net, _interval)

@@ -14,6 +14,8 @@ from fddsim.downlink.interpolation import downlink_spectrum
 from fddsim.downlink.pilots import Pilots
 from fddsim.stages.inputs import Estimate, Feedback, Prior
 
+_LIKE_BITS = 8  # a whole number from here on is a count of bits, and hardly the variance of an error
+
 
 def _array(value: Any, shape: tuple[int, ...], what: str, dtype: type = complex) -> np.ndarray:
     if np.shape(value) != shape:
@@ -66,6 +68,12 @@ def _probing(result: Any, x: Any) -> Pilots:
 
 def _feedback(result: Any, x: Any) -> Feedback:
     feedback = result if isinstance(result, Feedback) else Feedback(result)
+    stated = np.asarray(feedback.variance)
+    if stated.dtype.kind in "iu" and stated.max() >= _LIKE_BITS and not np.any(feedback.bits):
+        raise ValueError(
+            f"Feedback's second argument is a variance, and it got the whole number {stated.max()}; for bits write "
+            f"Feedback(y, bits={stated.max()}), and for a variance {stated.max()}.0"
+        )
     variance = _array(np.broadcast_to(feedback.variance, x.y.shape[:-1]), x.y.shape[:-1], "the variance", float)
     bits = _array(feedback.bits, np.shape(feedback.bits), "the bits", float)
     by_row = bits if bits.shape == x.owner.shape else np.full(len(x.owner), bits.max())

@@ -22,6 +22,11 @@ from fddsim.stages.scheduler import SchedulerKind
 from fddsim.stages.user.loading import load_function
 
 _WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
+_RETURNS = {
+    "prior": "methods.Prior(support, spectrum=...)",
+    "feedback": "methods.Feedback(y, variance=..., bits=...)",
+    "estimator": "methods.Estimate(H, error=...)",
+}
 
 
 class StageFailure(FddsimError):
@@ -55,7 +60,12 @@ class Function(Stage):
         try:
             return CHECKS[self.role](result, x)
         except (ValueError, TypeError) as error:
-            raise StageFailure(f": {error}") from None
+            cause = (
+                f"it returned a tuple; return {_RETURNS.get(self.role, 'one array')}"
+                if type(result) is tuple
+                else str(error)
+            )
+            raise StageFailure(f": {cause}") from None
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """Curves against the bits of feedback. A family is the schemes that differ only in their feedback's settings."""
 
-import itertools
 import json
 import re
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from fddsim.errors import InputError
-from fddsim.report.figures.curves import Curve, Fixed, Panel, Slice
+from fddsim.errors import InputError, InputWarning
+from fddsim.report.curves import Curve, Fixed, Panel, Slice
+from fddsim.report.measures import GAINS, LOSSES
 from fddsim.report.points import points
 from fddsim.results.reader import ResultArrays
 
@@ -37,33 +39,43 @@ def _families(file: ResultArrays, names: list[str]) -> dict[str, list[str]]:
         stages["feedback"] = stages["feedback"].get("kind") if stages and BITS in file.metrics(name) else name
         groups.setdefault(json.dumps(stages, sort_keys=True), []).append(name)
     families: dict[str, list[str]] = {}
-    apart = [
-        part for group in groups.values() for part in ([[name] for name in group] if _tied(file, group) else [group])
-    ]
-    for members in apart:
+    for members in groups.values():
         stems = {re.sub(r"[\W_]+\d+\w*$", "", member) for member in members}  # as in etype2_4 or hybrid_2bit
         name = members[0]
         if len(members) > 1:
             name = stems.pop() if len(stems) == 1 else written[name].get("base", name)
-        families[members[0] if name in families or [name] in apart else name] = members
+        families[members[0] if name in families or [name] in groups.values() else name] = members
     return families
 
 
-def _tied(file: ResultArrays, members: list[str]) -> bool:
-    """Whether two of them send as many bits at some point, so that one curve could not show both."""
-    bits = [file.metric(member, BITS).mean(axis=-1) for member in members if len(members) > 1]
-    return any(np.any(one == other) for one, other in itertools.combinations(bits, 2))
+def envelope(bits: Sequence[Any], figures: np.ndarray, metric: str) -> list[int]:
+    """The points that no other beats with as few bits or fewer, in the order of their bits."""
+    if metric not in (*GAINS, *LOSSES) or len(figures) < 2:
+        return list(range(len(figures)))
+    merits = figures if metric in GAINS else -figures
+    kept: list[int] = []
+    for point in np.lexsort((-merits, bits)).tolist():
+        if not kept or merits[point] > merits[kept[-1]]:
+            kept.append(point)
+    return kept
 
 
 def _slices(file: ResultArrays, members: list[str], at: Fixed) -> dict[Panel, Slice]:
     """By panel. A sweep over a setting of the feedback adds points to a curve, and any other makes panels."""
-    found: dict[Panel, dict[float, tuple[int, ...]]] = {}
+    found: dict[Panel, list[tuple[float, tuple[int, ...]]]] = {}
     for n, member in enumerate(members):
         bits = file.metric(member, BITS).mean(axis=-1) if BITS in file.metrics(member) else None
+        kind = str(file.header.written_schemes.get(member, {}).get("feedback", {}).get("kind"))
+        if ":" in kind and not np.any(bits):
+            cure = "let it return methods.Feedback(y, bits=...)"
+            warnings.warn(
+                f"the feedback of {member} states no bits, so it is drawn as a level; {cure}", InputWarning, 1
+            )
         for index, point in points(file, at):
             panel = tuple((key, value) for key, value in point.items() if not re.search(r"feedback\.(?!kind)", key))
-            found.setdefault(panel, {}).setdefault(0 if bits is None else float(bits[index]), (n, *index))
-    return {
-        panel: Slice([b for b in sorted(places) if b], [places[b] for b in sorted(places) if b or len(places) == 1])
-        for panel, places in found.items()
-    }
+            found.setdefault(panel, []).append((0 if bits is None else float(bits[index]), (n, *index)))
+    slices = {}
+    for panel, places in found.items():
+        sending = sorted(place for place in places if place[0])
+        slices[panel] = Slice([bits for bits, _ in sending], [index for _, index in sending or places[:1]])
+    return slices

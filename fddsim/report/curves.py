@@ -1,4 +1,4 @@
-"""What a figure shows: which values of which files, against which axis, in which panels."""
+"""What a figure or a crossing follows: which values of which files, against which axis, in which panels."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
+from fddsim.report.measures import GAINS, has_metric, samples
 from fddsim.report.points import is_numeric, points, value_text
-from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
+from fddsim.report.selection import checked_metrics
+from fddsim.results.layout import DIAGNOSTICS, AxisValue
 from fddsim.results.reader import ResultArrays
 
 Panel = tuple[tuple[str, AxisValue], ...]  # the values of the keys that it stands for
@@ -29,6 +31,10 @@ class Curve(NamedTuple):
     slices: Mapping[Panel, Slice] = {}
     members: Sequence[str] = ()  # the schemes of a family
 
+    def along(self, part: Slice) -> np.ndarray:
+        """Its values at those points, [points, trials, ...]."""
+        return np.stack([self.values[index] for index in part.indices])
+
 
 def file_names(files: Sequence[ResultArrays]) -> list[str]:
     """A short name for each file: its stem, or its path where stems repeat, or its stem and number."""
@@ -47,19 +53,16 @@ def select(files: Sequence[ResultArrays], metric: str, schemes: Sequence[str] | 
             raise InputError(f"no scheme {scheme!r}; choose from {', '.join(known)}")
     curves = []
     for position, (file, name) in enumerate(zip(files, file_names(files), strict=True)):
-        stored = {*file.diagnostics, *(each for scheme in file.schemes for each in file.metrics(scheme))}
-        if metric not in stored:
-            choices = ", ".join(each for each in QUANTITIES if each in stored)
-            raise InputError(f"{file.path} has no metric {metric!r}; choose from {choices}")
+        checked_metrics(file, metric)
         if metric in DIAGNOSTICS:
             curves.append(Curve(name, position, file.diagnostic(metric)))
             continue
-        chosen = [scheme for scheme in file.schemes if metric in file.metrics(scheme)]
+        chosen = [scheme for scheme in file.schemes if has_metric(file, scheme, metric)]
         if schemes is not None:
             chosen = [scheme for scheme in dict.fromkeys(schemes) if scheme in file.schemes]
         if not chosen:
             raise InputError(f"{file.path} has none of the chosen schemes; it has {', '.join(file.schemes)}")
-        curves += [Curve(scheme, position, file.metric(scheme, metric)) for scheme in chosen]
+        curves += [Curve(scheme, position, samples(file, scheme, metric)) for scheme in chosen]
     return curves
 
 
@@ -142,3 +145,13 @@ def against_own_axis(files: Sequence[ResultArrays], curves: list[Curve], at: Fix
             slices[panel] = Slice(list(places), [(*part.indices[0], place) for place in places])
         found.append(curve._replace(values=values[..., None], slices=slices))
     return found
+
+
+def baseline_of(files: Sequence[ResultArrays], curve: Curve, baseline: str, metric: str) -> Curve:
+    """That scheme of the curve's own file, at the curve's points."""
+    if metric not in GAINS:
+        raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(GAINS)}")
+    values = samples(files[curve.file], baseline, metric)
+    if not curve.members and curve.values.ndim > values.ndim:  # it follows the rounds or the layers
+        values = values.swapaxes(-1, -2)[..., None]
+    return curve._replace(values=np.broadcast_to(values, curve.values.shape))

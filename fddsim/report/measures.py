@@ -1,0 +1,93 @@
+"""A scheme's figure of merit at each sweep point, with its 95% interval: alone, or against a baseline's."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fddsim.report.statistics import mean_interval, median_interval, per_trial
+from fddsim.results.layout import DERIVED, QUANTITIES
+from fddsim.results.reader import ResultArrays
+
+RESAMPLES = 1000
+# Metrics of which more is better, so that a share of a baseline's is something to reach; and those of which less is.
+GAINS = (*("sum_rate", "net_rate", "user_rate", "user_rate_p5", "round_rate", "fairness", "sgcs", "layer_sgcs"),)
+LOSSES = ("nmse", "unserved")
+_QUANTILES = {"user_rate_p5": 0.05, "nmse": 0.5}  # of all samples together; any other metric is a mean
+_MOST_WEIGHTS = 2**22
+
+
+class Interval(NamedTuple):
+    """Each is [axes...]. One trial gives no interval, and then its ends are NaN."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def samples(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:
+    """What the figure is taken from, [axes..., trials] or [axes..., trials, more]."""
+    return results.metric(scheme, "user_rate" if metric == "user_rate_p5" else metric)
+
+
+def has_metric(results: ResultArrays, scheme: str, metric: str) -> bool:
+    return ("user_rate" if metric in DERIVED else metric) in results.metrics(scheme)
+
+
+def interval(values: np.ndarray, metric: str) -> Interval:
+    if metric in DERIVED:
+        return _spanning(resampled(values, metric))
+    if metric == "nmse":
+        return Interval(*median_interval(values))
+    mean = mean_interval(per_trial(values, metric))
+    return Interval(mean.mean, mean.low, mean.high)
+
+
+def against(values: np.ndarray, baseline: np.ndarray, metric: str, how: Callable[..., np.ndarray]) -> Interval:
+    """Such as `np.divide` of the two figures. Both are resampled alike, so that the draws which they share cancel."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _spanning(how(resampled(values, metric), resampled(baseline, metric)))
+
+
+def resampled(values: np.ndarray, metric: str) -> np.ndarray:
+    """The figure of the trials as they are, and then of each resampling of them, [axes..., 1 + RESAMPLES].
+
+    Whole trials are drawn, since the users of one depend on each other. The draws are the same on every call.
+    """
+    if metric not in _QUANTILES:
+        values = per_trial(values, metric)
+        return np.concatenate([values @ (counts.T / values.shape[-1]) for counts in _draws(values.shape[-1])], axis=-1)
+    values = values if QUANTITIES[metric].axis else values[..., None]
+    each = values.reshape(-1, *values.shape[-2:])
+    found = [[_quantile(own, counts, _QUANTILES[metric]) for own in each] for counts in _draws(*each.shape[1:])]
+    return np.concatenate(found, axis=-1).reshape(*values.shape[:-2], -1)
+
+
+def _draws(trials: int, width: int = 1) -> Iterator[np.ndarray]:
+    """How often each trial is drawn, in blocks [resamples, trials]. One trial has no resamples."""
+    yield np.ones((1, trials), int)
+    rng, block = np.random.default_rng(0), max(1, _MOST_WEIGHTS // (trials * width))
+    for first in range(0, RESAMPLES if trials > 1 else 0, block):
+        picks = (rng.integers(trials, size=trials) for _ in range(min(block, RESAMPLES - first)))
+        yield np.array([np.bincount(own, minlength=trials) for own in picks])
+
+
+def _quantile(values: np.ndarray, counts: np.ndarray, level: float) -> np.ndarray:
+    """Interpolated linearly, of [trials, users] with each trial taken so often. NaN is padding."""
+    size = np.sum(~np.isnan(values))
+    if not size:
+        return np.full(len(counts), np.nan)
+    order, place = np.argsort(values, axis=None)[:size], level * (size - 1)
+    below = counts[:, order[: int(2 * place) + 100] // values.shape[1]].cumsum(axis=1)  # nearly always enough
+    if below[:, -1].min() < place + 2:
+        below = counts[:, order // values.shape[1]].cumsum(axis=1)
+    low, high = (values.ravel()[order[np.sum(below <= rank, axis=1)]] for rank in (np.floor(place), np.ceil(place)))
+    return low + place % 1 * (high - low)
+
+
+def _spanning(figures: np.ndarray) -> Interval:
+    value = figures[..., 0]
+    if figures.shape[-1] == 1:
+        return Interval(value, value * np.nan, value * np.nan)
+    ordered, outside = np.sort(figures[..., 1:]), RESAMPLES // 40
+    return Interval(value, ordered[..., outside - 1], ordered[..., -outside])

@@ -1,0 +1,178 @@
+"""A study's questions: the users at the edge, where a share of a baseline is reached, and the figures for both."""
+
+import csv
+import itertools
+import json
+
+import numpy as np
+import pytest
+from commandline import command
+from hypothesis import given, settings, strategies as st
+from places import DATA
+from scipy import stats
+from synthetic import random_result, write_result
+
+import fddsim
+from fddsim import InputError
+from fddsim.config.document import dump
+from fddsim.report import measures
+from fddsim.report.figures.colors import distance
+from fddsim.report.figures.style import BUILT_IN, looks
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def with_rates(path, rates, **options):
+    return write_result(path, {name: {"sum_rate": np.asarray(own)} for name, own in rates.items()}, **options)
+
+
+def test_the_users_figures_by_hand(tmp_path):
+    rates = np.array([[1, 1, 1, 1], [4, 0, 0, 0], [3, 1, np.nan, np.nan], [0, 0, 0, 0]], float)
+    results = write_result(tmp_path / "a.h5", {"a": {"sum_rate": np.nansum(rates, 1), "user_rate": rates}})
+    assert results.metric("a", "fairness").tolist() == [1, 0.25, 0.8, 1]
+    assert results.metric("a", "unserved").tolist() == [0, 0.75, 0, 1]
+    assert results.estimate("a", "unserved").value == 1.75 / 4
+    with pytest.raises(InputError, match="use `estimate`"):
+        results.metric("a", "user_rate_p5")
+
+
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@given(st.integers(2, 60), st.integers(1, 9), st.integers(0, 99))
+def test_resampled_percentiles_are_those_of_the_resampled_trials(trials, users, seed):
+    rates = np.pad(
+        np.random.default_rng(seed).exponential(size=(trials, users)), [(0, 0), (0, 1)], constant_values=np.nan
+    )
+    counts = np.concatenate(list(measures._draws(trials)))[:20]
+    expected = [np.nanpercentile(rates.repeat(own, axis=0), 5) for own in counts]
+    np.testing.assert_allclose(measures.resampled(rates, "user_rate_p5")[:20], expected)
+
+
+def test_the_percentiles_interval_is_scipys_and_allows_for_users_who_fade_together():
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(9, size=(300, 1)) * rng.gamma(100, 0.01, (300, 8))
+    found = measures.interval(rates, "user_rate_p5")
+    theirs = stats.bootstrap(
+        (np.arange(300),),
+        lambda n: np.percentile(rates[n], 5),
+        n_resamples=999,
+        method="percentile",
+        vectorized=False,
+        random_state=1,
+    )
+    assert found[1:] == pytest.approx(tuple(theirs.confidence_interval), abs=0.15 * (found.high - found.low))
+    apart = measures.interval(rng.permutation(rates.ravel()).reshape(300, 8), "user_rate_p5")
+    assert found.high - found.low > 1.8 * (apart.high - apart.low)
+
+
+def test_crossings_by_hand(tmp_path):
+    shares = {
+        "rising": [0.5, 0.8, 1],
+        "never": [0.1, 0.3, 0.2],
+        "always": [1, 2, 3],
+        "falling": [1, 0.8, 0],
+        "full": [1] * 3,
+    }
+    rates = {name: np.outer(own, [8, 10, 15]) for name, own in shares.items()}
+    results = with_rates(tmp_path / "a.h5", rates, axes={"T": [10, 20, 40]})
+    found = {each.scheme: (each.value, each.low, each.high, each.rises) for each in results.reach("full", 0.9)}
+    assert found == {
+        "rising": pytest.approx((30, 30, 30, True)),
+        "never": (np.inf, np.inf, np.inf, True),
+        "always": (-np.inf, -np.inf, -np.inf, True),
+        "falling": pytest.approx((15, 15, 15, False)),
+    }
+    out = command("show", "a.h5", "--baseline", "full", "--reach", "90%").out
+    assert all(words in out for words in ("from 30", "not reached by 40", "already at 10", "up to 15", "30.0%"))
+    lines = fddsim.plot(results, baseline="full", schemes=["rising"]).axes[0].lines
+    np.testing.assert_allclose(lines[0].get_ydata(), shares["rising"])
+
+
+def test_a_crossings_interval_covers_the_truth(tmp_path):
+    rng, x, covered = np.random.default_rng(0), np.array([10, 20, 30]), 0
+    for _ in range(60):
+        full = rng.gamma(20, size=(1, 60)) + np.zeros((3, 1))
+        rates = {"full": full, "a": full * x[:, None] / 30 + rng.normal(size=60)}
+        (found,) = with_rates(tmp_path / "a.h5", rates, axes={"T": x.tolist()}).reach("full", 0.5)
+        covered += found.low < 15 < found.high
+    assert 52 <= covered < 60
+
+
+def test_along_the_bits_a_family_is_its_envelope(tmp_path):
+    points = {"q_1": (10, 5), "q_2": (20, 4), "q_3": (30, 9), "q_4": (30, 7)}
+    data = {name: {"sum_rate": [rate] * 2, "feedback_bits": [bits] * 2} for name, (bits, rate) in points.items()}
+    schemes = [{"name": name, "feedback": {"kind": "quantized", "bits": int(name[-1])}} for name in points]
+    data |= {"mute": {"sum_rate": [10, 10], "feedback_bits": [0, 0]}}
+    schemes.append({"name": "mute", "feedback": {"kind": "mine.py:f"}})
+    results = write_result(tmp_path / "a.h5", data, config=dump({"schemes": schemes}))
+    (found,) = results.reach("mute", 0.8)
+    assert (found.scheme, found.key, found.value) == ("q", "feedback_bits", pytest.approx(25))
+    with pytest.warns(UserWarning, match=r"mute states no bits.*Feedback\(y, bits="):
+        axes = fddsim.plot(results, "a.tex", x="feedback_bits", bands=False).axes[0]
+    assert axes.lines[0].get_xydata().tolist() == [[10, 5], [30, 9]]
+    assert axes.collections[0].get_offsets().tolist() == [[20, 4], [30, 7]]
+    assert "opacity=0.3, forget plot] coordinates {(20,4) (30,7)}" in (tmp_path / "a.tex").read_text()
+
+
+@pytest.mark.parametrize("old", ["release1/sweep.h5", "release2/shard.h5"])
+@pytest.mark.parametrize("metric", ["user_rate_p5", "fairness", "unserved", "nmse"])
+def test_every_command_takes_a_metric_and_schemes_on_old_results_too(old, metric, tmp_path):
+    first, second, *_ = fddsim.open_results(DATA / old).schemes
+    flags = [DATA / old, "--metric", metric, "--schemes", first]
+    shown = command("show", *flags, "--baseline", first)
+    assert shown.code == 0 and first in shown.out and f"\n{second} " not in shown.out
+    assert (
+        command("plot", *flags, "-o", "a.svg").code == command("export", *flags, "--summary", "-o", "a.json").code == 0
+    )
+    exported = json.loads((tmp_path / "a.json").read_text())["schemes"]
+    assert list(exported) == [first] and all(name.startswith(metric) for name in exported[first])
+
+
+def test_a_metric_with_an_axis_gets_a_column_for_each_place(tmp_path):
+    results = random_result(tmp_path / "a.h5", ["a", "b"], trials=2)
+    assert command("export", "a.h5", "--metric", "user_rate,fairness", "--schemes", "b", "-o", "a.csv").code == 0
+    header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
+    assert header == ["scheme", "trial", "user_rate_0", "user_rate_1", "user_rate_2", "fairness"]
+    assert np.array(rows)[:, 2:5].astype(float).tolist() == results.metric("b", "user_rate").tolist()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("show a.h5 --reach 90%", "needs one file and a --baseline"),
+        ("show a.h5 --baseline a --reach 90", "a fraction such as 0.9"),
+        ("show a.h5 --baseline a --reach most", "write a share"),
+        ("show a.h5 --baseline a --reach 0.9 --metric nmse", "means little"),
+        ("show a.h5 --metric net_rate", "--set coherence=N"),
+        ("export a.h5 --schemes c -o a.csv", "no scheme 'c'"),
+        ("export a.h5 --metric user_rate_p5 -o a.csv", "--summary"),
+    ],
+)
+def test_a_question_without_an_answer_says_why(line, message, tmp_path):
+    random_result(tmp_path / "a.h5", ["a", "b"], axes={"T": [1, 2]})
+    code, _, err = command(*line.split())
+    assert code == 2 and message in err
+
+
+def test_a_linked_axis_names_all_its_keys_and_a_lone_point_has_caps(tmp_path):
+    linked = random_result(tmp_path / "a.h5", ["a"], axes={"M, m, snr_dl": [[64, 16, 0], [96, 24, 5]]})
+    axes = fddsim.plot(linked).axes[0]
+    assert axes.get_xlabel() == "$M$ / $m$ / Downlink SNR (dB)"
+    assert [(tick.get_position()[0], tick.get_text()) for tick in axes.get_xticklabels()] == [
+        (64, "64\n16\n0"),
+        (96, "96\n24\n5"),
+    ]
+    _, caps = fddsim.plot(random_result(tmp_path / "b.h5", ["a"], axes={"T": [4]}), x="T").axes[0].collections
+    assert caps.get_offsets()[:, 0].tolist() == [4, 4]
+
+
+def test_colours_stay_apart_for_colour_blind_readers_and_marks_in_grey():
+    assert distance("#FF0000", "#00AA00") < 15 < 95 < distance("#000000", "#FFFFFF")
+    for one, other in itertools.combinations(BUILT_IN.values(), 2):
+        assert distance(one.color, other.color) >= 15 and one.marker != other.marker and one.dashes != other.dashes
+    for number in range(50):
+        chosen = looks(["hybrid", "jomp", "adaptive", "perfect_csit", f"mine{number}"])
+        own = chosen.pop(f"mine{number}").color
+        assert min(distance(own, look.color) for look in chosen.values()) >= 25
