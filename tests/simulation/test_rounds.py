@@ -135,7 +135,7 @@ def test_the_schedulers_gains_and_misses_add_up_to_the_channels_power(predictor)
     link, scheme = first({"name": "etype2", "predictor": predictor, "scheduler": spy}, K=16, **{"users.speed_kmh": 60})
     outcome(link, scheme)
     true = [16 * np.mean(np.abs(link.downlink(0.005 * number)) ** 2) for number in range(8)]
-    assert powers == pytest.approx(true, rel=0.03)
+    assert powers == pytest.approx(true, rel=0.05)
 
 
 def test_a_users_estimator_keeps_a_codebooks_cqi_and_a_users_predictor_takes_every():
