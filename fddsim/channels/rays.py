@@ -34,6 +34,7 @@ class Scattering:
     polarity: np.ndarray | float = 1.0  # as in `AntennaArray.response`
     horizontal: np.ndarray | float = 0.0  # the power at a user's horizontal antenna; `power` is at its vertical one
     arrival: np.ndarray | None = None  # [2, K, paths]: azimuth and zenith at the user in radians, NaN where unknown
+    sir: np.ndarray | None = None  # [K], linear: each user's power over the other cells'; None means equal SNRs
 
     def polarized(self, array: AntennaArray, xpr_db: np.ndarray | float) -> "Scattering":
         """With each path's 2×2 matrix of polarisations, as far as the array hears it.
@@ -47,7 +48,8 @@ class Scattering:
         power, horizontal = np.hstack([self.power, crossed]), np.hstack([crossed, self.power])
         u, v, delay, specular = (np.tile(values, 2) for values in (self.u, self.v, self.delay, self.specular))
         polarity, total = np.hstack([np.ones_like(self.u), -np.ones_like(self.u)]), power.sum(axis=1, keepdims=True)
-        return Scattering(u, v, delay, power / total, specular, self.extent, polarity, horizontal / total, self.arrival)
+        power, horizontal = power / total, horizontal / total
+        return Scattering(u, v, delay, power, specular, self.extent, polarity, horizontal, self.arrival, self.sir)
 
     def faded(self, gains: np.ndarray, power: np.ndarray | float) -> np.ndarray:
         """The rays' amplitudes [K, L, R] at that power, from CN(0, 1) `gains` of the same shape."""

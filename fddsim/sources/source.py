@@ -90,6 +90,11 @@ class Source(Section):
         """Whether the links' delays are known to be offset."""
         return cell.array.timing_ns > 0
 
+    @property
+    def has_unequal_snrs(self) -> bool:
+        """Whether its scattering has each user's `sir`."""
+        return False
+
     def gains_db(self) -> tuple[float, float]:
         """A typical user's mean power per antenna on the uplink and the downlink, which the SNRs must make up for."""
         return 0, 0
