@@ -9,6 +9,8 @@ of those is sent tells how many whole turns to add: 0, 1, −1, 2, −2 and so o
 """
 
 import math
+from bisect import bisect_right
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ import numpy as np
 
 from fddsim.codebooks.bits import BitReader, bit_string
 from fddsim.errors import InputError
+from fddsim.kernels.port_search import round_parts
 
 SCALE_BITS = 5
 _TURN = 2**SCALE_BITS
@@ -25,6 +28,7 @@ _TURN_BITS = 7  # the most that are spent on turns, which then reach 10^±76
 _MOST = 127  # the integers lie within ± this
 _TOTAL = 2**24  # probabilities are whole multiples of its inverse
 _DECIBELS = np.arange(-30, 31)  # a table for each of these variances, relative to the step squared
+_TOPS = np.arange(_DECIBELS[0], _DECIBELS[-1] + 0.1, 0.5)  # where the step may put the largest variance
 _TAILS = 6  # degrees of freedom of the Student law assumed, whose tails allow for wrong variances
 _PRICE = 0.2  # of a bit, in squared steps; 2·ln 2/12 would be right for fine steps, and this suits coarse ones
 _ZOOMS = np.geomspace(0.6, 1.5, 16)  # the user tries its values so enlarged, and bits so repriced
@@ -71,104 +75,181 @@ class PortReport(NamedTuple):
     integers: tuple[int, ...]  # the real and imaginary part of each port in use
 
 
-class _Rounding(NamedTuple):
-    """The best of a search."""
+class PortReports(NamedTuple):
+    scales: np.ndarray  # [rows]
+    integers: np.ndarray  # [rows, 2·P] the real and imaginary part of each port; 0 where it is not in use
+
+
+class _Roundings(NamedTuple):
+    """The best of a search, for each row."""
 
     magnitudes: np.ndarray
-    gain: float  # by which to multiply their levels
-    error: float  # squared, in steps
-    fitting: float  # the share of the candidates that fit in the payload
+    gains: np.ndarray  # by which to multiply their levels
+    errors: np.ndarray  # squared, in steps
+    fitting: np.ndarray  # the share of the candidates that fit in the payload
+
+
+class PortCodes:
+    """A code for each row of `variances` [rows, P], in `payload` bits. `in_use` marks the ports worth measuring."""
+
+    def __init__(self, variances: np.ndarray, payload: int) -> None:
+        largest = variances.max(axis=1, keepdims=True)
+        if payload <= SCALE_BITS or not np.all(largest > 0):
+            raise InputError(f"the payload must be above {SCALE_BITS} bits, and some variance above 0")
+        self.payload, self._budget = payload, payload - SCALE_BITS
+        relative = 10 * np.log10(np.maximum(variances / largest, 1e-12))
+        tops = _finest_tops(relative, self._budget)
+        tables, rates = _allotted(relative, tops)
+        self.in_use = rates > 0
+        self._table_of = np.where(self.in_use, tables, -1).repeat(2, axis=1)
+        self._steps = np.sqrt(largest / 2) * 10 ** (-tops / 20)
+        self._expected = np.sum(variances * self.in_use / self._steps**2, axis=1)
+
+    def choose(self, values: np.ndarray) -> PortReports:
+        """Search near the step that the variances suggest, and over all steps if the best may lie elsewhere."""
+        parts = np.ascontiguousarray(np.where(self.in_use, values, 0), complex).view(float) / self._steps
+        sizes = np.abs(parts)
+        energies = np.vecdot(sizes, sizes)
+        heard = energies > 0
+        zooms = np.sqrt(self._expected / np.where(heard, energies, 1))[:, None] * _ZOOMS
+        magnitudes, gains, errors, fitting = self._search(sizes, self._table_of, zooms)
+        # That was the right place if a fair share of the candidates fit, but not all, and no integer is at its limit.
+        misplaced = (fitting <= 1 / 4) | (fitting == 1) | (magnitudes.max(axis=1) == _MOST)
+        goals = _CLEARLY_LESS * errors - _NEGLIGIBLE * energies
+        if len(again := np.flatnonzero(heard & misplaced & (goals > 0))):
+            wide = self._search(sizes[again], self._table_of[again], _PEAKS / sizes[again].max(axis=1, keepdims=True))
+            better = wide.errors < goals[again]
+            magnitudes[again[better]], gains[again[better]] = wide.magnitudes[better], wide.gains[better]
+        nearest = _UNITY + np.ceil(np.log(2 * gains / (1 + _NOTCH)) / math.log(_NOTCH)).astype(int)
+        return PortReports(nearest * heard, np.sign(parts).astype(int) * magnitudes * heard[:, None])
+
+    def _search(self, sizes: np.ndarray, table_of: np.ndarray, zooms: np.ndarray) -> _Roundings:
+        """The candidates are silence, which always fits, the `_rounded` ones, and the largest affordable part alone."""
+        tables, rows = _tables(), np.arange(len(sizes))
+        silent, single = (tables.lengths[table_of, magnitude] * (table_of >= 0) for magnitude in (0, 1))
+        silence = silent.sum(axis=1, keepdims=True)
+        lengths_alone = silence - silent + single
+        lone = np.argmax(sizes * (lengths_alone < self._budget), axis=1)
+        level = tables.levels[table_of[rows, lone], 1]
+        picks, rounded = _rounded(sizes, table_of, zooms)
+        sums = np.zeros((3, len(rows), rounded.shape[2] + 2))
+        sums[2, :, :1], sums[..., 1:-1] = silence, rounded
+        sums[..., -1] = level * sizes[rows, lone], level**2, lengths_alone[rows, lone]
+        overlaps, energies, spare = sums[0], np.maximum(sums[1], 1e-300), self._budget - 1e-9 - sums[2]
+        # A candidate whose spare bits cannot turn the scale far enough is judged at the scale that it can reach.
+        ideal = overlaps / energies
+        gains = ideal.clip(*_reach(spare))
+        captured = np.where(spare >= 0, overlaps**2 / energies - energies * (gains - ideal) ** 2, -np.inf)
+        best = captured.argmax(axis=1)
+        price, zoom = np.divmod((best - 1) % rounded.shape[2], zooms.shape[1])
+        is_alone = best > rounded.shape[2]
+        magnitudes = picks[rows, zoom, :, price] * ((best > 0) & ~is_alone)[:, None]
+        magnitudes[is_alone, lone[is_alone]] = 1
+        errors = np.vecdot(sizes, sizes) - captured[rows, best]
+        return _Roundings(magnitudes, gains[rows, best], errors, np.mean(spare[:, 1:-1] >= 0, axis=1))
+
+    def rebuild(self, reports: PortReports) -> np.ndarray:
+        """The values, [rows, P]."""
+        parts = np.sign(reports.integers) * _tables().levels[self._table_of, np.abs(reports.integers)]
+        return (parts * self._steps * _NOTCH ** (reports.scales[:, None] - _UNITY)).view(complex)
+
+    def pack(self, reports: PortReports) -> list[str]:
+        """The integers narrow [0, 1) to an interval as wide as their probability, and the bits name a point in it."""
+        strings = []
+        for table_of, scale, integers in zip(self._table_of, reports.scales.tolist(), reports.integers, strict=True):
+            low, width, sent = 0, 1, integers[table_of >= 0].tolist()
+            for edges, integer in zip(_edges(table_of), sent, strict=True):
+                start, stop = edges[_MOST + integer : _MOST + integer + 2]
+                low, width = low * _TOTAL + width * start, width * (stop - start)
+            point = -(-(low << self._budget) // _TOTAL ** len(sent))
+            turns, scale = divmod(scale, _TURN)
+            strings.append(bit_string([(scale, SCALE_BITS), (point + max(2 * turns - 1, -2 * turns), self._budget)]))
+        return strings
+
+    def unpack(self, strings: Sequence[str]) -> PortReports:
+        reports = PortReports(np.zeros(len(self._table_of), int), np.zeros_like(self._table_of))
+        for row, (table_of, bits) in enumerate(zip(self._table_of, strings, strict=True)):
+            reader = BitReader(bits)
+            scale, offset = reader.take(SCALE_BITS), reader.take(self._budget)
+            reader.finish()
+            width, integers = 1 << self._budget, []
+            for edges in _edges(table_of):
+                place = bisect_right(edges, offset * _TOTAL // width) - 1
+                offset, width = offset * _TOTAL - width * edges[place], width * (edges[place + 1] - edges[place])
+                integers.append(place - _MOST)
+            later = offset // _TOTAL ** len(integers)  # than the interval's first point
+            turns = (later + 1) // 2 if later % 2 else -later // 2
+            reports.scales[row], reports.integers[row, table_of >= 0] = scale + _TURN * turns, integers
+        return reports
 
 
 class PortCode:
     """For values of the given `variances` [P], in `payload` bits. `in_use` marks those worth measuring."""
 
     def __init__(self, variances: np.ndarray, payload: int) -> None:
-        variances = np.asarray(variances, float)
-        if payload <= SCALE_BITS or not variances.max() > 0:
-            raise InputError(f"the payload must be above {SCALE_BITS} bits, and some variance above 0")
-        self.payload, self._budget, tables = payload, payload - SCALE_BITS, _tables()
-        relative = 10 * np.log10(np.maximum(variances / variances.max(), 1e-12))
-        # The finest step, in whole and half decibels of the largest variance, whose expected bits fit.
-        tops = np.arange(_DECIBELS[0], _DECIBELS[-1] + 0.1, 0.5)
-        rows = np.clip(np.rint(relative + tops[:, None]).astype(int) - _DECIBELS[0], 0, None)
-        rates = 2 * tables.rates[rows]
-        in_use = (rates >= _WORTH_SENDING) | (relative == 0)
-        choice = max(0, int(np.sum(np.sum(rates * in_use, axis=1) <= self._budget)) - 1)
-        self.in_use, self._rows = in_use[choice], rows[choice, in_use[choice]].repeat(2)
-        self._step = math.sqrt(variances.max() / 2) * 10 ** (-tops[choice] / 20)
-        self._expected = variances[self.in_use].sum() / self._step**2
+        self._codes = PortCodes(np.asarray(variances, float)[None], payload)
+        self.payload, self.in_use = payload, self._codes.in_use[0]
 
     def choose(self, values: np.ndarray) -> PortReport:
-        """Search near the step that the variances suggest, and over all steps if the best may lie elsewhere."""
-        x = np.array(values[self.in_use], complex).view(float) / self._step
-        size = np.abs(x)
-        if not size @ size > 0:
-            return PortReport(0, (0,) * len(x))
-        best = self._search(size, _ZOOMS * math.sqrt(self._expected / (size @ size)))
-        # That was the right place if a fair share of the candidates fit, but not all, and no integer is at its limit.
-        misplaced = not 1 / 4 < best.fitting < 1 or best.magnitudes.max() == _MOST
-        goal = _CLEARLY_LESS * best.error - _NEGLIGIBLE * (size @ size)
-        if misplaced and goal > 0 and (wide := self._search(size, _PEAKS / size.max())).error < goal:
-            best = wide
-        nearest = _UNITY + math.ceil(math.log(2 * best.gain / (1 + _NOTCH), _NOTCH))
-        return PortReport(nearest, tuple((np.sign(x).astype(int) * best.magnitudes).tolist()))
-
-    def _search(self, size: np.ndarray, zooms: np.ndarray) -> _Rounding:
-        """Round the parts' magnitudes `size` down, up or to zero, at each of the `zooms` and each price of a bit."""
-        tables, rows, zoomed = _tables(), self._rows, zooms[:, None] * size
-        below, prices = np.minimum(zoomed.astype(int), _MOST - 1), _PRICE * _REPRICINGS[:, None, None]
-        zero, down, up = (
-            (zoomed - tables.levels[rows, k]) ** 2 + prices * tables.lengths[rows, k] for k in (0, below, below + 1)
-        )
-        picks = ((below + (up < down)) * (np.minimum(down, up) < zero)).reshape(-1, len(size))
-        silent, single = tables.lengths[rows, 0], tables.lengths[rows, 1]
-        affordable = size * (silent.sum() - silent + single < self._budget)
-        alone = np.arange(len(size)) == affordable.argmax()
-        picks = np.vstack([np.zeros(len(size), int), picks, alone])  # the first always fits
-        rebuilt, spare = tables.levels[rows, picks], self._budget - 1e-9 - tables.lengths[rows, picks].sum(axis=1)
-        overlaps, energies = rebuilt @ size, np.maximum(np.vecdot(rebuilt, rebuilt), 1e-300)
-        # A candidate whose spare bits cannot turn the scale far enough is judged at the scale that it can reach.
-        points, ideal = np.exp2(spare.clip(0, _TURN_BITS)).astype(int), overlaps / energies
-        lowest, highest = -_TURN * ((points - 1) // 2), _TURN * (points // 2 + 1) - 1
-        gains = ideal.clip(_NOTCH ** (lowest - _UNITY), _NOTCH ** (highest - _UNITY))
-        captured = np.where(spare >= 0, overlaps**2 / energies - energies * (gains - ideal) ** 2, -np.inf)
-        best = captured.argmax()
-        return _Rounding(picks[best], gains[best], size @ size - captured[best], (spare[1:-1] >= 0).mean())
+        return self._from_row(self._codes.choose(np.asarray(values)[None]))
 
     def rebuild(self, report: PortReport) -> np.ndarray:
         """The values, [P]."""
-        integers, values = np.array(report.integers), np.zeros(len(self.in_use), complex)
-        parts = np.sign(integers) * _tables().levels[self._rows, np.abs(integers)]
-        values[self.in_use] = (parts * self._step * _NOTCH ** (report.scale - _UNITY)).view(complex)
-        return values
+        return self._codes.rebuild(self._as_row(report))[0]
 
     def bits(self, report: PortReport) -> int:
         return self.payload
 
     def pack(self, report: PortReport) -> str:
-        """The integers narrow [0, 1) to an interval as wide as their probability, and the bits name a point in it."""
-        low, width = 0, 1
-        for edges, integer in zip(self._edges(), report.integers, strict=True):
-            start, stop = edges[_MOST + integer : _MOST + integer + 2]
-            low, width = low * _TOTAL + width * start, width * (stop - start)
-        point = -(-(low << self._budget) // _TOTAL ** len(self._rows))
-        turns, scale = divmod(report.scale, _TURN)
-        return bit_string([(scale, SCALE_BITS), (point + max(2 * turns - 1, -2 * turns), self._budget)])
+        return self._codes.pack(self._as_row(report))[0]
 
     def unpack(self, bits: str) -> PortReport:
-        reader = BitReader(bits)
-        scale, offset = reader.take(SCALE_BITS), reader.take(self._budget)
-        reader.finish()
-        width, integers = 1 << self._budget, []
-        for edges in self._edges():
-            place = int(np.searchsorted(edges, offset * _TOTAL // width, side="right")) - 1
-            offset, width = offset * _TOTAL - width * edges[place], width * (edges[place + 1] - edges[place])
-            integers.append(place - _MOST)
-        later = offset // _TOTAL ** len(self._rows)  # than the interval's first point
-        turns = (later + 1) // 2 if later % 2 else -later // 2
-        return PortReport(scale + _TURN * turns, tuple(integers))
+        return self._from_row(self._codes.unpack([bits]))
 
-    def _edges(self) -> list[list[int]]:
-        counts = _tables().counts[self._rows]
-        return np.cumsum(np.hstack([0 * counts[:, :1], counts[:, :0:-1], counts]), axis=1).tolist()
+    def _from_row(self, reports: PortReports) -> PortReport:
+        return PortReport(int(reports.scales[0]), tuple(reports.integers[0, self.in_use.repeat(2)].tolist()))
+
+    def _as_row(self, report: PortReport) -> PortReports:
+        integers = np.zeros((1, 2 * len(self.in_use)), int)
+        integers[0, self.in_use.repeat(2)] = report.integers
+        return PortReports(np.array([report.scale]), integers)
+
+
+def _allotted(relative: np.ndarray, tops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each port's table and expected bits, for variances in decibels `relative` to the largest. Few bits become 0."""
+    tables = np.maximum(np.rint(relative + tops).astype(int) - _DECIBELS[0], 0)
+    rates = 2 * _tables().rates[tables]
+    return tables, rates * ((rates >= _WORTH_SENDING) | (relative == 0))
+
+
+def _finest_tops(relative: np.ndarray, budget: int) -> np.ndarray:
+    """[rows, 1]: the highest of _TOPS whose expected bits fit, or else the lowest. Every 11th is tried first."""
+    size, first = math.isqrt(len(_TOPS)), np.zeros((len(relative), 1), int)
+    for stride in size, 1:
+        tried = _TOPS[first + stride * np.arange(1, size)]
+        bits = _allotted(relative[:, None], tried[..., None])[1].sum(axis=2)
+        first += stride * np.sum(bits <= budget, axis=1, keepdims=True)
+    return _TOPS[first]
+
+
+def _rounded(sizes: np.ndarray, table_of: np.ndarray, zooms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The picks of `round_parts` at each zoom and each price of a bit, and its sums as [3, rows, prices·zooms]."""
+    tables, prices = _tables(), _PRICE * _REPRICINGS
+    picks = np.zeros((*zooms.shape, sizes.shape[1], len(prices)), np.int8)
+    sums = np.zeros((*zooms.shape, 3, len(prices)))
+    round_parts(sizes, table_of, zooms, prices, tables.levels, tables.lengths, picks, sums)
+    return picks, sums.transpose(2, 0, 3, 1).reshape(3, len(sizes), -1)
+
+
+def _reach(spare: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest gain that can be told with so many bits left over."""
+    points = np.arange(2**_TURN_BITS + 1)
+    lowest, highest = -_TURN * ((points - 1) // 2), _TURN * (points // 2 + 1) - 1
+    named = np.exp2(spare.clip(0, _TURN_BITS)).astype(int)
+    return (_NOTCH ** (lowest - _UNITY))[named], (_NOTCH ** (highest - _UNITY))[named]
+
+
+def _edges(table_of: np.ndarray) -> list[list[int]]:
+    """For each part in use, where the intervals of its integers begin and end."""
+    counts = _tables().counts[table_of[table_of >= 0]]
+    return np.cumsum(np.hstack([0 * counts[:, :1], counts[:, :0:-1], counts]), axis=1).tolist()

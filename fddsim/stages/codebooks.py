@@ -1,4 +1,4 @@
-"""The kinds of feedback that report the whole band at once: the NR codebooks, and the code of `eigenports`."""
+"""The kinds of feedback that report the whole band at once: the NR codebooks."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from fddsim.codebooks import standard
 from fddsim.errors import InputError
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import etype2, fetype2, np, port_code, type1
+from fddsim.settings.numerics import etype2, fetype2, np, type1
 from fddsim.settings.scalars import Problem
-from fddsim.stages.feedback import FeedbackKind, layers_of
+from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.inputs import Feedback, FeedbackInputs
 
-_LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
 
@@ -123,34 +122,3 @@ class PortSelection(Codebook, kind="fetype2"):
         self.require(standard.check_fetype2, *configuration, cure="users.layers")
         least = self.require(standard.least_bits_fetype2, *configuration, cure="users.layers or feedback.combination")
         self.require(standard.check_max_bits, self.max_bits, least, cure="feedback.max_bits")
-
-
-class Coded(FeedbackKind, kind="coded"):
-    """The ports' conditional means through `PortCode`."""
-
-    by_subband = False
-    reads = {"y", "P", "pilots", "owner"}
-    needs = {"ports"}
-    gives = {"bits"}
-
-    payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(
-        default=91, description="Bits per user, for the band and all layers."
-    )
-
-    @property
-    def budget(self) -> int:
-        return self.payload
-
-    def __call__(self, x: FeedbackInputs) -> Feedback:
-        gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
-        codes = [port_code.PortCode(variances, self.payload // layers) for variances in x.pilots.explained(x.P)]
-        means = np.array([code.rebuild(code.choose(own)) for code, own in zip(codes, gains * x.y[0], strict=True)])
-        return Feedback((means / np.where(gains > 0, gains, 1))[None], bits=layers * codes[0].payload, values=0)
-
-    def check(self, cell: Cell, T: int | None) -> None:
-        if self.payload < (least := _LEAST_BITS * cell.users.layers):
-            reason = f"{self.payload} bits are too few for {cell.users.layers} layers"
-            raise Problem(f"{reason}; raise feedback.payload to {least}, lower users.layers,")
-
-    def workspace(self, s: Sizes) -> float:
-        return 4000 * min(s.subbands * s.M, self.payload)  # the roundings of each port in use

@@ -224,7 +224,7 @@ class EigenPorts(PortProbing, kind="eigenports"):
         every = ports.Ports(variances, vectors, np.ones(variances.shape, bool))
         if x.payload is None:
             return every
-        sent = np.array([port_code.PortCode(own, x.payload).in_use for own in every.explained(x.P)])
+        sent = port_code.PortCodes(every.explained(x.P), x.payload).in_use
         return ports.Ports(variances * sent, vectors, sent)
 
     def memory(self, s: Sizes) -> float:

@@ -18,7 +18,7 @@ from fddsim.errors import InputError
 from fddsim.settings.base import IS_STORED, Section, config_folder, lookup, with_known_keys
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
-from fddsim.stages import codebooks  # noqa: F401  (it declares kinds, and `user.kinds` imports the others)
+from fddsim.stages import codebooks, ports  # noqa: F401  (they declare kinds, and `user.kinds` imports the others)
 from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from benchmarks.plain import normal
-from fddsim.codebooks.port_code import PortReport, _tables
+from fddsim.codebooks.port_code import _PRICE, _REPRICINGS, PortCodes, PortReport, _rounded, _tables
 from fddsim.methods import PortCode, nmse, sgcs
 
 VARIANCES = np.geomspace(1, 1e-4, 24)
@@ -22,9 +22,10 @@ def received(code, values):
 def plain_error(code, values):
     """The least share of the energy lost by rounding on any one step, of those that leave four bits over."""
     tables, size = _tables(), np.abs(values.view(float))
+    rows = code._codes._table_of[0, code.in_use.repeat(2)]
     integers = np.rint(np.geomspace(0.6, 127, 200)[:, None] * size / size.max()).astype(int)
-    fits = tables.lengths[code._rows, integers].sum(axis=1) <= code.payload - 5 - 4
-    return min((1 - sgcs(size, levels) for levels in tables.levels[code._rows, integers[fits]]), default=1)
+    fits = tables.lengths[rows, integers].sum(axis=1) <= code.payload - 5 - 4
+    return min((1 - sgcs(size, levels) for levels in tables.levels[rows, integers[fits]]), default=1)
 
 
 @pytest.mark.parametrize(("payload", "expected"), [(62, 0.67), (91, 0.82), (168, 0.98)])
@@ -75,3 +76,38 @@ def test_any_values_are_sent_about_as_well_as_by_the_best_plain_rounding(
     code = PortCode(variances, payload)
     sent, rebuilt = values[code.in_use], received(code, values)[code.in_use]
     assert nmse(sent, rebuilt) < 1.5 * plain_error(code, sent) + 0.005
+
+
+def test_the_kernel_rounds_as_its_plain_form_does():
+    rng, tables = np.random.default_rng(0), _tables()
+    sizes, table_of = 10 ** rng.uniform(-2, 2.5, (3, 20)), rng.integers(-9, 61, (3, 20)).clip(-1)
+    zooms = rng.uniform(0.5, 2, (3, 5))
+    picks, sums = _rounded(sizes, table_of, zooms)
+    for row, sent in enumerate(table_of >= 0):
+        own, zoomed = table_of[row, sent], np.outer(zooms[row], sizes[row, sent])
+        below = np.minimum(zoomed.astype(int), 126)
+        options = np.stack([0 * below, below, below + 1])[:, None]
+        prices = _PRICE * _REPRICINGS[:, None, None]
+        costs = (zoomed - tables.levels[own, options]) ** 2 + prices * tables.lengths[own, options]
+        plain = np.choose(costs.argmin(axis=0), options)
+        assert np.array_equal(picks[row].transpose(2, 0, 1)[..., sent], plain) and not picks[row][:, ~sent].any()
+        levels, lengths = tables.levels[own, plain], tables.lengths[own, plain]
+        expected = levels @ sizes[row, sent], np.vecdot(levels, levels), lengths.sum(axis=-1)
+        assert np.allclose(sums[:, row], np.reshape(expected, (3, -1)))
+
+
+@pytest.mark.parametrize("payload", [8, 34, 168])
+def test_rows_that_are_coded_together_get_the_reports_that_they_get_alone(payload):
+    rng = np.random.default_rng(1)
+    variances = np.exp(-rng.uniform(0, 1, (12, 1)) * np.arange(24))
+    values = (
+        variances ** rng.uniform(-0.2, 1, (12, 1))
+        * normal(rng, 12, 24)
+        * np.r_[0, np.geomspace(1e-4, 1e4, 11)][:, None]
+    )
+    codes = PortCodes(variances, payload)
+    strings = codes.pack(codes.choose(values))
+    for own, sent, bits, rebuilt in zip(variances, values, strings, codes.rebuild(codes.unpack(strings)), strict=True):
+        code = PortCode(own, payload)
+        assert code.pack(code.choose(sent)) == bits
+        assert np.array_equal(code.rebuild(code.unpack(bits)), rebuilt)
