@@ -1,13 +1,20 @@
 """Covariances over polarisations, subbands and positions together, and their strongest eigenvectors."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import eigh, qr
+from scipy.linalg import qr
 
 _SPARE = 12  # vectors beyond those wanted, and products with the covariance, in the subspace iteration
 _PRODUCTS = 2
+_USUAL = 32  # eigenvectors
+_LARGEST_DENSE = 600  # rows of a matrix whose products are quicker than its padded FFTs
+
+Product = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,61 +27,92 @@ class AngleDelay:
     modes: np.ndarray  # [K, polarisations, modes], unitary
     shares: np.ndarray  # [K, modes]
     lags: np.ndarray  # [K, modes or 1, 2·subbands − 1, 2·columns − 1, 2·rows − 1], from the most negative up
-    _found: dict = field(default_factory=dict, repr=False)
+    _found: dict = field(default_factory=dict, repr=False)  # of the lags alone
 
     def of_users(self, users: np.ndarray) -> "AngleDelay":
         return AngleDelay(self.modes[users], self.shares[users], self.lags[users])
 
     def eigenvectors(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` of each user's largest eigenvalues [K, P], and their eigenvectors [K, P, subbands, M]."""
-        if count not in self._found:
-            self._found[count] = tuple(
-                map(np.stack, zip(*(self._of_user(k, count) for k in range(len(self.lags))), strict=True))
-            )
-        return self._found[count]
+        (K, distinct), users = self.lags.shape[:2], np.arange(len(self.lags))[:, None]
+        values, vectors = self._strongest(count)
+        values = self.shares[..., None] * values.reshape(K, distinct, -1)
+        best = np.argsort(-values.reshape(K, -1), kind="stable")[:, :count]
+        mode, number = np.divmod(best, values.shape[2])
+        chosen = vectors[users * distinct + mode % distinct, number]
+        ports = self.modes[users, :, mode][:, :, None, :, None] * chosen[:, :, :, None]
+        return values[users, mode, number], ports.reshape(*ports.shape[:3], -1)
 
     def beams(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The same for `count` ports on each polarisation alone, the same ports on all, the first's first."""
-        if ("beams", count) not in self._found:
-            pols = self.modes.shape[1]
-            pooled = (self.shares[:, :, None, None, None] * self.lags).sum(axis=1) / pols
-            values, vectors = map(np.stack, zip(*(_strongest(lags, count) for lags in pooled), strict=True))
-            ports = np.einsum("pq,kcns->kpcnqs", np.eye(pols), vectors)
-            self._found["beams", count] = (
-                np.tile(values, pols),
-                ports.reshape(len(ports), pols * count, vectors.shape[2], -1),
-            )
-        return self._found["beams", count]
+        K, pols = self.modes.shape[:2]
+        if self.lags.shape[1] > 1:
+            pooled = (self.shares[:, :, None, None, None] * self.lags).sum(axis=1, keepdims=True)
+            return AngleDelay(self.modes, np.full((K, pols), 1 / pols), pooled).beams(count)
+        values, vectors = self._strongest(count)
+        ports = np.zeros((K, pols, *vectors.shape[1:3], pols, vectors.shape[3]), complex)
+        for pol in range(pols):
+            ports[:, pol, :, :, pol] = vectors
+        values = np.tile(values * self.shares.mean(axis=1, keepdims=True), pols)
+        return values, ports.reshape(K, -1, vectors.shape[2], pols * vectors.shape[3])
 
-    def _of_user(self, user: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        values, vectors = map(np.stack, zip(*(_strongest(lags, count) for lags in self.lags[user]), strict=True))
-        values = self.shares[user, :, None] * values
-        mode, number = np.unravel_index(np.argsort(-values, axis=None, kind="stable")[:count], values.shape)
-        ports = np.einsum("pc,cns->cnps", self.modes[user][:, mode], vectors[mode % len(vectors), number])
-        return values[mode, number], ports.reshape(*ports.shape[:2], -1)
+    def _strongest(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of each T, eigenvalues [K·modes, count] and eigenvectors [K·modes, count, subbands, positions].
+
+        Converged or not, the vectors are orthonormal, and the channel's coefficients on them are uncorrelated, with
+        those variances. The first vectors of a subspace iteration do not depend on the later ones, so all counts up to
+        the usual one share it.
+        """
+        lags, size = self.lags.reshape(-1, *self.lags.shape[2:]), max(count, _USUAL) + _SPARE
+        if size not in self._found:
+            self._found[size] = [_subspace(each, size) for each in lags]
+        if (size, count) not in self._found:
+            values, vectors = zip(*(_within(rows, part, count) for rows, part in self._found[size]), strict=True)
+            shape = len(lags), len(values[0]), (lags.shape[1] + 1) // 2, -1
+            self._found[size, count] = np.stack(values), np.stack(vectors).reshape(shape)
+        return self._found[size, count]
 
 
-def _strongest(lags: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of one multilevel Toeplitz matrix, eigenvalues [count] and eigenvectors [count, subbands, positions].
-
-    Subspace iteration finds them, with products by FFT. Converged or not, the vectors are orthonormal, and the
-    channel's coefficients on them are uncorrelated, with those variances.
-    """
-    shape = tuple((size + 1) // 2 for size in lags.shape)
-    size, padded = int(np.prod(shape)), [fft.next_fast_len(length) for length in lags.shape]
+def _subspace(lags: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of one multilevel Toeplitz matrix, orthonormal rows near its strongest eigenvectors, and the matrix on those."""
     scale = np.abs(lags).max() or 1
-    kernel = fft.fftn(lags / scale, padded).astype(np.complex64)
+    size = math.prod((length + 1) // 2 for length in lags.shape)
+    times = (_dense if size <= _LARGEST_DENSE else _by_fft)(lags / scale)
+    rows = _start(min(size, count), size)
+    for _ in range(_PRODUCTS):
+        rows = qr(times(rows).T, overwrite_a=True, mode="economic", check_finite=False)[0].T
+    return rows, scale * (rows.conj() @ times(rows).T).astype(complex)
+
+
+def _within(rows: np.ndarray, projected: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    rows, projected = rows[: count + _SPARE], projected[: count + _SPARE, : count + _SPARE]
+    values, mixtures = np.linalg.eigh(projected)
+    vectors = mixtures[:, ::-1][:, :count].T @ rows
+    reference = _start(1, rows.shape[1])[0]  # or else rounding would choose their phases
+    return np.maximum(values[::-1][:count], 0), vectors * np.exp(-1j * np.angle(vectors @ reference.real))[:, None]
+
+
+@lru_cache(maxsize=4)
+def _start(count: int, size: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((count, size, 2), np.float32).view(np.complex64)[..., 0]
+
+
+def _dense(lags: np.ndarray) -> Product:
+    """Products with the matrix of those lags."""
+    corner = tuple(slice((length + 1) // 2) for length in lags.shape)
+    places = np.arange(lags.size).reshape(lags.shape)[corner].ravel()
+    transposed = lags.astype(np.complex64).take(places + lags.size // 2 - places[:, None])
+    return lambda rows: rows @ transposed
+
+
+def _by_fft(lags: np.ndarray) -> Product:
+    """The same, without the matrix."""
+    shape, padded = [(length + 1) // 2 for length in lags.shape], [fft.next_fast_len(length) for length in lags.shape]
+    kernel = fft.fftn(lags, padded).astype(np.complex64)
     valid = (slice(None), *(slice(length - 1, 2 * length - 1) for length in shape))
 
     def times(rows: np.ndarray) -> np.ndarray:
         spectrum = fft.fftn(rows.reshape(-1, *shape), padded, axes=(1, 2, 3)) * kernel
-        return fft.ifftn(spectrum, axes=(1, 2, 3), overwrite_x=True)[valid].reshape(-1, size)
+        return fft.ifftn(spectrum, axes=(1, 2, 3), overwrite_x=True)[valid].reshape(rows.shape)
 
-    start = np.random.default_rng(0).standard_normal((min(size, count + _SPARE), size, 2), np.float32)
-    rows = start.view(np.complex64)[..., 0]
-    for _ in range(_PRODUCTS):
-        rows = qr(times(rows).T, mode="economic", check_finite=False)[0].T
-    values, mixtures = eigh((rows.conj() @ times(rows).T).astype(complex), check_finite=False)
-    vectors = mixtures[:, ::-1][:, :count].T @ rows
-    vectors *= np.exp(-1j * np.angle(vectors @ start[0, :, 0]))[:, None]  # or else rounding would choose their phases
-    return scale * np.maximum(values[::-1][:count], 0), vectors.reshape(len(vectors), shape[0], -1)
+    return times

@@ -9,6 +9,7 @@ import numpy as np
 
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels.rays import Scattering
+from fddsim.channels.taps import Taps
 from fddsim.streams import Streams, complex_normal
 
 Downlink = Callable[[float], np.ndarray]  # from a time in seconds to the channels [subbands, K, user antennas, M]
@@ -39,15 +40,18 @@ class Fading:
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
         rays = self.scattering
         gains = self.streams.per_user("uplink gains", len(rays.u), self.L, rays.u.shape[1])
-        return rays.channels(rays.faded(gains, rays.power), self.array, self.frequencies, antennas)
+        return Taps(rays, self.array, self.frequencies)(rays.faded(gains, rays.power), antennas)
 
     def downlink(self, terminals: Terminals) -> Downlink:
-        rays, amplitudes = self.scattering.at_carrier(self.array.carrier_ratio), self._amplitudes(terminals.antennas)
+        taps = Taps(self.scattering.at_carrier(self.array.carrier_ratio), self.array, self.frequencies)
+        amplitudes = self._amplitudes(terminals.antennas)
         shifts = terminals.doppler_hz * self._closing_speeds() if terminals.doppler_hz else 0.0
 
         def at(time: float) -> np.ndarray:
-            turned = amplitudes * np.exp(2j * np.pi * time * shifts) if time else amplitudes
-            return np.ascontiguousarray(rays.channels(turned, self.array, self.frequencies).transpose(2, 0, 1, 3))
+            turned = amplitudes
+            if time and terminals.doppler_hz:
+                turned = amplitudes * np.tile(np.exp(2j * np.pi * time * shifts), self.array.polarizations)
+            return np.ascontiguousarray(taps(turned).transpose(2, 0, 1, 3))
 
         return at
 
@@ -66,20 +70,20 @@ class Fading:
         pair *= np.sqrt(2 / np.sum(rays.power + rays.horizontal, axis=1))[:, None, None]
         azimuth, zenith = self._arrivals
         places = np.exp(1j * np.pi * np.arange(antennas // 2)[:, None] * np.sin(zenith) * np.sin(azimuth))
-        return (pair[:, :, None] * places[:, None]).reshape(K, antennas, R)
+        return (pair[:, :, None] * np.tile(places, self.array.polarizations)[:, None]).reshape(K, antennas, R)
 
     def _closing_speeds(self) -> np.ndarray:
-        """[K, 1, R]: the share of a user's speed that is toward each ray."""
+        """[K, 1, paths]: the share of a user's speed that is toward each ray."""
         azimuth, zenith = self._arrivals
         heading = 2 * np.pi * self.streams("headings").random((len(azimuth), 1, 1))
         return np.sin(zenith) * np.cos(azimuth - heading)
 
     @cached_property
     def _arrivals(self) -> np.ndarray:
-        """[2, K, 1, R]: azimuth and zenith. Where they are unknown, rays come evenly from around the horizon."""
+        """[2, K, 1, paths]: azimuth and zenith. Where they are unknown, rays come evenly from around the horizon."""
         rays, pols = self.scattering, self.array.polarizations
         azimuth = np.angle(self.streams.per_user("arrivals", len(rays.u), rays.u.shape[1] // pols))
         angles = np.stack([azimuth, np.full_like(azimuth, np.pi / 2)])
         if rays.arrival is not None:
             angles = np.where(np.isnan(rays.arrival), angles, rays.arrival)
-        return np.tile(angles, pols)[:, :, None]
+        return angles[:, :, None]

@@ -47,6 +47,8 @@ def trial_bytes(s: Sizes, schemes: Sequence[Scheme]) -> float:
     solver = 3 * s.K * s.directions * min(heard, s.m) + s.m * s.directions + s.K * heard * (s.M + 3 * s.m)
     channels = 3 * s.K * s.rays * (s.M**0.5 + s.L) + s.rays * (heard + s.subbands * s.M**0.5) + s.K**2 * (4 + s.rays)
     channels += min(s.history, 3) * s.antennas * s.K * (4 * s.rays + s.subbands * (4 * s.M + 3 * s.K * s.layers**2))
+    if s.subbands > 1:  # the taps' responses on both links, and their sums
+        channels += 3 * min(2 * s.K * s.rays * s.M, 2**21) + 2 * s.K * s.rays * s.subbands
     kept, passing = zip(*(stage_bytes(chain[-1], chain[0], s) for chain in _computed(tuple(schemes))), strict=True)
     return 16 * (solver + channels) + sum(kept) + max(passing)
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from fddsim.config.scenario import Scenario
 from fddsim.results.layout import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, dataset_path, quantity_of
 
-_ABOUT_TRUTH = ("true_support_size", "support_misses")
-
 
 def datasets(scenario: Scenario) -> Iterator[str]:
     points, schemes = scenario.points, scenario.distinct_schemes
@@ -21,9 +19,12 @@ def datasets(scenario: Scenario) -> Iterator[str]:
     reads = {name for scheme in schemes for stage in scheme.acting.values() for name in stage.reads}
     solves = any(point.T == "auto" for point in points) or not reads.isdisjoint({"row_norms", "support"})
     has_truth = any(point.channel.has_truth for point in points)
-    for name in DIAGNOSTICS:
-        if (has_truth or name not in _ABOUT_TRUTH) and (solves or name == "true_support_size"):
-            yield dataset_path(name)
+    applies = {
+        "true_support_size": has_truth,
+        "user_snr_db": any(point.channel.has_unequal_snrs for point in points),
+        "support_misses": has_truth and solves,
+    }
+    yield from (dataset_path(name) for name in DIAGNOSTICS if applies.get(name, solves))
 
 
 def size_text(scenario: Scenario) -> str:
@@ -31,6 +32,7 @@ def size_text(scenario: Scenario) -> str:
     lengths = zip(*((point.K, point.users.layers, point.rounds.count) for point in scenario.points), strict=True)
     repeats = dict(zip(("user_rate", "layer_sgcs", "round_rate"), map(max, lengths), strict=True))
     repeats["sum_rate"] = 3  # with its CCDF
+    repeats["user_snr_db"] = repeats["user_rate"]
     sizes = [int(QUANTITIES[name].dtype[2:]) * repeats.get(name, 1) for name in map(quantity_of, datasets(scenario))]
     megabytes = (sum(sizes) * len(scenario.points) * scenario.trials + 3000 * len(sizes)) / 1e6
     size = f"{megabytes / 1000:.3g} GB" if megabytes >= 1000 else f"{megabytes:.{int(megabytes < 10)}f} MB"

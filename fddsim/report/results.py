@@ -58,13 +58,16 @@ class Results(reader.ResultArrays):
             for key, column in columns({axis: values}).items():
                 coordinates[key] = (dimensions[-1], np.array(column), {"units": axis_units(key)})
         dimensions.append("trial")
-        variables = {name: (dimensions, self.diagnostic(name)) for name in self.diagnostics}
+
+        def axes(name: str) -> list[str]:
+            return [*dimensions, own] if (own := QUANTITIES[name].axis) else dimensions
+
+        variables = {name: (axes(name), self.diagnostic(name)) for name in self.diagnostics}
         for name in METRICS | SCHEME_DIAGNOSTICS:
             if stored := {s: self.metric(s, name) for s in self.schemes if name in self.metrics(s)}:
                 absent = np.full(next(iter(stored.values())).shape, np.nan)
                 stacked = np.stack([stored.get(scheme, absent) for scheme in self.schemes])
-                own = QUANTITIES[name].axis
-                variables[name] = ["scheme", *dimensions, own] if own else ["scheme", *dimensions], stacked
+                variables[name] = ["scheme", *axes(name)], stacked
         described = {
             name: (*variables[name], {"long_name": quantity.label, "units": quantity.units})
             for name, quantity in QUANTITIES.items()

@@ -67,7 +67,10 @@ def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Estimate:
 
 def per_trial(values: np.ndarray, metric: str) -> np.ndarray:
     """A stored metric as [axes..., trials]. A trial's users, layers or rounds are dependent, so they are averaged."""
-    return np.nanmean(values, axis=-1) if QUANTITIES[metric].axis else values
+    if not QUANTITIES[metric].axis:
+        return values
+    with np.errstate(invalid="ignore"):  # where all is padding
+        return np.nansum(values, axis=-1) / np.sum(~np.isnan(values), axis=-1)
 
 
 def pooled(values: np.ndarray, metric: str) -> np.ndarray:

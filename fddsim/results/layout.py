@@ -51,6 +51,7 @@ SCHEME_DIAGNOSTICS = {
 }
 DIAGNOSTICS = {
     "true_support_size": Quantity("True downlink support", "bins per user"),
+    "user_snr_db": Quantity("Downlink SNR of a user", "dB", axis="user"),
     "support_size": Quantity("Estimated downlink support", "bins per user"),
     "support_misses": Quantity("True bins missed", "bins per user"),
     "common_support_size": Quantity("Estimated common support", "bins", "<i4"),

@@ -55,17 +55,29 @@ class Link:
     @cached_property
     def downlink(self) -> Downlink:
         terminals = Terminals(self.cell.users.antennas, self.cell.doppler_hz, self.cell.times)
-        return self.kept(_impaired, self.kept(type(self.draw).downlink, self.draw, terminals), self.streams, self.cell)
+        return self.kept(
+            _impaired, self.kept(type(self.draw).downlink, self.draw, terminals), self.streams, self.cell, self.level
+        )
 
     @cached_property
     def true_H(self) -> np.ndarray:
         """The downlink channels at the start, to each user's first antenna, [subbands, K, M]."""
         return self.kept(self.downlink, 0.0)[:, :, 0]
 
+    @cached_property
+    def level(self) -> np.ndarray | None:
+        """[K], each user's downlink SNR over P, where other cells add to its noise. The base station knows it."""
+        return self.kept(_level, self.draw.scattering, self.P) if self.scenario.channel.has_unequal_snrs else None
+
     @property
-    def gain(self) -> np.ndarray:
+    def uplink_gain(self) -> np.ndarray:
         """The users' path gains, [K], which a base station learns over many uplink frames."""
         return self.draw.gain
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        """What it therefore expects on the downlink."""
+        return self.uplink_gain if self.level is None else self.kept(np.multiply, self.uplink_gain, self.level)
 
     @cached_property
     def true_scattering(self) -> Scattering:
@@ -115,18 +127,24 @@ class Link:
         return self.scenario.T
 
 
-def _impaired(downlink: Downlink, streams: Streams, cell: Cell) -> Downlink:
-    """With the errors that no prior knows: each antenna's phase, and each user's timing."""
-    phases: Any = None
+def _level(scattering: Scattering | None, P: float) -> np.ndarray:
+    assert scattering is not None and scattering.sir is not None
+    return 1 / (1 + P / scattering.sir)
+
+
+def _impaired(downlink: Downlink, streams: Streams, cell: Cell, level: np.ndarray | None) -> Downlink:
+    """At each user's level, and with the errors that no prior knows: each antenna's phase, and each user's timing."""
+    factors = [] if level is None else [np.sqrt(level)[:, None, None]]
     if cell.array.calibration_deg:
         phases = math.radians(cell.array.calibration_deg) * streams("calibration").standard_normal(cell.M)
+        factors.append(np.exp(1j * phases))
     if cell.array.timing_ns:
         offsets = 1e-9 * cell.array.timing_ns * streams("timing").uniform(-1, 1, cell.K)
-        phases = (0 if phases is None else phases) - 2 * np.pi * np.outer(cell.frequencies, offsets)[..., None, None]
-    if phases is None:
+        factors.append(np.exp(-2j * np.pi * np.outer(cell.frequencies, offsets))[..., None, None])
+    if not factors:
         return downlink
-    turns = np.exp(1j * phases)
-    return lambda time: downlink(time) * turns
+    factor = math.prod(factors)
+    return lambda time: downlink(time) * factor
 
 
 def _positions(streams: Streams, count: int, sampled: int) -> np.ndarray:

@@ -69,7 +69,9 @@ def _ever_rank_deficient(H: np.ndarray) -> bool:
 def link_scores(link: Link, solver: bool) -> dict[str, Any]:
     """The diagnostics that all schemes share. With `solver` false, none that needs the uplink problem solved."""
     truth = link.true_support if link.scenario.channel.has_truth else None
-    values = {"true_support_size": np.nan if truth is None else truth.sum(axis=1).mean()}
+    values: Scores = {"true_support_size": np.nan if truth is None else truth.sum(axis=1).mean()}
+    if link.level is not None:
+        values["user_snr_db"] = 10 * np.log10(link.P * link.level)
     if not solver:
         return values
     support, solution = link.support, link.solution

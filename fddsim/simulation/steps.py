@@ -44,7 +44,9 @@ class Steps:
         self._rate_sum = np.log1p(link.P * link.gain) / np.log(2)  # a start that counts as one round
 
     def prior(self) -> Prior:
-        return self._calls.run("prior", None)
+        """A prior is made from the uplink, which is power-controlled, and then scaled to the downlink."""
+        prior, level = self._calls.run("prior", None), self._link.level
+        return prior if level is None else self._link.kept(Prior.at_levels, prior, level)
 
     def probing(self, prior: Prior) -> Probe:
         budget = self._scheme.feedback.budget
@@ -78,7 +80,8 @@ class Steps:
 
     def feedback(self, layers: Layers, pilots: Probe) -> Feedback:
         if self._is_reporting:
-            self._last["report"] = self._run("feedback", y=layers.y, pilots=self._for_layers(pilots))
+            gain = self._link.kept(np.take, self._link.uplink_gain, self._owner)
+            self._last["report"] = self._run("feedback", y=layers.y, pilots=self._for_layers(pilots), uplink_gain=gain)
         return self._last["report"]
 
     def estimator(self, report: Feedback, pilots: Probe, prior: Prior) -> Estimate:

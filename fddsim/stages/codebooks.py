@@ -14,7 +14,7 @@ from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.numerics import etype2, fetype2, np, type1
 from fddsim.settings.scalars import Problem
-from fddsim.stages.feedback import FeedbackKind
+from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs
 
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"

@@ -44,7 +44,7 @@ class Ideal(FeedbackKind, kind="ideal"):
 
 
 class Analog(FeedbackKind, kind="analog"):
-    reads = {"y", "snr_ul", "gain"}
+    reads = {"y", "snr_ul", "uplink_gain"}
 
     snr: Decibels | None = Field(
         default=None, description="SNR of the feedback link in dB; null means each user's uplink SNR."
@@ -53,7 +53,7 @@ class Analog(FeedbackKind, kind="analog"):
     def __call__(self, x: FeedbackInputs) -> Feedback:
         K, T = x.y.shape
         noise = np.stack([streams.complex_normal(rng, T) for rng in x.rng.spawn(K)])
-        snr = 10 ** (x.snr_ul / 10) * x.gain if self.snr is None else 10 ** (self.snr / 10)
+        snr = 10 ** (x.snr_ul / 10) * x.uplink_gain if self.snr is None else 10 ** (self.snr / 10)
         return Feedback(*feedback.analog_feedback(x.y, snr, noise))
 
 

@@ -42,6 +42,12 @@ class Prior:
     ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
     uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
 
+    def at_levels(self, level: np.ndarray) -> Prior:
+        """With each user's covariances so many times as strong."""
+        spectrum = self.spectrum and replace(self.spectrum, power=self.spectrum.power * level[:, None])
+        band = self.angle_delay and replace(self.angle_delay, shares=self.angle_delay.shares * level[:, None])
+        return replace(self, spectrum=spectrum, angle_delay=band)
+
     def of_users(self, users: np.ndarray) -> Prior:
         """With a row for each of these users, in which one may be repeated."""
         spectrum, ranking = (each and replace(each, power=each.power[users]) for each in (self.spectrum, self.ranking))
@@ -108,7 +114,7 @@ class PriorInputs(_Inputs):
 @dataclass(frozen=True, kw_only=True)
 class _DownlinkInputs(_Inputs):
     array: AntennaArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
-    gain: np.ndarray | float = 1.0  # [K] each user's mean uplink power per antenna: 1, unless a file keeps its gains
+    gain: np.ndarray | float = 1.0  # [K] each user's expected power per antenna, in units of the noise
 
 
 @dataclass(frozen=True)
@@ -140,6 +146,7 @@ class FeedbackInputs(_RoundInputs):
     snr_ul: float  # dB
     P: float = 1.0
     pilots: Any = None  # Pilots, at unit power, or a user's own Ports
+    uplink_gain: np.ndarray | float = field(default=1.0, kw_only=True)  # [K] its mean power per antenna there
 
 
 @dataclass(frozen=True)

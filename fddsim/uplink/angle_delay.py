@@ -36,7 +36,7 @@ def estimate_angle_delay(
 
     sounding = _Sounding(antennas, shape)
     across = _to_lags(array.columns, array.carrier_ratio, array.u_max)
-    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0)
+    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0, array.v_centre)
     whitened, levels, lags = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), []
     for first in range(0, K, LANES):
         power = sounding.power(whitened[first : first + LANES], levels[first : first + LANES], iterations)
@@ -51,14 +51,14 @@ def _grid_size(elements: int) -> int:
     return _OVERSAMPLING * elements if elements > 1 else 1
 
 
-def _to_lags(elements: int, ratio: float, largest: float) -> np.ndarray:
+def _to_lags(elements: int, ratio: float, largest: float, centre: float = 0.0) -> np.ndarray:
     """From power at the uplink's FFT frequencies to correlations at the downlink's lags, [lags, frequencies].
 
-    A frequency's power is split among its aliases within ±`largest`. With none, the nearest to 0 has it all.
+    A frequency's power is split among its aliases within `largest` of the `centre`. With none, the nearest has it all.
     """
     size, turns = _grid_size(elements), math.ceil(largest)
-    aliases = fft.fftfreq(size) + np.arange(-turns - 1, turns + 2)[:, None]
-    visible = np.abs(aliases) <= max(0.5, largest) + 1e-9
+    aliases = fft.fftfreq(size) + round(centre) + np.arange(-turns - 1, turns + 2)[:, None]
+    visible = np.abs(aliases - centre) <= max(0.5, largest) + 1e-9
     phases = np.exp(2j * np.pi * ratio * np.arange(1 - elements, elements)[:, None, None] * aliases)
     return np.sum(phases * visible, axis=1) / visible.sum(axis=0)
 

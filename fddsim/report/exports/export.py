@@ -19,7 +19,7 @@ from fddsim.report.output import checked_format, writing
 from fddsim.report.points import points, value_text
 from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
-from fddsim.results.layout import DERIVED, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.results.layout import DERIVED, METRICS, QUANTITIES
 from fddsim.results.reader import ResultArrays
 
 
@@ -54,13 +54,18 @@ def statistics(results: ResultArrays, scheme: str, metrics: Sequence[str] = ()) 
         values = samples(results, scheme, name)
         if name in DERIVED:
             found[name], found[f"{name}_low"], found[f"{name}_high"] = interval(values, name)
-            continue
-        found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
-        if name.endswith("_rate"):
+        elif QUANTITIES[name].axis in ("round", "layer"):
+            for column, place in _columns(results, name).items():
+                found[column], found[f"{column}_ci95"] = mean_interval(values[place])
+        else:
+            found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
+        if name in ("sum_rate", "net_rate", "user_rate"):
             found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
         if name == "nmse":
             found["nmse_db"], found["nmse_median_db"] = decibels(found[name]), decibels(np.median(values, axis=-1))
-    shared = {name: results.diagnostic(name).mean(axis=-1) for name in metrics if name in results.diagnostics}
+    shared = {
+        name: per_trial(results.diagnostic(name), name).mean(axis=-1) for name in metrics if name in results.diagnostics
+    }
     return found | shared
 
 
@@ -114,29 +119,25 @@ def _write_csv(results: ResultArrays, path: Path, summary: bool, metrics: Sequen
 def _trial_table(results: ResultArrays, metrics: Sequence[str]) -> tuple[list[str], Iterator[list[Any]]]:
     """A metric with a further axis is left out unless it is asked for, and then has a column for each place on that."""
     shared = _diagnostics(results, metrics)
-    names = list(metrics) or [
-        name
-        for name in METRICS | SCHEME_DIAGNOSTICS
-        if not QUANTITIES[name].axis and any(has_metric(results, scheme, name) for scheme in results.schemes)
-    ]
-    places: dict[str, tuple[str, Any]] = {}
-    for name in (name for name in names if name not in shared):
-        axis = QUANTITIES[name].axis
-        places |= (
-            {f"{name}_{n}": (name, (..., n)) for n in range(results.header.lengths[axis])}
-            if axis
-            else {name: (name, ...)}
-        )
+    stored = {*shared, *(name for scheme in results.schemes for name in results.metrics(scheme))}
+    names = list(metrics) or [name for name in QUANTITIES if name in stored and not QUANTITIES[name].axis]
+    places = {column: (name, place) for name in names for column, place in _columns(results, name).items()}
 
     def rows() -> Iterator[list[Any]]:
         for scheme in results.schemes:
-            stored = _each_trial(results, scheme, names)
-            own = [stored[name][place] if name in stored else None for name, place in places.values()]
+            found = _each_trial(results, scheme, names) | shared
+            own = [found[name][place] if name in found else None for name, place in places.values()]
             for index, point in points(results):
-                lists = [[None] * results.trials if v is None else v[index].tolist() for v in (*own, *shared.values())]
+                lists = [[None] * results.trials if v is None else v[index].tolist() for v in own]
                 yield from ([*point.values(), scheme, *row] for row in zip(results.trial_indices, *lists, strict=True))
 
-    return [*columns(results.axes), "scheme", "trial", *places, *shared], rows()
+    return [*columns(results.axes), "scheme", "trial", *places], rows()
+
+
+def _columns(results: ResultArrays, metric: str) -> dict[str, Any]:
+    """Each column's name, and its index into the metric."""
+    axis = QUANTITIES[metric].axis
+    return {f"{metric}_{n}": (..., n) for n in range(results.header.lengths[axis])} if axis else {metric: ...}
 
 
 def _wide_summary(results: ResultArrays, metrics: Sequence[str]) -> tuple[list[str], list[list[Any]]]:
@@ -158,7 +159,7 @@ def _contents(results: ResultArrays, summary: bool, metrics: Sequence[str]) -> d
     diagnostics = _diagnostics(results, metrics)
     if summary:
         schemes = {scheme: statistics(results, scheme, metrics) for scheme in results.schemes}
-        diagnostics = {name: values.mean(axis=-1) for name, values in diagnostics.items()}
+        diagnostics = {name: per_trial(values, name).mean(axis=-1) for name, values in diagnostics.items()}
     else:
         schemes = {scheme: _each_trial(results, scheme, metrics) for scheme in results.schemes}
     stored = {*diagnostics, *(name for entries in schemes.values() for name in entries)}

@@ -20,7 +20,7 @@ def comparison(
     a: ResultArrays, b: ResultArrays, baseline: str | None = None, metric: str = "sum_rate"
 ) -> RenderableType:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
-    if metric == "user_rate_p5" or metric == "nmse" or metric in DIAGNOSTICS:
+    if metric in ("user_rate_p5", "nmse", "round_rate", "layer_sgcs") or metric in DIAGNOSTICS:
         raise InputError(f"two results are compared by a scheme's means, and {metric} is none; show each alone")
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
     definitions = stored_definition(a.header), stored_definition(b.header)

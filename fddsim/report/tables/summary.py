@@ -88,6 +88,11 @@ def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequen
             yield Column(title, units, dict.fromkeys(results.schemes, cells(results.diagnostic(metric), metric)))
             continue
         data = {s: samples(results, s, metric) for s in results.schemes if has_metric(results, s, metric)}
+        if (axis := QUANTITIES[metric].axis) in ("round", "layer"):
+            for n in range(results.header.lengths[axis]):
+                own = {scheme: cells(values[..., [n]], metric) for scheme, values in data.items()}
+                yield Column(f"{title}, {axis} {n}", units, own)
+            continue
         yield Column(title, units, {scheme: cells(values, metric) for scheme, values in data.items()})
         if baseline is not None:
             reference = samples(results, baseline, metric)
