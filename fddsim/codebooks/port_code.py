@@ -20,10 +20,7 @@ from fddsim.codebooks.bits import BitReader, bit_string
 from fddsim.errors import InputError
 from fddsim.kernels.port_search import round_parts
 
-SCALE_BITS = 5
-_TURN = 2**SCALE_BITS
-_NOTCH, _UNITY = 10 ** (0.75 / 20), 18  # the scale n multiplies by _NOTCH ** (n − _UNITY)
-_TURN_BITS = 7  # the most that are spent on turns, which then reach 10^±76
+_TURN_BITS = 7  # the most that are spent on turns, which take the fine dial to 10^±76
 
 _MOST = 127  # the integers lie within ± this
 _TOTAL = 2**24  # probabilities are whole multiples of its inverse
@@ -35,8 +32,40 @@ _ZOOMS = np.geomspace(0.6, 1.5, 16)  # the user tries its values so enlarged, an
 _REPRICINGS = np.geomspace(0.4, 2.5, 8)
 _PEAKS = np.geomspace(0.5, _MOST, 64)  # a wide search enlarges the largest part to each of these
 _CLEARLY_LESS = 0.8  # an error 1 dB lower; any two grids differ by some tenths of a decibel by chance
-_NEGLIGIBLE = ((_NOTCH - 1) / 2) ** 2  # the share of the energy that rounding the scale can lose anyway
 _WORTH_SENDING = 0.1  # expected bits of a port
+
+
+class Dial(NamedTuple):
+    """How a report tells its scale. The scale n multiplies by notch ** (n − unity)."""
+
+    bits: int
+    notch: float
+    unity: int
+
+    @property
+    def turn(self) -> int:
+        return 2**self.bits
+
+    @property
+    def loss(self) -> float:
+        """The share of the energy that rounding the scale can lose."""
+        return ((self.notch - 1) / 2) ** 2
+
+    def gains(self, scales: np.ndarray) -> np.ndarray:
+        return self.notch ** (scales - self.unity)
+
+    def nearest(self, gains: np.ndarray) -> np.ndarray:
+        return self.unity + np.ceil(np.log(2 * gains / (1 + self.notch)) / math.log(self.notch)).astype(int)
+
+    def reach(self, spare: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest gain that can be told with so many bits left over."""
+        points = np.arange(2**_TURN_BITS + 1)
+        lowest, highest = -self.turn * ((points - 1) // 2), self.turn * (points // 2 + 1) - 1
+        named = np.exp2(spare.clip(0, _TURN_BITS)).astype(int)
+        return self.gains(lowest)[named], self.gains(highest)[named]
+
+
+FINE_DIAL = Dial(bits=5, notch=10 ** (0.75 / 20), unity=18)
 
 
 class _Tables(NamedTuple):
@@ -46,6 +75,7 @@ class _Tables(NamedTuple):
     lengths: np.ndarray  # −log₂ of that probability
     levels: np.ndarray  # the mean of the values that it stands for
     rates: np.ndarray  # the mean length
+    errors: np.ndarray  # the mean squared error, as a share of the variance
 
 
 @cache
@@ -66,7 +96,8 @@ def _tables() -> _Tables:
             lengths = np.log2(_TOTAL / counts)
             means = np.bincount(chosen, mass * x, _MOST + 1) / np.maximum(shares, 1e-300)
             levels = np.where((shares > 0) & (magnitudes > 0), means, magnitudes)
-        rows.append((counts, lengths, levels, shares @ lengths))
+        error = mass @ (x - levels[chosen]) ** 2 / (mass @ x**2)
+        rows.append((counts, lengths, levels, shares @ lengths, error))
     return _Tables(*map(np.array, zip(*rows, strict=True)))
 
 
@@ -92,11 +123,11 @@ class _Roundings(NamedTuple):
 class PortCodes:
     """A code for each row of `variances` [rows, P], in `payload` bits. `in_use` marks the ports worth measuring."""
 
-    def __init__(self, variances: np.ndarray, payload: int) -> None:
+    def __init__(self, variances: np.ndarray, payload: int, dial: Dial = FINE_DIAL) -> None:
         largest = variances.max(axis=1, keepdims=True)
-        if payload <= SCALE_BITS or not np.all(largest > 0):
-            raise InputError(f"the payload must be above {SCALE_BITS} bits, and some variance above 0")
-        self.payload, self._budget = payload, payload - SCALE_BITS
+        if payload <= dial.bits or not np.all(largest > 0):
+            raise InputError(f"the payload must be above {dial.bits} bits, and some variance above 0")
+        self.payload, self._dial, self._budget = payload, dial, payload - dial.bits
         relative = 10 * np.log10(np.maximum(variances / largest, 1e-12))
         tops = _finest_tops(relative, self._budget)
         tables, rates = _allotted(relative, tops)
@@ -115,13 +146,12 @@ class PortCodes:
         magnitudes, gains, errors, fitting = self._search(sizes, self._table_of, zooms)
         # That was the right place if a fair share of the candidates fit, but not all, and no integer is at its limit.
         misplaced = (fitting <= 1 / 4) | (fitting == 1) | (magnitudes.max(axis=1) == _MOST)
-        goals = _CLEARLY_LESS * errors - _NEGLIGIBLE * energies
+        goals = _CLEARLY_LESS * errors - self._dial.loss * energies
         if len(again := np.flatnonzero(heard & misplaced & (goals > 0))):
             wide = self._search(sizes[again], self._table_of[again], _PEAKS / sizes[again].max(axis=1, keepdims=True))
             better = wide.errors < goals[again]
             magnitudes[again[better]], gains[again[better]] = wide.magnitudes[better], wide.gains[better]
-        nearest = _UNITY + np.ceil(np.log(2 * gains / (1 + _NOTCH)) / math.log(_NOTCH)).astype(int)
-        return PortReports(nearest * heard, np.sign(parts).astype(int) * magnitudes * heard[:, None])
+        return PortReports(self._dial.nearest(gains) * heard, np.sign(parts).astype(int) * magnitudes * heard[:, None])
 
     def _search(self, sizes: np.ndarray, table_of: np.ndarray, zooms: np.ndarray) -> _Roundings:
         """The candidates are silence, which always fits, the `_rounded` ones, and the largest affordable part alone."""
@@ -138,7 +168,7 @@ class PortCodes:
         overlaps, energies, spare = sums[0], np.maximum(sums[1], 1e-300), self._budget - 1e-9 - sums[2]
         # A candidate whose spare bits cannot turn the scale far enough is judged at the scale that it can reach.
         ideal = overlaps / energies
-        gains = ideal.clip(*_reach(spare))
+        gains = ideal.clip(*self._dial.reach(spare))
         captured = np.where(spare >= 0, overlaps**2 / energies - energies * (gains - ideal) ** 2, -np.inf)
         best = captured.argmax(axis=1)
         price, zoom = np.divmod((best - 1) % rounded.shape[2], zooms.shape[1])
@@ -151,7 +181,16 @@ class PortCodes:
     def rebuild(self, reports: PortReports) -> np.ndarray:
         """The values, [rows, P]."""
         parts = np.sign(reports.integers) * _tables().levels[self._table_of, np.abs(reports.integers)]
-        return (parts * self._steps * _NOTCH ** (reports.scales[:, None] - _UNITY)).view(complex)
+        return (parts * self._steps * self.gains(reports)).view(complex)
+
+    def gains(self, reports: PortReports) -> np.ndarray:
+        """[rows, 1]: how much larger the values were than their variances suggest."""
+        return self._dial.gains(reports.scales)[:, None]
+
+    @property
+    def missed(self) -> np.ndarray:
+        """[rows, P]: the share of each variance that a report is expected to miss."""
+        return np.where(self.in_use, _tables().errors[self._table_of[:, ::2]], 1)
 
     def pack(self, reports: PortReports) -> list[str]:
         """The integers narrow [0, 1) to an interval as wide as their probability, and the bits name a point in it."""
@@ -162,15 +201,17 @@ class PortCodes:
                 start, stop = edges[_MOST + integer : _MOST + integer + 2]
                 low, width = low * _TOTAL + width * start, width * (stop - start)
             point = -(-(low << self._budget) // _TOTAL ** len(sent))
-            turns, scale = divmod(scale, _TURN)
-            strings.append(bit_string([(scale, SCALE_BITS), (point + max(2 * turns - 1, -2 * turns), self._budget)]))
+            turns, scale = divmod(scale, self._dial.turn)
+            strings.append(
+                bit_string([(scale, self._dial.bits), (point + max(2 * turns - 1, -2 * turns), self._budget)])
+            )
         return strings
 
     def unpack(self, strings: Sequence[str]) -> PortReports:
         reports = PortReports(np.zeros(len(self._table_of), int), np.zeros_like(self._table_of))
         for row, (table_of, bits) in enumerate(zip(self._table_of, strings, strict=True)):
             reader = BitReader(bits)
-            scale, offset = reader.take(SCALE_BITS), reader.take(self._budget)
+            scale, offset = reader.take(self._dial.bits), reader.take(self._budget)
             reader.finish()
             width, integers = 1 << self._budget, []
             for edges in _edges(table_of):
@@ -179,7 +220,7 @@ class PortCodes:
                 integers.append(place - _MOST)
             later = offset // _TOTAL ** len(integers)  # than the interval's first point
             turns = (later + 1) // 2 if later % 2 else -later // 2
-            reports.scales[row], reports.integers[row, table_of >= 0] = scale + _TURN * turns, integers
+            reports.scales[row], reports.integers[row, table_of >= 0] = scale + self._dial.turn * turns, integers
         return reports
 
 
@@ -239,14 +280,6 @@ def _rounded(sizes: np.ndarray, table_of: np.ndarray, zooms: np.ndarray) -> tupl
     sums = np.zeros((*zooms.shape, 3, len(prices)))
     round_parts(sizes, table_of, zooms, prices, tables.levels, tables.lengths, picks, sums)
     return picks, sums.transpose(2, 0, 3, 1).reshape(3, len(sizes), -1)
-
-
-def _reach(spare: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest gain that can be told with so many bits left over."""
-    points = np.arange(2**_TURN_BITS + 1)
-    lowest, highest = -_TURN * ((points - 1) // 2), _TURN * (points // 2 + 1) - 1
-    named = np.exp2(spare.clip(0, _TURN_BITS)).astype(int)
-    return (_NOTCH ** (lowest - _UNITY))[named], (_NOTCH ** (highest - _UNITY))[named]
 
 
 def _edges(table_of: np.ndarray) -> list[list[int]]:
