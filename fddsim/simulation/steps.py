@@ -49,8 +49,10 @@ class Steps:
         return prior if level is None else self._link.kept(Prior.at_levels, prior, level)
 
     def probing(self, prior: Prior) -> Probe:
-        budget = self._scheme.feedback.budget
-        return self._calls.run("probing", None, prior=prior, payload=budget and budget // self._layers)
+        feedback, rounds = self._scheme.feedback, self._link.cell.rounds
+        payload = feedback.budget and feedback.budget // self._layers
+        tracked = feedback.tracks and rounds.history > 1 and rounds.count > self.interval
+        return self._calls.run("probing", None, prior=prior, payload=payload, tracked=tracked)
 
     def measure(self, pilots: Probe) -> np.ndarray:
         """[subbands or 1, K, antennas, T]. A user who searches for its delay does so once, and keeps it."""

@@ -60,5 +60,7 @@ SCHEMES = {
         prior="angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
     "eigenports_oracle": BuiltIn("Eigenports, true covariance", Look("#555544", "h", (1, 1, 1, 4)), dict(
         prior="oracle_angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
+    "tracked": BuiltIn("Tracked", Look("#1199FF", "1", (6, 1, 1, 1, 1, 1, 1, 1)), dict(
+        prior="angle_delay", probing="eigenports", predictor="linear", feedback="tracked", estimator="port_means")),
 }  # fmt: skip
 DEFAULT_SCHEMES = list(SCHEMES)[:6]

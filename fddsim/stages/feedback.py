@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -20,6 +20,7 @@ class FeedbackKind(Stage):
     role = "feedback"
     inputs = FeedbackInputs
     reads = {"y"}
+    tracks: ClassVar[bool] = False  # a report adds to the earlier ones, so the same bits serve more ports
 
     @property
     def subject(self) -> str:

@@ -124,6 +124,7 @@ class ProbingInputs(_DownlinkInputs):
     P: float
     prior: Prior
     payload: int | None = None  # the feedback's bits for one layer, where they are fixed
+    tracked: bool = False  # whether reports will add to earlier ones
 
 
 @dataclass(frozen=True, kw_only=True)

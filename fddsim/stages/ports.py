@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
 
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import np, port_code
+from fddsim.settings.numerics import np, port_code, tracking
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, layers_of
-from fddsim.stages.inputs import Feedback, FeedbackInputs
+from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
 
 _LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 
@@ -36,7 +37,7 @@ class Coded(FeedbackKind, kind="coded"):
         gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
         codes = port_code.PortCodes(x.pilots.explained(x.P), self.payload // layers)
         means = codes.rebuild(codes.choose(gains * x.y[0]))
-        return Feedback((means / np.where(gains > 0, gains, 1))[None], bits=layers * codes.payload, values=0)
+        return Feedback(_as_measured(means, gains), bits=layers * codes.payload, values=0)
 
     def check(self, cell: Cell, T: int | None) -> None:
         if self.payload < (least := _LEAST_BITS * cell.users.layers):
@@ -44,4 +45,49 @@ class Coded(FeedbackKind, kind="coded"):
             raise Problem(f"{reason}; raise feedback.payload to {least}, lower users.layers,")
 
     def workspace(self, s: Sizes) -> float:
-        return s.K * (4000 + 100 * s.subbands * s.M)  # a wide search's candidates, and their roundings of each port
+        return s.K * (4000 + 100 * self._ports(s))  # a wide search's candidates, and their roundings of each port
+
+    def _ports(self, s: Sizes) -> float:
+        """The probing sets their number. This is at least its default, and more than a report can use."""
+        return min(s.subbands * s.M, max(s.M, 2 * self.payload))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackedFeedback(Feedback):
+    reports: port_code.PortReports  # all that is sent
+    tracker: tracking.Tracker  # what both ends know after it
+
+
+class Tracked(Coded, kind="tracked"):
+    """The same means through `Tracker`, which codes what the earlier reports do not foretell."""
+
+    reads = Coded.reads | {"past"}
+    tracks = True
+
+    def __call__(self, x: FeedbackInputs) -> Feedback:
+        gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
+        if x.past:
+            tracker = x.past[-1].returned.tracker
+        else:
+            tracker = tracking.Tracker.start(x.pilots.explained(x.P), self.payload // layers)
+        reports = tracker.choose(gains * x.y[0])
+        means, tracker = tracker.receive(reports)
+        bits = layers * tracker.payload
+        return TrackedFeedback(_as_measured(means, gains), bits=bits, values=0, reports=reports, tracker=tracker)
+
+    def guess(self, past: tuple[Past, ...]) -> np.ndarray | None:
+        if not past:
+            return None
+        given, returned = past[-1]
+        return _as_measured(returned.tracker.guess, given.pilots.wiener_gains(given.P))
+
+    def memory(self, s: Sizes) -> float:
+        return 100 * s.K * self._ports(s)  # each port's filters
+
+    def workspace(self, s: Sizes) -> float:
+        return super().workspace(s) + 400 * s.K * self._ports(s)
+
+
+def _as_measured(means: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """The measurements [1, rows, P] whose conditional means those are."""
+    return (means / np.where(gains > 0, gains, 1))[None]

@@ -142,7 +142,7 @@ def test_looks_are_distinct_and_ignore_order(names):
     assert all(chosen[name] == BUILT_IN[name] for name in names if name in BUILT_IN)
     assert len({look[:2] for look in chosen.values()}) == len(names)
     for feature in zip(*(look[:3] for look in chosen.values()), strict=True):
-        assert len(set(feature)) == min(len(names), 15)
+        assert len(set(feature)) == min(len(names), len(BUILT_IN))
 
 
 def test_labels_come_from_the_config_or_the_call_and_leave_the_style(tmp_path):
