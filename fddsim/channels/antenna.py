@@ -1,0 +1,42 @@
+"""The base station's antenna in 3GPP TR 38.901, section 7.3. Angles are in degrees, and gains are of power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+def element_gain(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:
+    """The standard's element, relative to its peak: 65° beamwidth in both planes and a 30 dB floor."""
+    off_axis = ((azimuth + 180) % 360 - 180) ** 2 + (zenith - 90) ** 2
+    return 10 ** (-np.minimum(12 * off_axis / 65**2, 30) / 10)
+
+
+class Stack(NamedTuple):
+    """Elements one above the other that feed one port, with phases that tilt its beam down."""
+
+    elements: int
+    spacing: float  # of the elements, in wavelengths
+    tilt_deg: float
+
+    def gain(self, azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:
+        """The port's, relative to one element's peak."""
+        if self.elements == 1:
+            return element_gain(azimuth, zenith)
+        step = _nearest_alias(self.spacing * np.cos(np.radians(zenith)) + self._tilt_step)
+        return element_gain(azimuth, zenith) * (self.elements * (np.sinc(self.elements * step) / np.sinc(step)) ** 2)
+
+    @property
+    def favoured_v(self) -> float:
+        """The v of its strongest lobe, for rows that are one stack apart. Of equal lobes, the element picks the flattest."""
+        if self.elements == 1:
+            return 0.0
+        return float(self.elements * _nearest_alias(self._tilt_step))
+
+    @property
+    def _tilt_step(self) -> np.ndarray:
+        """In cycles from one element to the next."""
+        return self.spacing * np.sin(np.radians(self.tilt_deg))
+
+
+def _nearest_alias(cycles: np.ndarray) -> np.ndarray:
+    return cycles - np.round(cycles)
