@@ -7,8 +7,14 @@ import numpy as np
 
 def element_gain(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:
     """The standard's element, relative to its peak: 65° beamwidth in both planes and a 30 dB floor."""
-    off_axis = ((azimuth + 180) % 360 - 180) ** 2 + (zenith - 90) ** 2
+    off_axis = wrapped(azimuth) ** 2 + (zenith - 90) ** 2
     return 10 ** (-np.minimum(12 * off_axis / 65**2, 30) / 10)
+
+
+def wrapped(azimuth: np.ndarray) -> np.ndarray:
+    """Into ±180°. NumPy's remainder gives the same, several times more slowly."""
+    shifted = azimuth + 180
+    return shifted - 360 * np.floor(shifted / 360) - 180
 
 
 class Stack(NamedTuple):
@@ -27,7 +33,7 @@ class Stack(NamedTuple):
 
     @property
     def favoured_v(self) -> float:
-        """The v of its strongest lobe, for rows that are one stack apart. Of equal lobes, the element picks the flattest."""
+        """The v of its strongest lobe, for rows one stack apart. Of grating lobes, that is the nearest the horizon."""
         if self.elements == 1:
             return 0.0
         return float(self.elements * _nearest_alias(self._tilt_step))

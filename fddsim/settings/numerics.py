@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fddsim import streams
     from fddsim.arrays import geometry
     from fddsim.channel_files import band_fit, description, draws, fit
-    from fddsim.channels import cdl, clusters, fading, rays
+    from fddsim.channels import antenna, cdl, clusters, departures, fading, rays
     from fddsim.codebooks import etype2, fetype2, port_code, tracking, type1
     from fddsim.downlink import (
         adaptive,
