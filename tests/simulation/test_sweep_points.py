@@ -67,6 +67,14 @@ VALUES = {
     "solver.double": [True, False],
 }
 BOXES = {"elevation_deg": [20, 5], "delay_spread_ns": [100, 500], "xpr_db": [3, 12]}
+URBAN = {
+    "isd_m": [300, 150],
+    "indoor": [0.2, 1],
+    "release": [19, 16],
+    "stack": [2, 3],
+    "tilt_deg": [5, 20],
+    "gains": ["geometry", "equal"],
+}
 CHANNELS = {
     "clusters": {**BOXES, "clusters": [3, 1], "spread": [0.5, 0.2]},
     "cdl": {"profile": ["A", "D"], "delay_spread_ns": [100, 500]},
@@ -76,6 +84,9 @@ CHANNELS = {
         "conjugate": ["ul", "dl"],
         "holdout": [0.5, 0.45],
     },
+    "paths": {"path": ["a.npz", "b.npz"], "bearing_deg": [10, -20], "holdout": [0.5, 0.45]},
+    "uma": URBAN,
+    "umi": URBAN,
     "visibility": {
         **BOXES,
         "clusters": [4, 1],
@@ -144,8 +155,9 @@ def _files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()
     Path("in/mine.py").write_text(FUNCTIONS)
-    write_channels("in/a.npz", (6, 8, 16), f_ul=2e9, f_dl=2.4e9, spacing_m=0.06)
-    write_channels("in/b.npz", (6, 8, 12), seed=1, f_ul=2e9, f_dl=1.8e9, spacing_m=0.07)
+    azimuths = np.linspace(-50, 50, 12).reshape(6, 2)  # which make them lists of paths too
+    write_channels("in/a.npz", (6, 8, 16), f_ul=2e9, f_dl=2.4e9, spacing_m=0.06, aod_deg=azimuths)
+    write_channels("in/b.npz", (6, 8, 12), seed=1, f_ul=2e9, f_dl=1.8e9, spacing_m=0.07, aod_deg=-azimuths)
 
 
 def load(config):

@@ -1,0 +1,97 @@
+"""The columns of a list of paths, from a text file or from arrays."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fddsim.channel_files.formats import open_variables, reading
+from fddsim.channel_files.spreadsheet import Sheet, read_sheet
+from fddsim.errors import InputError
+
+COLUMNS = ("aod_deg", "zod_deg", "delay_ns", "power_db", "aoa_deg", "zoa_deg")
+_TEXT_ENDINGS, _WORKBOOK_ENDINGS = (".csv", ".tsv", ".txt", ".dat"), (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_WORKBOOK_STARTS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+class Columns(NamedTuple):
+    """An entry for each line or array element, padding included."""
+
+    user: np.ndarray  # a label of any type
+    values: dict[str, np.ndarray]  # those of COLUMNS that the file has
+    is_padding: np.ndarray
+    unused: list[str]  # the file's other names
+    place: Callable[[int], str]  # where an entry is, for a message
+
+
+def read_columns(path: Path) -> Columns:
+    ending = path.suffix.lower()
+    if ending not in _TEXT_ENDINGS + _WORKBOOK_ENDINGS:
+        return _from_arrays(path)
+    with reading(path):
+        content = path.read_bytes()
+        if ending in _WORKBOOK_ENDINGS or content.startswith(_WORKBOOK_STARTS):
+            raise InputError("a spreadsheet's own format is not read; save the sheet as CSV")
+        return _from_sheet(read_sheet(content, ("user", "aod_deg")))
+
+
+def _from_sheet(sheet: Sheet) -> Columns:
+    values = sheet.numbers([name for name in COLUMNS if name in sheet.header], large={"delay_ns"})
+    is_padding = np.logical_and.reduce([np.isnan(column) for column in values.values()])
+    unused = [name for name in sheet.header if name and name not in ("user", *COLUMNS)]
+    return Columns(_labels(sheet), values, is_padding, unused, lambda row: f"line {sheet.lines[row]}")
+
+
+def _labels(sheet: Sheet) -> np.ndarray:
+    """Numbers or names. A name among numbers would be a row of totals or a note."""
+    cells = sheet.cells("user")
+    labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
+    for cell, label in labels.items():
+        if not cell:
+            raise InputError(f"line {sheet.lines[cells.index(cell)]}: user is empty; give it on every line")
+        if label.isdigit() != labels[cells[0]].isdigit():
+            raise InputError(
+                f"line {sheet.lines[cells.index(cell)]}: user is {cell[:40]!r}, but the first user is "
+                f"{cells[0][:40]!r}; use whole numbers for all or names for all, and remove any totals and notes"
+            )
+    return np.array([labels[cell] for cell in cells], str)
+
+
+def _label(cell: str) -> str:
+    """7, 007 and 7.000e+00 are one user."""
+    if cell.isdigit():
+        return cell.lstrip("0") or "0"
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return cell
+    return str(int(number)) if number.is_integer() else cell
+
+
+def _from_arrays(path: Path) -> Columns:
+    """Arrays [users, paths], or arrays of any one shape with `user` among them."""
+    with open_variables(path) as variables, reading(path):
+        if not variables.has("aod_deg"):
+            found = ", ".join(variables.names()[:20]) or "no names"
+            raise InputError(f"has no array aod_deg, but {found}; save arrays [users, paths] by name, as np.savez does")
+        arrays = {name: variables.read(name) for name in COLUMNS if variables.has(name)}
+        shape = arrays["aod_deg"].shape
+        for name, array in arrays.items():
+            if array.dtype.kind not in "fiu":
+                raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+            if array.shape != shape:
+                raise InputError(f"{name} is {list(array.shape)}, but aod_deg is {list(shape)}; give them one shape")
+        if variables.has("user") and variables.read("user").shape == shape:
+            user = np.ravel(variables.read("user"))
+        elif len(shape) == 2:
+            user = np.repeat(np.arange(shape[0]), shape[1])
+        else:
+            raise InputError(f"aod_deg is {list(shape)}; save [users, paths], or add an array user of the same shape")
+        values = {name: np.array(array, float).ravel() for name, array in arrays.items()}
+        unused = [name for name in variables.names() if name not in ("user", *COLUMNS)]
+
+    def place(entry: int) -> str:
+        return f"at {list(map(int, np.unravel_index(entry, shape)))}, counted from 0"
+
+    return Columns(user, values, np.isnan(values["aod_deg"]), unused, place)

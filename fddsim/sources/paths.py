@@ -1,0 +1,118 @@
+"""`model: paths`: both links on any array, from a ray tracer's or a measurement's list of paths."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from fddsim.errors import InputError
+from fddsim.settings.base import MAX_TRIALS, Positive, Real, absolute, config_folder
+from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import departures, fading, geometry, np, path_doubts, path_list
+from fddsim.settings.scalars import Problem
+from fddsim.sources.source import Draw, RaySource
+
+if TYPE_CHECKING:
+    from fddsim.channels.rays import Scattering
+    from fddsim.streams import Streams
+
+
+class Paths(RaySource, model="paths"):
+    fingerprinted: ClassVar[set[str]] = {"path"}
+
+    path: str = Field(description="A CSV, .npz, HDF5 or .mat file of paths, relative to the config.")
+    bearing_deg: Annotated[Real, Field(ge=-360, le=360)] = Field(
+        default=0.0, description="The azimuth in the file that the array's broadside faces."
+    )
+    holdout: Annotated[Positive, Field(lt=1)] | None = Field(
+        default=None, description="The share of the users that runs draw from; datasets draw from the rest."
+    )
+
+    @field_validator("path")
+    @classmethod
+    def _absolute(cls, path: str, info: ValidationInfo) -> str:
+        return str(absolute(path, config_folder(info)))
+
+    def open(self) -> path_list.PathList:
+        return path_list.open_paths(Path(self.path))
+
+    def users(self, for_training: bool) -> np.ndarray:
+        """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
+        count = len(self.open().counts)
+        if self.holdout is None:
+            return np.arange(count)
+        shuffled, held = np.random.default_rng(0).permutation(count), round(self.holdout * count)
+        return shuffled[held:] if for_training else shuffled[:held]
+
+    def draw(self, cell: Cell, streams: Streams) -> Draw:
+        array = self.array(cell)
+        scattering = self.scatter(cell, array, streams("geometry"), for_training=streams.trial >= MAX_TRIALS)
+        return fading.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)
+
+    def scatter(
+        self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator, for_training: bool = False
+    ) -> Scattering:
+        own = self.open().of(rng.permutation(self.users(for_training))[: cell.K])
+        delay = 1e-9 * (own["delay_ns"] - own["delay_ns"].min(axis=1, keepdims=True))
+        power = 10 ** ((own["power_db"] - own["power_db"].max(axis=1, keepdims=True)) / 10)
+        azimuth, arrival = own["aod_deg"] - self.bearing_deg, np.radians([own["aoa_deg"], own["zoa_deg"]])
+        specular = np.ones(power.shape, bool)
+        rays = departures.scattering_toward(array, azimuth, own["zod_deg"], delay, power, specular, arrival)
+        return rays.polarized(array, math.inf)
+
+    def reach(self, cell: Cell) -> float:
+        """Paths may leave in any direction."""
+        return math.pi / 2
+
+    def rays(self, cell: Cell) -> float:
+        return self.open().most_paths
+
+    def check(self, cell: Cell) -> None:
+        try:
+            most = min(len(self.users(for_training)) for for_training in (False, True))
+        except InputError as error:
+            raise Problem(str(error), "channel", "path") from None
+        if most < cell.K:
+            which = "with a path" if self.holdout is None else "on one side of the holdout"
+            raise Problem(f"K = {cell.K}, but the file has only {most} users {which}; lower K", "K")
+
+    def doubts(self, cell: Cell) -> list[str]:
+        paths = self.open()
+        found = list(path_doubts.path_doubts(paths, self.bearing_deg))
+        if cell.subbands > 1 and "delay_ns" not in paths.values:
+            found.append("has no delay_ns, so all subbands have the same channel")
+        if cell.array.polarizations > 1 or cell.users.antennas > 1:
+            found.append(
+                "a list of paths has no polarisations, so each path keeps its own, and a vertical antenna hears "
+                "both slants alike; real scattering mixes them, so rates and SGCS can differ much from these"
+            )
+        return [*(f"{Path(self.path).name}: {doubt}" for doubt in found), *super().doubts(cell)]
+
+    def population(self) -> int:
+        return len(self.users(for_training=False))
+
+    def shares_users(self) -> bool:
+        return self.holdout is None
+
+    def summary(self, cell: Cell) -> list[str]:
+        return self.describe()[:1]
+
+    def describe(self) -> list[str]:
+        paths = self.open()
+        users = f"{len(paths.counts)} users with {paths.counts.sum()} paths, at most {paths.most_paths} each"
+        lines = [f"Read {Path(self.path).name} as {users}"]
+        if paths.in_outage:
+            lines[0] += f"; {paths.in_outage} more have no path"
+        for name, values in paths.values.items():
+            if (known := values[~np.isnan(values)]).size:
+                lines.append(f"{name}: {known.min():.6g} to {known.max():.6g}")
+        return lines
+
+    def files(self) -> list[str]:
+        return [self.path]
+
+    def fingerprint(self) -> str:
+        return self.open().digest[:16]
