@@ -174,7 +174,7 @@ def reproduce(
     quiet: options.Quiet = False,
     update: options.Update = False,
 ) -> None:
-    """Run the paper's figures 7 to 10 and check its findings.
+    """Run the paper's figures 7 to 10, and check its findings and 3GPP's calibration.
 
     Example: fddsim reproduce --trials 200 -o quick
     """

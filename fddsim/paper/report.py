@@ -1,10 +1,12 @@
-"""The reproduction report: the paper's four figures, their numbers, and a verdict on each finding."""
+"""The reproduction report: the paper's four figures, a verdict on each finding, and 3GPP's calibration."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
 
+from fddsim.paper.calibration import curves
+from fddsim.paper.calibration_report import calibration_figure, calibration_lines
 from fddsim.paper.claims import FIGURES, Finding, findings
 from fddsim.report.exports.export import summary_rows, write_table
 from fddsim.report.figures.plot import plot
@@ -29,6 +31,7 @@ fddsim {version} simulated the experiments of Mahdi Barzegar Khalilsarai, Saeid 
 Caire, *Efficient Downlink Channel Probing and Uplink Feedback in FDD Massive MIMO Systems*. The findings
 below are paraphrased from its simulation section. Every number is fddsim's own: we do not have the paper's
 curves, and claim no numeric match to them. Rates are in bit/s/Hz; [summary.csv](summary.csv) has every mean.
+The [last section](#3gpps-calibration) compares the urban channel models with 3GPP's published curves.
 """
 _METHOD = """\
 Each test pairs two quantities, A and B, trial by trial, and takes the 95% Student-t interval of A − B. It
@@ -44,11 +47,14 @@ are our reading of the paper's words and were not fitted to the results.
 
 def write_report(results: dict[str, ResultArrays], folder: Path) -> Path:
     """Write the figures, summary.csv and report.md for the runs fig7 to fig10. Returns the report's path."""
-    text = "\n".join(_lines(results, findings(results)))
+    text = "\n".join([*_lines(results, findings(results)), *calibration_lines(curves())])
     for name in FIGURES:
         figure = plot(results[name])
         for ending in FORMATS:
             save(figure, folder / f"{name}.{ending}")
+    figure = calibration_figure(curves())
+    for ending in FORMATS:
+        save(figure, folder / f"calibration.{ending}")
     rows = [{"figure": name, **row} for name in FIGURES for row in summary_rows(results[name])]
     header = list(dict.fromkeys(["figure", "snr_dl", "T", *(column for row in rows for column in row)]))
     write_table(folder / "summary.csv", header, ([row.get(column) for column in header] for row in rows))

@@ -92,7 +92,7 @@ def test_the_report_says_what_does_not_hold(tmp_path):
     assert "pilots varies | **does not hold** |" in text
     assert "For antenna: does not hold at T = 20." in text
     assert "not the paper's settings**, which have M = 256." in text
-    figures = {f"{name}.{ending}" for name in AXES for ending in ("png", "pdf", "svg")}
+    figures = {f"{name}.{ending}" for name in (*AXES, "calibration") for ending in ("png", "pdf", "svg")}
     assert {file.name for file in path.parent.iterdir()} == {*figures, "summary.csv", "report.md"}
     rows = csv.DictReader((path.parent / "summary.csv").read_text().splitlines())
     means = {(row["figure"], row["snr_dl"], row["T"], row["scheme"]): float(row["sum_rate"]) for row in rows}
