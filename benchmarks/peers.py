@@ -1,4 +1,7 @@
-"""The ℓ2,1 problem in other solvers."""
+"""The same work in other libraries: the ℓ2,1 problem, and urban macro channels."""
+
+import time
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -33,3 +36,28 @@ def spgl1_solution(G: np.ndarray, Y: np.ndarray, bound: float, tolerance: float)
     options = {"primal_norm": lambda x, w: norms(x).sum(), "dual_norm": lambda x, w: norms(x).max()}
     x = spgl1(operator, Y.ravel(), 0, bound, project=project, iscomplex=True, opt_tol=tolerance, **options)[0]
     return x.reshape(N, L)
+
+
+def sionna_uma_seconds(repeats: int = 3) -> float | None:
+    """One core's time for Sionna to draw an urban macro trial's downlink, or None where it is not installed.
+
+    That is a drop of 12 users with 4 antennas, and their channels from 32 antennas in 13 subbands at 20 times.
+    """
+    if find_spec("sionna") is None or find_spec("sionna.phy") is None:
+        return None
+    import torch
+    from sionna.phy.channel import cir_to_ofdm_channel, gen_single_sector_topology
+    from sionna.phy.channel.tr38901 import PanelArray, UMa
+
+    torch.set_num_threads(1)
+    panel = PanelArray(2, 8, "dual", "cross", "38.901", 2e9, element_vertical_spacing=0.8)
+    handset = PanelArray(1, 2, "dual", "VH", "omni", 2e9)
+    model = UMa(2e9, "low", handset, panel, "downlink", device="cpu", spec_version="16.1")
+    frequencies, speed, seconds = 720e3 * torch.arange(-6.0, 7.0), 10 / 3.6, []
+    for _ in range(1 + repeats):  # the first warms up
+        start = time.process_time()
+        model.set_topology(*gen_single_sector_topology(1, 12, "uma", min_ut_velocity=speed, max_ut_velocity=speed))
+        h = cir_to_ofdm_channel(frequencies, *model(20, 200.0))
+        seconds.append(time.process_time() - start)
+    assert h.shape == (1, 12, 4, 1, 32, 20, 13)
+    return min(seconds[1:])
