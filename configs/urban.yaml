@@ -14,3 +14,18 @@ users: {antennas: 4, speed_kmh: 10}
 rounds: {count: 20, warmup: 12, period_ms: 5, delay_ms: 5}
 schemes:
   - {name: type1, predictor: linear, scheduler: fair}
+  - {name: etype2_62, base: etype2, feedback: {combination: 1}, predictor: linear, scheduler: fair}
+  - {name: etype2_111, base: etype2, feedback: {combination: 3}, predictor: linear, scheduler: fair}
+  - {name: etype2_168, base: etype2, feedback: {combination: 4}, predictor: linear, scheduler: fair}
+  - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: fair}
+  - {name: etype2_328, base: etype2, feedback: {combination: 8}, predictor: linear, scheduler: fair}
+  - {name: fetype2_121, base: fetype2, feedback: {combination: 1}, predictor: linear, scheduler: fair}
+  - {name: fetype2_146, base: fetype2, feedback: {combination: 2}, predictor: linear, scheduler: fair}
+  - {name: fetype2_226, base: fetype2, feedback: {combination: 4}, predictor: linear, scheduler: fair}
+  - {name: eigenports_32, base: eigenports, feedback: {payload: 32}, predictor: linear, scheduler: fair}
+  - {name: eigenports_62, base: eigenports, feedback: {payload: 62}, predictor: linear, scheduler: fair}
+  - {name: eigenports_168, base: eigenports, feedback: {payload: 168}, predictor: linear, scheduler: fair}
+  - {name: tracked_32, base: tracked, feedback: {payload: 32}, scheduler: fair}
+  - {name: tracked_62, base: tracked, feedback: {payload: 62}, scheduler: fair}
+  - {name: tracked_168, base: tracked, feedback: {payload: 168}, scheduler: fair}
+  - {name: perfect_csit, scheduler: fair}

@@ -114,5 +114,5 @@ class Paths(RaySource, model="paths"):
     def files(self) -> list[str]:
         return [self.path]
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, cell: Cell) -> str:
         return self.open().digest[:16]
