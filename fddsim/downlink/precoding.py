@@ -12,7 +12,8 @@ _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest co
 def zero_forcing(H: np.ndarray) -> np.ndarray:
     """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
     if H.ndim > 2:
-        return np.stack([zero_forcing(each) for each in H])
+        inverse = _well_posed_inverses(H)
+        return np.stack([zero_forcing(each) for each in H]) if inverse is None else inverse @ H
     gram, norms = _unit_gram(H)
     if not (served := norms[:, 0] != 0).all() or not len(H):
         beams = np.zeros_like(H, complex)
@@ -27,11 +28,27 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
 
 
 def is_rank_deficient(H: np.ndarray) -> bool:
-    """Whether the users' channels are linearly dependent, so that zero forcing cannot separate them."""
+    """Whether the users' channels are linearly dependent in any subband, so that zero forcing cannot separate them."""
+    if H.ndim > 2:
+        return _well_posed_inverses(H) is None and any(map(is_rank_deficient, H))
     gram, norms = _unit_gram(H)
     if not norms.all():
         return True
     return cholesky_if_safe(gram) is None and bool(np.linalg.matrix_rank(H / norms, rtol=_RANK_TOLERANCE) < len(H))
+
+
+def _well_posed_inverses(H: np.ndarray) -> np.ndarray | None:
+    """(H·Hᴴ)⁻¹ of all subbands at once. None where any needs more care, or there is only one."""
+    if len(H) == 1:
+        return None
+    gram = H @ _adjoint(H)
+    try:
+        inverse = np.linalg.inv(gram)
+    except np.linalg.LinAlgError:
+        return None
+    # Each is 1 over the share of a row that lies outside the others' span.
+    inflation = (gram.diagonal(axis1=-2, axis2=-1) * inverse.diagonal(axis1=-2, axis2=-1)).real
+    return inverse if np.all((inflation > 0.5) & (inflation < 1e6)) else None
 
 
 def _unit_gram(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +132,7 @@ def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:
     if H.ndim > 2:
         return np.stack([greedy_zero_forcing(each, P) for each in H])
     served, best = np.zeros(len(H), bool), 0.0
-    for row, rate in greedy_order(H[None], P):
+    for row, rate in zip(*greedy_order(H[None], P), strict=True):
         if rate <= best:
             break
         served[row], best = True, rate

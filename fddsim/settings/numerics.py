@@ -3,9 +3,13 @@
 Reading a config imports every kind and source. They take their numerics from here, which keeps `check` quick.
 """
 
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+
+_imported = cache(import_module)
 
 
 class _Later:
@@ -13,7 +17,7 @@ class _Later:
         self._module = module
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(import_module(self._module), name)
+        return getattr(_imported(self._module), name)
 
 
 if TYPE_CHECKING:

@@ -74,6 +74,6 @@ def _call(stage: Stage, streams: Streams, number: int, *values: Any) -> Any:
 
 def _extended(stage: Stage, streams: Streams, number: int, most: int, result: Any, *values: Any) -> tuple[Past, ...]:
     inputs = dict(zip(sorted(stage.reads), values, strict=True))
-    stream = partial(streams, in_round(stage.stream, number))
-    past = (*inputs["past"], Past(stage.given(stream=stream, subband=None, **inputs | {"past": ()}), result))
+    given = partial(stage.given, stream=partial(streams, in_round(stage.stream, number)), subband=None, **inputs)
+    past = (*inputs["past"], Past(given(past=()), result, stage.note(given())))
     return past[max(0, len(past) - most) :]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fddsim.config.scenario import Scenario
 from fddsim.simulation.sharing import frozen
 from fddsim.stages.inputs import Past
@@ -39,7 +41,7 @@ def _frozen_result(function: Callable[..., Value], *arguments: Any) -> Value:
 
 
 def _identity(value: Any) -> Hashable:
-    if isinstance(value, tuple) and value and isinstance(value[0], Past):
+    if isinstance(value, np.ndarray) or (isinstance(value, tuple) and value and isinstance(value[0], Past)):
         return "object", id(value)
     try:
         hash(value)

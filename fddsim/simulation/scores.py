@@ -54,16 +54,12 @@ def _diagnostics(outcome: Outcome) -> Scores:
     return {
         "ls_fallbacks": outcome.estimate.fallbacks,
         "zero_estimates": np.sum(~outcome.estimate.H.any(axis=2).all(axis=0)),
-        "rank_deficient": outcome.served.mask.any() and outcome.step.now.kept(_ever_rank_deficient, outcome.served.H),
+        "rank_deficient": outcome.served.mask.any() and outcome.step.now.kept(is_rank_deficient, outcome.served.H),
     }
 
 
 def _by_layer(true: np.ndarray, estimate: np.ndarray, layers: int) -> np.ndarray:
     return np.array([sgcs(true[:, layer::layers], estimate[:, layer::layers]) for layer in range(layers)])
-
-
-def _ever_rank_deficient(H: np.ndarray) -> bool:
-    return any(map(is_rank_deficient, H))
 
 
 def link_scores(link: Link, solver: bool) -> dict[str, Any]:

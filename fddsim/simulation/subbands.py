@@ -21,7 +21,7 @@ def _of_subband(inputs: dict[str, Any], n: int) -> dict[str, Any]:
     if inputs.get("past"):
         found["past"] = tuple(
             Past(replace(given, subband=n, **_of_subband(vars(given), n)), _part(returned, n))
-            for given, returned in inputs["past"]
+            for given, returned, _ in inputs["past"]
         )
     return found
 

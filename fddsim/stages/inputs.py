@@ -87,6 +87,7 @@ class Past(NamedTuple):
 
     given: Any  # its inputs, without their own `past`
     returned: Any
+    noted: Any = None  # what a built-in kind has worked out from them, once for all later rounds
 
 
 @dataclass(frozen=True)

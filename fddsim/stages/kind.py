@@ -84,6 +84,10 @@ class Stage(Section):
     def __call__(self, x: Any) -> Any:
         raise NotImplementedError
 
+    def note(self, x: Any) -> Any:
+        """For a kind that reads `past`: what to keep there about a round, so that it is worked out only once."""
+        return None
+
     def check(self, cell: Cell, T: int | None) -> None:
         """Raise a Problem, with any key to change, if this scenario cannot be served. T is None for auto."""
 

@@ -78,7 +78,7 @@ class Tracked(Coded, kind="tracked"):
     def guess(self, past: tuple[Past, ...]) -> np.ndarray | None:
         if not past:
             return None
-        given, returned = past[-1]
+        given, returned, _ = past[-1]
         return _as_measured(returned.tracker.guess, given.pilots.wiener_gains(given.P))
 
     def memory(self, s: Sizes) -> float:

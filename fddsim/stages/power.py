@@ -15,16 +15,21 @@ class PowerKind(Stage):
 
 class Equal(PowerKind, kind="equal"):
     gives = {"fixed shares"}
+    by_subband = False
 
     def __call__(self, x: PowerInputs) -> np.ndarray:
         return precoding.equal_power(x.beams, x.P)
 
 
 class Joint(PowerKind, kind="joint"):
+    by_subband = False
+
     def __call__(self, x: PowerInputs) -> np.ndarray:
         return precoding.joint_power(x.beams, x.P)
 
 
 class Served(PowerKind, kind="served"):
+    by_subband = False
+
     def __call__(self, x: PowerInputs) -> np.ndarray:
         return precoding.served_power(x.beams, x.P)

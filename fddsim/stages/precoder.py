@@ -18,6 +18,8 @@ class PrecoderKind(Stage):
 
 
 class ZeroForcing(PrecoderKind, kind="zf"):
+    by_subband = False
+
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return precoding.zero_forcing(x.H)
 

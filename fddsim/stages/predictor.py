@@ -44,7 +44,10 @@ class Linear(PredictorKind, kind="linear"):
     reads = {"y", "ahead", "past"}
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
-        return prediction.linear_prediction([*(earlier.given.y for earlier in x.past), x.y], x.ahead)
+        return prediction.run_on(_history(x), [*(earlier.noted for earlier in x.past), self.note(x)], x.ahead)
+
+    def note(self, x: PredictorInputs) -> np.ndarray:
+        return prediction.lag_products(_history(x))
 
     def doubts(self, cell: Cell) -> list[str]:
         if min(cell.rounds.count, cell.rounds.history) == 1:
@@ -52,3 +55,7 @@ class Linear(PredictorKind, kind="linear"):
                 "predictor: linear has no earlier round to draw on, and so holds; raise rounds.count or rounds.history"
             ]
         return super().doubts(cell)
+
+
+def _history(x: PredictorInputs) -> list[np.ndarray]:
+    return [*(earlier.given.y for earlier in x.past), x.y]
