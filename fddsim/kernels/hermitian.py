@@ -154,9 +154,12 @@ def _dots(A: np.ndarray, one: int, gap: int, other: int, count: int) -> tuple[np
 
 @kernel("the spectrum's estimate")
 def add_by_lag(matrices: np.ndarray, lags: np.ndarray, sums: np.ndarray) -> None:
-    """Of Hermitian matrices, so that the real part of the sums' DFT needs only one triangle, counted twice."""
-    for k in range(len(matrices)):
+    """Of blocks [K, N, m, m]. The first are Hermitian, so the real part of their DFT needs one triangle, twice."""
+    for k in range(matrices.shape[0]):
         for i in range(len(lags)):
-            sums[k, 0] += matrices[k, i, i]
+            sums[k, 0, 0] += matrices[k, 0, i, i]
             for j in range(i):
-                sums[k, lags[i, j]] += matrices[k, i, j] + matrices[k, i, j]
+                sums[k, 0, lags[i, j]] += matrices[k, 0, i, j] + matrices[k, 0, i, j]
+            for n in range(1, matrices.shape[1]):
+                for j in range(len(lags)):
+                    sums[k, n, lags[i, j]] += matrices[k, n, i, j]

@@ -9,7 +9,7 @@ from scipy import fft
 from fddsim.arrays.angle_delay import AngleDelay
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.kernels.packets import LANES
-from fddsim.uplink.spectrum import likelier
+from fddsim.uplink.likelihood import likelier
 
 _OVERSAMPLING = 4
 _SHARPNESS = 3  # the start is this power of the periodogram, whose sidelobes and noise the steps are slow to remove
@@ -71,8 +71,7 @@ class _Sounding:
         self._place = np.divmod(antennas, shape[2])
         self._block = min(shape[0], max(1, _LARGEST // len(antennas)))
         self._starts = np.linspace(0, shape[0] - self._block, -(-shape[0] // self._block)).round().astype(int)
-        points = np.repeat(np.arange(self._block), len(antennas)), *(np.tile(axis, self._block) for axis in self._place)
-        self._lags = np.ravel_multi_index([axis[:, None] - axis for axis in points], self._grid, mode="wrap")
+        self._lags = np.ravel_multi_index([axis[:, None] - axis for axis in self._place], self._grid[1:], mode="wrap")
 
     def power(self, y: np.ndarray, noise: np.ndarray, iterations: int) -> np.ndarray:
         """The shares of power on the grid, from vectors y [users, count, subbands, positions] of unit mean power."""
@@ -88,6 +87,6 @@ class _Sounding:
         g = (periodogram / periodogram.max(axis=grid, keepdims=True)) ** _SHARPNESS
         g *= np.maximum(1 - noise, 0.02).reshape(-1, 1, 1, 1) / g.sum(axis=grid, keepdims=True)
         blocks = np.concatenate([y[:, :, start : start + self._block] for start in self._starts], axis=1)
-        columns = blocks.reshape(*blocks.shape[:2], -1).swapaxes(1, 2)
+        columns = blocks.transpose(0, 2, 3, 1)
         g = likelier(g, columns, blocks.shape[1], np.maximum(_CAUTION * noise, 1e-6), self._lags, iterations)
         return g / np.maximum(g.sum(axis=grid, keepdims=True), 1e-300)

@@ -1,10 +1,9 @@
 """The angular power spectrum, refined by likelihood from the same uplink pilots. Not in the paper."""
 
 import numpy as np
-from scipy.fft import fftn, ifftn
 
 from fddsim.arrays.geometry import AntennaArray, array_in_use
-from fddsim.kernels.hermitian import add_by_lag, inverses, precision_for
+from fddsim.uplink.likelihood import likelier
 from fddsim.uplink.sketch import condensed
 
 # A direction is dropped if noise alone could explain it (power under noise/(m·√L)) and it is also weaker
@@ -38,7 +37,8 @@ def estimate_spectrum(
     powers = np.sum(np.abs(y[heard]) ** 2, axis=(1, 2)) / (m * L) - noise
     spectrum[heard] *= (powers / spectrum[heard].sum(axis=(1, 2)))[:, None, None]
     if heard.any():
-        spectrum[heard] = likelier(spectrum[heard], y[heard], L, np.maximum(noise, 1e-8 * powers), lags, iterations)
+        noises = np.maximum(noise, 1e-8 * powers)
+        spectrum[heard, None] = likelier(spectrum[heard, None], y[heard, None], L, noises, lags, iterations)
     for _ in range(smoothing):
         spectrum = _smoothed(spectrum, centre=4)
     spectrum = spectrum.reshape(K, -1)
@@ -62,26 +62,3 @@ def _smoothed(g: np.ndarray, centre: float) -> np.ndarray:
         if g.shape[axis] > 1:
             g = (np.roll(g, 1, axis) + centre * g + np.roll(g, -1, axis)) / (centre + 2)
     return g
-
-
-def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
-    """Powers g [K, grid...] after those steps, for samples y [K, n, ·] that hold the energy of `count` vectors.
-
-    The noise has the variances [K], and `lags` [n, n] numbers the point of the grid's DFT between every two entries.
-    """
-    K, n, axes = len(g), len(lags), tuple(range(1, g.ndim))
-    long_axes = [axis for axis in axes if g.shape[axis] > 1] or axes
-    dtype = precision_for(5 * n * (g.sum(axis=axes) / noise).max())
-    y, g = (y / np.sqrt(noise)[:, None, None]).astype(dtype), g / noise.reshape(K, *[1] * len(axes))
-    for _ in range(steps):
-        correlations = ifftn(g.astype(y.real.dtype), axes=long_axes, norm="forward").reshape(K, -1)
-        covariances = correlations.take(lags, axis=1)
-        covariances.reshape(K, -1)[:, :: n + 1] += 1
-        inverse = inverses(covariances)
-        whitened, sums = inverse @ y, np.zeros((2, *correlations.shape), dtype)
-        for matrices, total in zip((whitened @ whitened.conj().swapaxes(1, 2), inverse), sums, strict=True):
-            add_by_lag(matrices, lags, total)
-        # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
-        seen, expected = fftn(sums.reshape(2, *g.shape), axes=[axis + 1 for axis in long_axes], overwrite_x=True).real
-        g *= np.maximum(seen, 0) / (count * expected)
-    return g * noise.reshape(K, *[1] * len(axes))

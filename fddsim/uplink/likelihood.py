@@ -1,0 +1,78 @@
+"""Likelihood steps for the power on a grid of delays and directions. Not in the paper."""
+
+import numpy as np
+from scipy import fft
+
+from fddsim.kernels.hermitian import add_by_lag, inverses, precision_for
+
+
+def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
+    """Powers g [K, delays, across, down] after those steps, for y [K, subbands, m, ·] with `count` vectors' energy.
+
+    `estimate_spectrum` gives a step's equation. The noise has the variances [K], and `lags` [m, m] numbers the point
+    of the directions' DFT between every two positions.
+    """
+    (K, N, m, _), (delays, *directions) = y.shape, g.shape[1:]
+    axes = [axis for axis in (-2, -1) if g.shape[axis] > 1] or [-1]
+    noise = noise[:, None, None, None]
+    dtype = precision_for(5 * N * m * (g / noise).sum(axis=(1, 2, 3)).max())
+    y, g = (y / np.sqrt(noise)).astype(dtype), g / noise
+    for _ in range(steps):
+        by_subband = fft.rfft(g.astype(y.real.dtype), axis=1)[:, :N].conj() if delays > 1 else g.astype(dtype)
+        correlations = fft.ifftn(by_subband, axes=axes, norm="forward").reshape(K, N, -1)
+        blocks = correlations.take(lags, axis=2)
+        blocks.reshape(K, N, -1)[:, 0, :: m + 1] += 1
+        sums = np.zeros((2, *correlations.shape), dtype)
+        for matrices, total in zip(diagonal_sums(blocks, y), sums, strict=True):
+            add_by_lag(matrices, lags, total)
+        # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
+        forms = fft.fftn(sums.reshape(2, K, N, *directions), axes=axes, overwrite_x=True)
+        seen, expected = fft.hfft(forms, delays, axis=2) if delays > 1 else forms.real
+        g *= np.maximum(seen, 0) / (count * expected)
+    return g * noise
+
+
+def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of Σ⁻¹yyᴴΣ⁻¹ and of Σ⁻¹, the sums [K, N, m, m] of the blocks on the diagonal and on each one below it.
+
+    Σ is Hermitian, with `blocks` [K, N, m, m] on those diagonals, and y is [K, N, m, ·]. Whittle's form of Levinson's
+    recursion gives Σ⁻¹y, and Gohberg and Heinig's formula the blocks of Σ⁻¹, in N² steps where inverting takes N³.
+    """
+    K, N, m, _ = blocks.shape
+    if N == 1:
+        whitened = (inverse := inverses(blocks[:, 0])) @ y[:, 0]
+        return (whitened @ _adjoint(whitened))[:, None], inverse[:, None]
+    size, below, rows = N * m, _adjoint(blocks[:, 1:].reshape(K, -1, m)), _adjoint(y.reshape(K, N * m, -1))
+    # What is left of the last block, and of the first, once the others have predicted it. Both are filters, as
+    # columns. The forward one ends with I and grows upward, and the backward one starts with I and grows downward.
+    forward, backward = filters = np.zeros((2, K, size, m), blocks.dtype)
+    forward[:, -m:] = backward[:, :m] = np.eye(m)
+    errors, whitened = np.stack([blocks[:, 0]] * 2), np.zeros((K, size, y.shape[3]), blocks.dtype)
+    for n in range(m, size + 1, m):
+        weights = inverses(errors.reshape(-1, m, m)).reshape(errors.shape)
+        ahead, behind = forward[:, size - n :], backward[:, :n]
+        whitened[:, :n] += ahead @ (weights[0] @ _adjoint(rows[..., :n] @ ahead))
+        if n < size:
+            mismatch = below[..., :n] @ ahead
+            mismatches = np.stack([mismatch, _adjoint(mismatch)])
+            reflections = weights[::-1] @ mismatches
+            errors -= mismatches[::-1] @ reflections
+            changes = behind @ reflections[0], ahead @ reflections[1]
+            forward[:, size - n - m : size - m] -= changes[0]
+            backward[:, m : n + m] -= changes[1]
+    later = np.arange(N, dtype=y.real.dtype)[::-1].repeat(m)[:, None]  # the blocks after each on its diagonal
+    weighted = filters @ weights * np.stack([-later, later + 1])[:, None]
+    return _correlated(whitened[None], whitened[None], m), _correlated(weighted, filters, m)
+
+
+def _correlated(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
+    """Those sums of blocks for Σ_t left_t·right_tᴴ, from two [t, K, N·m, columns]."""
+    terms, K, size, columns = left.shape
+    left, right = (each.reshape(terms, K, -1, m, columns).transpose(1, 2, 0, 4, 3) for each in (left, right.conj()))
+    left, right, width = left.reshape(K, -1, m).swapaxes(1, 2), right.reshape(K, -1, m), terms * columns
+    shifts = range(0, size // m * width, width)
+    return np.stack([left[..., shift:] @ right[:, : right.shape[1] - shift] for shift in shifts], axis=1)
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
