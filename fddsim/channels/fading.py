@@ -44,16 +44,9 @@ class Fading:
 
     def downlink(self, terminals: Terminals) -> Downlink:
         taps = Taps(self.scattering.at_carrier(self.array.carrier_ratio), self.array, self.frequencies)
-        amplitudes = self._amplitudes(terminals.antennas)
-        shifts = terminals.doppler_hz * self._closing_speeds() if terminals.doppler_hz else 0.0
-
-        def at(time: float) -> np.ndarray:
-            turned = amplitudes
-            if time and terminals.doppler_hz:
-                turned = amplitudes * np.tile(np.exp(2j * np.pi * time * shifts), self.array.polarizations)
-            return np.ascontiguousarray(taps(turned).transpose(2, 0, 1, 3))
-
-        return at
+        shifts = terminals.doppler_hz * self._closing_speeds() if terminals.doppler_hz else None
+        at = taps.moving(self._amplitudes(terminals.antennas), shifts)
+        return lambda time: np.ascontiguousarray(at(time).transpose(2, 0, 1, 3))
 
     def _amplitudes(self, antennas: int) -> np.ndarray:
         """[K, antennas, R], such that E‖h‖² = M on average over a user's antennas."""
@@ -73,10 +66,10 @@ class Fading:
         return (pair[:, :, None] * np.tile(places, self.array.polarizations)[:, None]).reshape(K, antennas, R)
 
     def _closing_speeds(self) -> np.ndarray:
-        """[K, 1, paths]: the share of a user's speed that is toward each ray."""
+        """[K, paths]: the share of a user's speed that is toward each ray."""
         azimuth, zenith = self._arrivals
         heading = 2 * np.pi * self.streams("headings").random((len(azimuth), 1, 1))
-        return np.sin(zenith) * np.cos(azimuth - heading)
+        return (np.sin(zenith) * np.cos(azimuth - heading))[:, 0]
 
     @cached_property
     def _arrivals(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Channels across the band, from rays of which many share a delay. Those are summed first, and turned together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -31,14 +32,31 @@ class Taps:
         """[K, L, subbands, M] from amplitudes [K, L, rays], or at the given antennas alone."""
         if self._responses is None:
             return self._rays.channels(amplitudes, self._array, self._frequencies, antennas)
+        h = self._summed(self._by_tap(amplitudes))
+        return h if antennas is None else h[..., antennas]
+
+    def moving(self, amplitudes: np.ndarray, shifts: np.ndarray | None) -> Callable[[float], np.ndarray]:
+        """The same at any time in seconds, as the paths turn at their Doppler `shifts` [K, paths] in Hz."""
+        if shifts is None:
+            return lambda _: self(amplitudes)
+        if self._responses is None:
+            by_ray = np.tile(shifts, self._array.polarizations)[:, None]
+            return lambda time: self(amplitudes * np.exp(2j * np.pi * time * by_ray))
+        parts, by_tap = self._by_tap(amplitudes), shifts.take(self._members)[:, :, None]
+        return lambda time: self._summed(parts * np.exp(2j * np.pi * time * by_tap))
+
+    def _by_tap(self, amplitudes: np.ndarray) -> np.ndarray:
+        """What each polarisation hears of each path, [K, taps, L·polarisations, width]."""
         K, L, _ = amplitudes.shape
         parts = amplitudes.reshape(K, L, self._array.polarizations, -1)
         if self._array.polarizations == 2:  # the slants hear the sum and the difference of a path's two parts
             parts = np.stack([parts[:, :, 0] + parts[:, :, 1], parts[:, :, 0] - parts[:, :, 1]], axis=2)
-        by_path = np.ascontiguousarray(parts.reshape(K, -1, parts.shape[-1]).swapaxes(1, 2))
-        taps = by_path.reshape(-1, by_path.shape[-1]).take(self._members, axis=0).swapaxes(2, 3) @ self._responses
-        h = (self._turns @ taps.reshape(*taps.shape[:2], -1)).reshape(K, -1, L, self._array.M).swapaxes(1, 2)
-        return h if antennas is None else h[..., antennas]
+        by_path = parts.transpose(0, 3, 1, 2).reshape(-1, L * self._array.polarizations)
+        return np.ascontiguousarray(by_path.take(self._members, axis=0).swapaxes(2, 3))
+
+    def _summed(self, parts: np.ndarray) -> np.ndarray:
+        taps = (parts @ self._responses).reshape(*parts.shape[:2], -1)
+        return (self._turns @ taps).reshape(len(taps), len(self._frequencies), -1, self._array.M).swapaxes(1, 2)
 
 
 def _grouped(delays: np.ndarray) -> np.ndarray:

@@ -1,8 +1,11 @@
 """A user's antennas, combined to layers. Measurements and channels are [subbands, K, antennas, ...]."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+
+from fddsim.kernels.eigenvector import strongest_vectors
 
 
 class Layers(NamedTuple):
@@ -52,7 +55,12 @@ def combined(values: np.ndarray, combiners: np.ndarray) -> np.ndarray:
 
 
 def _strongest(covariances: np.ndarray, count: int) -> np.ndarray:
-    return np.linalg.eigh(covariances)[1].swapaxes(-1, -2)[..., ::-1, :][..., :count, :]
+    if count > 1:
+        return np.linalg.eigh(covariances)[1].swapaxes(-1, -2)[..., ::-1, :][..., :count, :]
+    *batch, n, _ = covariances.shape
+    vectors = np.zeros((math.prod(batch), n), complex)
+    strongest_vectors(np.array(covariances, complex, order="C").reshape(-1, n, n), np.empty((n, n), complex), vectors)
+    return vectors.reshape(*batch, 1, n)
 
 
 def _toward(vectors: np.ndarray, reference: np.ndarray) -> np.ndarray:

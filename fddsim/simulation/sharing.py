@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def frozen(value: Value) -> Value:
         parts = value
     elif isinstance(value, Pilots):
         parts = value.matrix, value.chosen
-    elif names := _field_names(type(value)):
+    elif names := _field_names(cast(type, type(value))):
         parts = map(vars(value).get, names)
     for part in parts:
         frozen(part)
