@@ -23,6 +23,7 @@ from fddsim.plan.plan import Plan
 from fddsim.simulation.link import Link
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
+CITY = [{"name": "etype2", "predictor": "linear", "scheduler": "fair"}, {"name": "tracked", "scheduler": "fair"}]
 
 
 def cpu(call: Callable[[], Any]) -> float:
@@ -56,20 +57,41 @@ def trial() -> None:
         "adaptive, T = 20": (warm_plan(schemes=["adaptive"], T=20), 4),
         "acs, T = 20": (warm_plan(schemes=["acs"], T=20), 3),
         "the four NR schemes": (warm_plan("nr", schemes=["type1", "etype2", "fetype2", "eigenports"]), 3),
+        "urban, etype2 and tracked": (warm_plan("urban", schemes=CITY), 1),
         "fig7 at 11 values of snr_dl": (warm_plan(sweep={"snr_dl": "-10:5:40"}), 3),
     }
-    H, codebook = Link(load_scenario("nr"), 0).true_H, EType2(8, 2, 13)
-    jobs: dict[str, tuple[Callable[[range], Any], int]] = {name: (plan.compute, n) for name, (plan, n) in plans.items()}
-    jobs["etype2 for 8 users"] = lambda turns: [list(map(codebook.rebuild, codebook.choose(H))) for _ in turns], 50
     rng, rounds = np.random.default_rng(0), []
     for n in range(9):
         before = cpu(partial(plain.trial, rng))
-        ours = [cpu(partial(job, range(n * count, (n + 1) * count))) / count for job, count in jobs.values()]
+        ours = [cpu(partial(plan.compute, range(n * count, (n + 1) * count))) / count for plan, count in plans.values()]
         rounds.append([(before + cpu(partial(plain.trial, rng))) / 2, *ours])
     slow, *times = np.median(rounds, axis=0)
     print(f"plain fig7 trial: {slow * 1e3:.0f} ms")
-    for name, seconds in zip(jobs, times, strict=True):
+    for name, seconds in zip(plans, times, strict=True):
         print(f"{name}: {seconds * 1e3:.1f} ms, {slow / seconds:.1f}x")
+    H, codebook = Link(load_scenario("nr"), 0).true_H, EType2(8, 2, 13)
+    seconds = np.median([cpu(lambda: codebook.rebuild_all(codebook.choose(H))) for _ in range(100)])
+    print(f"choosing and rebuilding etype2 for 8 users: {seconds * 1e3:.1f} ms")
+
+
+def channels() -> None:
+    """A drop of 12 users, and their downlink at 20 times."""
+    scenario = load_scenario("urban", {"channel.stack": 1, "array.row_spacing": 0.8, "array.timing_ns": 0})
+
+    def draw(trial: int) -> list[np.ndarray]:
+        return list(map(Link(scenario, trial).downlink, 0.005 * np.arange(20)))
+
+    ours, theirs = np.median([cpu(partial(draw, n)) for n in range(15)]), peers.sionna_uma_seconds()
+    beside = f"Sionna {theirs * 1e3:.0f} ms, {theirs / ours:.1f}x" if theirs else "Sionna is not installed"
+    print(f"urban macro channels: {ours * 1e3:.1f} ms; {beside}")
+
+
+def scaling() -> None:
+    usual = warm_plan("urban", schemes=CITY)
+    for larger in {"rounds.count": 200}, {"K": 120}, {"M": 320}, {"M": 320, "m": 320}, {"subbands": 130}:
+        plan = Plan(load_scenario("urban", {"schemes": CITY} | larger))
+        before, seconds, after = (cpu(partial(each.compute, [1])) for each in (usual, plan, usual))
+        print(f"urban with {larger}: {2 * seconds / (before + after):.1f} times as long")
 
 
 def solver() -> None:
@@ -114,24 +136,27 @@ def workers() -> None:
 def startup() -> None:
     for arguments in (["--help"], ["check", "fig7"]):
         print(f"fddsim {' '.join(arguments)}: {min(command(*arguments)[0] for _ in range(5)):.2f} s")
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (command("run", "fig7", "--trials=8", "--quiet", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"8 trials of fig7: {first:.1f} s with the kernels to compile, and then {second:.1f} s")
+    for preset, trials in ("fig7", 8), ("urban", 1):
+        with tempfile.TemporaryDirectory() as cache:
+            line = "run", preset, f"--trials={trials}", "--quiet"
+            first, second = (command(*line, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+        print(f"{preset} --trials {trials}: {first:.1f} s with the kernels to compile, and then {second:.1f} s")
 
 
 def memory() -> None:
-    def peak(trials: int, **settings: Any) -> str:
+    def peak(trials: int, preset: str = "fig7", **settings: Any) -> str:
         flags = [f"--set={key}={value}" for key, value in settings.items()]
-        return f"{command('run', 'fig7', '--quiet', '--workers=1', f'--trials={trials}', *flags)[1]:.0f} MB"
+        return f"{command('run', preset, '--quiet', '--workers=1', f'--trials={trials}', *flags)[1]:.0f} MB"
 
     print(f"peak memory: fig7 {peak(10)}, with adaptive {peak(4, schemes='[adaptive]')}, M = 2560 {peak(1, **LARGE)}")
+    print(f"urban: {peak(2, 'urban')}")
     cheap = {"M": 32, "m": 16, "T": 12, "L": 1, "schemes": "[perfect_csit]"}
     print(f"a small scenario: {peak(2000, **cheap)} at 2,000 trials, {peak(20_000, **cheap)} at 20,000")
 
 
 def stages() -> None:
     names = {
-        ("fading", "at"): "downlink channels",
+        ("fading", "<lambda>"): "downlink channels",
         ("link", "_sketch"): "uplink sketches",
         ("solver", "solve"): "solver",
         ("probing", "__call__"): "pilots",
@@ -161,7 +186,8 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (trial, solver, cvxpy, sizes, workers, startup, memory, stages, accuracy)}
+    measures = trial, channels, scaling, solver, cvxpy, sizes, workers, startup, memory, stages, accuracy
+    sections = {measure.__name__: measure for measure in measures}
     with threadpool_limits(1):
         for section in sys.argv[1:] or sections:
             sections[section]()

@@ -38,7 +38,7 @@ def spgl1_solution(G: np.ndarray, Y: np.ndarray, bound: float, tolerance: float)
     return x.reshape(N, L)
 
 
-def sionna_uma_seconds(repeats: int = 3) -> float | None:
+def sionna_uma_seconds(repeats: int = 5) -> float | None:
     """One core's time for Sionna to draw an urban macro trial's downlink, or None where it is not installed.
 
     That is a drop of 12 users with 4 antennas, and their channels from 32 antennas in 13 subbands at 20 times.
@@ -60,4 +60,4 @@ def sionna_uma_seconds(repeats: int = 3) -> float | None:
         h = cir_to_ofdm_channel(frequencies, *model(20, 200.0))
         seconds.append(time.process_time() - start)
     assert h.shape == (1, 12, 4, 1, 32, 20, 13)
-    return min(seconds[1:])
+    return float(np.median(seconds[1:]))
