@@ -32,7 +32,7 @@ class AntennaArray:
     rows: int = 1
     polarizations: int = 1  # two are slanted by ±45°
     row_spacing: float = 0.5
-    v_centre: float = 0.0  # the uplink v around which the base station takes a row's aliases
+    v_centre: float | None = None  # the uplink v that the ports' pattern favours among a row's aliases, if any
 
     def __post_init__(self) -> None:
         if self.rows < 1 or self.polarizations not in (1, 2) or self.M % (self.rows * self.polarizations):

@@ -32,10 +32,10 @@ class Stack(NamedTuple):
         return element_gain(azimuth, zenith) * (self.elements * (np.sinc(self.elements * step) / np.sinc(step)) ** 2)
 
     @property
-    def favoured_v(self) -> float:
+    def favoured_v(self) -> float | None:
         """The v of its strongest lobe, for rows one stack apart. Of grating lobes, that is the nearest the horizon."""
         if self.elements == 1:
-            return 0.0
+            return None
         return float(self.elements * _nearest_alias(self._tilt_step))
 
     @property

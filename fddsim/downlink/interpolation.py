@@ -30,12 +30,13 @@ def downlink_support(rows: np.ndarray, array: AntennaArray) -> np.ndarray:
 def downlink_spectrum(power: np.ndarray, array: AntennaArray) -> Spectrum:
     """Downlink covariances from the `power` [K, N] on the uplink dictionary's rows.
 
-    A row that stands for several azimuths is split among them. Of its elevations, that nearest `v_centre` is taken.
+    A row that stands for several azimuths is split among them. Of its elevations, that nearest `v_centre` is taken,
+    or else that nearest the horizon.
     """
     power = array.on_grid(power)
     column, u = _unwrapped(power.shape[1], array.columns, array.u_max)
     row, v = _unwrapped(power.shape[2], array.rows, array.row_spacing)
-    is_near = np.abs(v - array.v_centre) <= 0.5
+    is_near = np.abs(v - (array.v_centre or 0.0)) <= 0.5
     row, v = (row[is_near], v[is_near]) if array.rows > 1 else (np.zeros(1, int), np.zeros(1))
     shared = power[:, column][:, :, row] / np.outer(np.bincount(column)[column], np.bincount(row)[row])
     across, down = np.nonzero(shared.any(axis=0))
@@ -72,7 +73,7 @@ def _limits(N: int, array: AntennaArray) -> np.ndarray:
     """
     R, ratio = array.rows, array.carrier_ratio
     point, v = _unwrapped(N, R, array.row_spacing)
-    if array.v_centre and R > 1:  # the ports' own pattern shuts out the other aliases
+    if array.v_centre is not None and R > 1:  # the ports' own pattern shuts out the other aliases
         point, v = (each[np.abs(v - array.v_centre) <= 0.5 + 1 / R] for each in (point, v))
     first = np.ceil((ratio * (v - 1 / R) + 0.5) * R - 1 - TOUCHING)
     bins = first[:, None] + np.arange(math.ceil(2 * ratio) + 3)  # unwrapped, and more than can be reached

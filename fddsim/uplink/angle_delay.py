@@ -36,7 +36,7 @@ def estimate_angle_delay(
 
     sounding = _Sounding(antennas, shape)
     across = _to_lags(array.columns, array.carrier_ratio, array.u_max)
-    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0, array.v_centre)
+    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0, array.v_centre or 0.0)
     whitened, levels, lags = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), []
     for first in range(0, K, LANES):
         power = sounding.power(whitened[first : first + LANES], levels[first : first + LANES], iterations)

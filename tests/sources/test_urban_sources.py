@@ -41,7 +41,7 @@ def test_most_power_lies_within_half_a_cycle_of_the_favoured_alias():
     rays = draw.scattering
     favoured, horizon = (np.sum(rays.power * (np.abs(rays.v - v) < 0.5)) / 100 for v in (draw.array.v_centre, 0))
     assert favoured > max(0.5, horizon)
-    assert drawn(K=1, **{"channel.stack": 1}).array.v_centre == 0
+    assert drawn(K=1, **{"channel.stack": 1}).array.v_centre is None
 
 
 def test_sgcs_and_its_ageing_are_near_sionnas():
