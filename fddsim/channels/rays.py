@@ -29,12 +29,13 @@ class Scattering:
     v: np.ndarray
     delay: np.ndarray  # seconds
     power: np.ndarray  # each row sums to 1
-    specular: np.ndarray  # true where |g| = 1 instead of g ~ CN(0, 1)
+    specular: np.ndarray  # true where a ray keeps its polarisation, and |g| = 1 instead of g ~ CN(0, 1)
     extent: Extent
     polarity: np.ndarray | float = 1.0  # as in `AntennaArray.response`
     horizontal: np.ndarray | float = 0.0  # the power at a user's horizontal antenna; `power` is at its vertical one
     arrival: np.ndarray | None = None  # [2, K, paths]: azimuth and zenith at the user in radians, NaN where unknown
     sir: np.ndarray | None = None  # [K], linear: each user's power over the other cells'; None means equal SNRs
+    steady: bool = False  # whether |g| = 1 for the scattered rays too
 
     def polarized(self, array: AntennaArray, xpr_db: np.ndarray | float) -> "Scattering":
         """With each path's 2×2 matrix of polarisations, as far as the array hears it.
@@ -48,13 +49,13 @@ class Scattering:
         power, horizontal = np.hstack([self.power, crossed]), np.hstack([crossed, self.power])
         u, v, delay, specular = (np.tile(values, 2) for values in (self.u, self.v, self.delay, self.specular))
         polarity, total = np.hstack([np.ones_like(self.u), -np.ones_like(self.u)]), power.sum(axis=1, keepdims=True)
-        power, horizontal = power / total, horizontal / total
-        return Scattering(u, v, delay, power, specular, self.extent, polarity, horizontal, self.arrival, self.sir)
+        doubled = replace(self, u=u, v=v, delay=delay, specular=specular, polarity=polarity)
+        return replace(doubled, power=power / total, horizontal=horizontal / total)
 
     def faded(self, gains: np.ndarray, power: np.ndarray | float) -> np.ndarray:
         """The rays' amplitudes [K, L, R] at that power, from CN(0, 1) `gains` of the same shape."""
-        if self.specular.any():
-            gains = np.where(self.specular[:, None], gains / np.abs(gains), gains)
+        if (is_fixed := self.specular | self.steady).any():
+            gains = np.where(is_fixed[:, None], gains / np.abs(gains), gains)
         return gains * np.sqrt(np.broadcast_to(power, self.u.shape))[:, None]
 
     def at_carrier(self, ratio: float) -> "Scattering":

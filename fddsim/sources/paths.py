@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -26,6 +27,9 @@ class Paths(RaySource, model="paths"):
     path: str = Field(description="A CSV, .npz, HDF5 or .mat file of paths, relative to the config.")
     bearing_deg: Annotated[Real, Field(ge=-360, le=360)] = Field(
         default=0.0, description="The azimuth in the file that the array's broadside faces."
+    )
+    xpr_db: Annotated[Real, Field(ge=-100, le=100)] = Field(
+        default=8.0, description="Cross-polarisation ratio of every path."
     )
     holdout: Annotated[Positive, Field(lt=1)] | None = Field(
         default=None, description="The share of the users that runs draw from; datasets draw from the rest."
@@ -59,9 +63,9 @@ class Paths(RaySource, model="paths"):
         delay = 1e-9 * (own["delay_ns"] - own["delay_ns"].min(axis=1, keepdims=True))
         power = 10 ** ((own["power_db"] - own["power_db"].max(axis=1, keepdims=True)) / 10)
         azimuth, arrival = own["aod_deg"] - self.bearing_deg, np.radians([own["aoa_deg"], own["zoa_deg"]])
-        specular = np.ones(power.shape, bool)
+        specular = np.zeros(power.shape, bool)
         rays = departures.scattering_toward(array, azimuth, own["zod_deg"], delay, power, specular, arrival)
-        return rays.polarized(array, math.inf)
+        return replace(rays, steady=True).polarized(array, self.xpr_db)
 
     def reach(self, cell: Cell) -> float:
         """Paths may leave in any direction."""
@@ -84,11 +88,6 @@ class Paths(RaySource, model="paths"):
         found = list(path_doubts.path_doubts(paths, self.bearing_deg))
         if cell.subbands > 1 and "delay_ns" not in paths.values:
             found.append("has no delay_ns, so all subbands have the same channel")
-        if cell.array.polarizations > 1 or cell.users.antennas > 1:
-            found.append(
-                "a list of paths has no polarisations, so each path keeps its own, and a vertical antenna hears "
-                "both slants alike; real scattering mixes them, so rates and SGCS can differ much from these"
-            )
         return [*(f"{Path(self.path).name}: {doubt}" for doubt in found), *super().doubts(cell)]
 
     def population(self) -> int:

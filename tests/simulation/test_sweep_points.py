@@ -84,7 +84,7 @@ CHANNELS = {
         "conjugate": ["ul", "dl"],
         "holdout": [0.5, 0.45],
     },
-    "paths": {"path": ["a.npz", "b.npz"], "bearing_deg": [10, -20], "holdout": [0.5, 0.45]},
+    "paths": {"path": ["a.npz", "b.npz"], "bearing_deg": [10, -20], "xpr_db": [3, 12], "holdout": [0.5, 0.45]},
     "uma": URBAN,
     "umi": URBAN,
     "visibility": {

@@ -40,6 +40,10 @@ def load(content=TEXT, name="paths.csv", **overrides):
     return load_scenario(SMALL | {"channel": {"model": "paths", "path": name}}, overrides)
 
 
+def fingerprint(scenario):
+    return scenario.channel.fingerprint(scenario.cell)
+
+
 def draw(scenario, trial=0):
     return scenario.channel.draw(scenario.cell, Streams(0, trial))
 
@@ -58,6 +62,19 @@ def test_both_links_are_the_paths_with_fixed_magnitudes_and_new_phases():
         np.testing.assert_allclose(responses @ gains[-1], h.ravel(), atol=1e-5)
     np.testing.assert_allclose(np.abs(gains) ** 2, np.tile([1, 10**-0.3], (3, 1)) / (1 + 10**-0.3), rtol=1e-5)
     assert len(set(np.angle(gains).round(3).ravel())) == 6
+
+
+def test_a_paths_four_polarisations_have_fixed_magnitudes_and_independent_phases():
+    text = "user,aod_deg\n" + "".join(f"{user},20\n" for user in range(400))
+    one = draw(load(text, K=400, **{"array.polarizations": 2, "channel.xpr_db": 10}))
+    slants = one.downlink(Terminals(antennas=2))(0)[0, :, :, ::4]  # [users, vertical and horizontal, ±45°]
+    parts = (slants @ [[0.5, 0.5], [0.5, -0.5]]).reshape(400, 4)
+    np.testing.assert_allclose(np.abs(parts) ** 2, np.tile([1, 0.1, 0.1, 1], (400, 1)) / 1.1, rtol=1e-5)
+    phases = parts / np.abs(parts)
+    np.testing.assert_allclose(phases.T @ phases.conj() / 400, np.eye(4), atol=0.15)
+    heard = one.uplink(np.array([0, 4]))[:, :, 0].reshape(-1, 2)
+    truth = one.scattering.power[0] @ one.scattering.polarity[0]
+    assert [np.mean(heard[:, 0] * heard[:, 1].conj()), truth] == pytest.approx([0.9 / 1.1] * 2, abs=0.05)
 
 
 def test_a_path_that_arrives_from_above_has_no_doppler_shift():
@@ -82,7 +99,7 @@ def test_a_path_that_arrives_from_above_has_no_doppler_shift():
     ],
 )
 def test_a_csv_saved_another_way_gives_the_same_numbers(content):
-    assert load(content, "other.csv").channel.fingerprint() == load().channel.fingerprint()
+    assert fingerprint(load(content, "other.csv")) == fingerprint(load())
 
 
 def test_arrays_give_the_same_numbers_and_leave_out_users_without_a_path():
@@ -92,8 +109,9 @@ def test_arrays_give_the_same_numbers_and_leave_out_users_without_a_path():
         file.update(ARRAYS)
     np.savez("long.npz", user=np.repeat([5, 4, 3], 2), **{name: np.ravel(x) for name, x in ARRAYS.items()})
     for name in "paths.npz", "paths.mat", "paths.h5", "long.npz":
-        source = load(None, name).channel
-        assert (source.fingerprint(), source.population()) == (load().channel.fingerprint(), 2)
+        scenario = load(None, name)
+        source = scenario.channel
+        assert (fingerprint(scenario), source.population()) == (fingerprint(load()), 2)
         assert source.describe()[0].endswith("2 users with 3 paths, at most 2 each; 1 more have no path")
 
 
@@ -153,7 +171,7 @@ def test_faulty_arrays_are_refused(arrays, message):
         ("aod_deg", "170", {}, "behind the array"),
         ("aod_deg", "170", {"channel.bearing_deg": -160}, None),
         ("aod_deg", "20", {"subbands": 2}, "all subbands have the same"),
-        ("aod_deg", "20", {"array.polarizations": 2}, "no polarisations"),
+        ("aod_deg", "20", {"array.polarizations": 2}, None),
         ("aod_deg", "20", {"users.speed_kmh": 3}, "no effect on one round"),
     ],
 )
