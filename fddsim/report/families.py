@@ -1,4 +1,4 @@
-"""Curves against the bits of feedback. A family is the schemes that differ only in their feedback's settings."""
+"""Curves against the bits of feedback. A family is the schemes that differ only in what trades bits for rate."""
 
 import json
 import re
@@ -13,8 +13,10 @@ from fddsim.report.curves import Curve, Fixed, Panel, Slice
 from fddsim.report.measures import GAINS, LOSSES
 from fddsim.report.points import points
 from fddsim.results.reader import ResultArrays
+from fddsim.settings.base import flattened
 
 BITS = "feedback_bits"
+_TRADES_BITS = re.compile(r"(^|\.)(feedback\.(?!kind$).+|predictor\.every)$")  # of a dotted key
 
 
 def against_bits(files: Sequence[ResultArrays], curves: list[Curve], at: Fixed) -> list[Curve]:
@@ -36,16 +38,24 @@ def _families(file: ResultArrays, names: list[str]) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name in names:
         stages = {key: value for key, value in written.get(name, {}).items() if key not in ("name", "base", "label")}
-        stages["feedback"] = stages["feedback"].get("kind") if stages and BITS in file.metrics(name) else name
-        groups.setdefault(json.dumps(stages, sort_keys=True), []).append(name)
+        shared = {key: value for key, value in flattened(stages) if not _TRADES_BITS.search(key)}
+        sends_bits = BITS in file.metrics(name) and file.metric(name, BITS).any()
+        groups.setdefault(json.dumps(shared if stages and sends_bits else name, sort_keys=True), []).append(name)
     families: dict[str, list[str]] = {}
     for members in groups.values():
-        stems = {re.sub(r"[\W_]+\d+\w*$", "", member) for member in members}  # as in etype2_4 or hybrid_2bit
-        name = members[0]
-        if len(members) > 1:
-            name = stems.pop() if len(stems) == 1 else written[name].get("base", name)
-        families[members[0] if name in families or [name] in groups.values() else name] = members
+        name = _family_name(members, written.get(members[0], {}).get("base", members[0]))
+        is_taken = name in families or (name in names and name not in members)
+        families[members[0] if is_taken else name] = members
     return families
+
+
+def _family_name(members: list[str], base: str) -> str:
+    """The member that the others are named after, or else the stem of their names, or else their base."""
+    shortest = min(members, key=len)
+    if all(re.match(rf"{re.escape(shortest)}($|[\W_])", member) for member in members):
+        return shortest
+    stems = {re.sub(r"[\W_]+\d+\w*$", "", member) for member in members}  # as in etype2_4 or hybrid_2bit
+    return stems.pop() if len(stems) == 1 else base
 
 
 def envelope(bits: Sequence[Any], figures: np.ndarray, metric: str) -> list[int]:
@@ -61,7 +71,7 @@ def envelope(bits: Sequence[Any], figures: np.ndarray, metric: str) -> list[int]
 
 
 def _slices(file: ResultArrays, members: list[str], at: Fixed) -> dict[Panel, Slice]:
-    """By panel. A sweep over a setting of the feedback adds points to a curve, and any other makes panels."""
+    """By panel. A sweep over a key that trades bits for rate adds points to a curve, and any other makes panels."""
     found: dict[Panel, list[tuple[float, tuple[int, ...]]]] = {}
     for n, member in enumerate(members):
         bits = file.metric(member, BITS).mean(axis=-1) if BITS in file.metrics(member) else None
@@ -72,7 +82,7 @@ def _slices(file: ResultArrays, members: list[str], at: Fixed) -> dict[Panel, Sl
                 f"the feedback of {member} states no bits, so it is drawn as a level; {cure}", InputWarning, 1
             )
         for index, point in points(file, at):
-            panel = tuple((key, value) for key, value in point.items() if not re.search(r"feedback\.(?!kind)", key))
+            panel = tuple((key, value) for key, value in point.items() if not _TRADES_BITS.search(key))
             found.setdefault(panel, []).append((0 if bits is None else float(bits[index]), (n, *index)))
     slices = {}
     for panel, places in found.items():

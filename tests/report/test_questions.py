@@ -176,3 +176,30 @@ def test_colours_stay_apart_for_colour_blind_readers_and_marks_in_grey():
         chosen = looks(["hybrid", "jomp", "adaptive", "perfect_csit", f"mine{number}"])
         own = chosen.pop(f"mine{number}").color
         assert min(distance(own, look.color) for look in chosen.values()) >= 25
+
+
+def with_bits(path, points, schemes=(), **options):
+    """From each scheme's bits and sum-rates."""
+    data = {
+        name: {"sum_rate": np.asarray(rates, float), "feedback_bits": np.zeros(np.shape(rates)) + bits}
+        for name, (bits, rates) in points.items()
+    }
+    schemes = schemes or [{"name": name, "feedback": {"kind": "quantized"}} for name in points]
+    return write_result(path, data, config=dump({"schemes": schemes}), **options)
+
+
+def test_seldom_reports_are_points_of_their_family(tmp_path):
+    stages = {"ahead": ("linear", 1), "far": ("linear", 2), "etype2": ("hold", 1), "etype2_seldom": ("hold", 2)}
+    schemes = [
+        {"name": name, "base": "etype2", "predictor": {"kind": kind, "every": every}, "feedback": {"kind": "etype2"}}
+        for name, (kind, every) in stages.items()
+    ]
+    points = {"ahead": (60, [9, 9]), "far": (30, [8, 8]), "etype2": (60, [7, 7]), "etype2_seldom": (30, [5, 5])}
+    lines = fddsim.plot(with_bits(tmp_path / "a.h5", points, schemes), x="feedback_bits").axes[0].lines
+    assert {line.get_label(): line.get_xydata().tolist() for line in lines} == {
+        "ahead": [[30, 8], [60, 9]],
+        "eType II": [[30, 5], [60, 7]],
+    }
+    swept = with_bits(tmp_path / "b.h5", {"a": ([[60], [30]], [[7, 7], [5, 5]])}, axes={"predictor.every": [1, 2]})
+    (axes,) = fddsim.plot(swept, x="feedback_bits").axes
+    assert axes.lines[0].get_xydata().tolist() == [[30, 5], [60, 7]]

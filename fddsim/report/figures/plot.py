@@ -42,8 +42,8 @@ def plot(
 
     A sweep is drawn against the key `x`, by default the one with the most values. `at` fixes keys, `by` gives a curve
     for each value of one, and any others make panels. With `x="feedback_bits"`, schemes that differ only in their
-    feedback's settings make one curve. `labels` renames schemes, files and keys; mathematics stands between dollars.
-    With a `baseline`, each scheme is drawn as its ratio to that one.
+    feedback's settings or in `predictor.every` make one curve. `labels` renames schemes, files and keys; mathematics
+    stands between dollars. With a `baseline`, each scheme is drawn as its ratio to that one.
     """
     files = [results] if isinstance(results, ResultArrays) else list(results)
     if not files or not all(isinstance(file, ResultArrays) for file in files):
