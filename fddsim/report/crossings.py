@@ -8,9 +8,9 @@ import numpy as np
 from fddsim.errors import InputError
 from fddsim.report import curves as selection
 from fddsim.report.families import BITS, against_bits, envelope
-from fddsim.report.measures import RESAMPLES, resampled
+from fddsim.report.measures import resampled, spanning
 from fddsim.report.points import is_numeric
-from fddsim.results.layout import DIAGNOSTICS, AxisValue
+from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
 from fddsim.results.reader import ResultArrays
 
 
@@ -34,32 +34,41 @@ def crossings(
     """Along `x`; by default along the swept key with the most values, or else along the bits."""
     if not 0 < share < 10:
         raise InputError(f"the share to reach is a fraction such as 0.9, or 90%; not {share:g}")
-    curves = [each for each in selection.select([results], metric, schemes) if each.name != baseline]
-    if not curves or metric in DIAGNOSTICS:
+    curves = selection.select([results], metric, schemes)
+    if (axis := QUANTITIES[metric].axis) in ("round", "layer"):
+        raise InputError(f"{metric} has a value for each {axis}; draw it with plot --baseline")
+    if metric in DIAGNOSTICS or all(curve.name == baseline for curve in curves):
         raise InputError(f"there is no scheme whose {metric} could be compared with that of {baseline}")
     key = BITS if x == BITS else selection.horizontal_key([results], x, []) or BITS
     curves = against_bits([results], curves, {}) if key == BITS else selection.against_key([results], curves, key, {})
     found = []
-    for curve in curves:
-        reference = selection.baseline_of([results], curve, baseline, metric)
+    for curve in (curve for curve in curves if list(curve.members or [curve.name]) != [baseline]):
         for panel, part in ((panel, part) for panel, part in curve.slices.items() if part.x):
             if not is_numeric(part.x):
                 raise InputError(f"{key} has values that are not numbers, so nothing lies between them; choose --x")
+            reference = resampled(selection.baseline_of([results], curve, part, baseline, metric), metric)
+            if not reference[:, 0].all():
+                raise InputError(f"the {metric} of {baseline} is zero at a point, so there is no share of it to reach")
             with np.errstate(divide="ignore", invalid="ignore"):
-                shares = resampled(curve.along(part), metric) / resampled(reference.along(part), metric)
-            kept = envelope(part.x, shares[:, 0], metric) if key == BITS else list(range(len(shares)))
-            places, surplus = np.array(part.x, float), np.nan_to_num(shares[kept], nan=1, posinf=1e9) - share
-            rises = bool(surplus[0, 0] < 0 or (surplus[:, 0] >= 0).all())
-            value, *others = _first_crossing(places[kept], surplus if rises else -surplus)
-            low, high = np.sort(others)[[RESAMPLES // 40 - 1, -(RESAMPLES // 40)]] if others else (np.nan, np.nan)
-            span, best = (float(places[0]), float(places[-1])), float(surplus[:, 0].max() + share)
-            found.append(Crossing(curve.name, key, dict(panel), value, float(low), float(high), rises, span, best))
+                shares = np.nan_to_num(resampled(curve.along(part), metric) / reference, nan=1, posinf=1e9)
+            order = np.argsort(part.x, kind="stable")
+            places, surplus = np.array(part.x, float)[order], shares[order] - share
+            rises = bool(key == BITS or surplus[0, 0] < 0 or (surplus[:, 0] >= 0).all())
+            figures = []
+            for own in surplus.T:  # each resampling has an envelope of its own
+                kept = envelope(places.tolist(), own, metric) if key == BITS else list(range(len(own)))
+                figures.append(_first_crossing(places[kept], own[kept] if rises else -own[kept]))
+            value, low, high = map(float, spanning(np.array(figures)))
+            span, best = (float(places[0]), float(places[-1])), float(shares[:, 0].max())
+            found.append(Crossing(curve.name, key, dict(panel), value, low, high, rises, span, best))
+    if not found:
+        raise InputError(f"no scheme but {baseline} has digital feedback, so there is nothing to follow along {BITS}")
     return found
 
 
-def _first_crossing(x: np.ndarray, surplus: np.ndarray) -> list[float]:
-    """For each column of [points, resamples], where it first comes up to 0."""
-    after = (surplus >= 0).argmax(axis=0)
-    below, above = (np.take_along_axis(surplus, rows[None], axis=0)[0] for rows in (after - 1, after))
-    between = x[after - 1] + (x[after] - x[after - 1]) * below / np.where(after, below - above, 1)
-    return np.select([after > 0, above >= 0], [between, -np.inf], np.inf).tolist()
+def _first_crossing(x: np.ndarray, surplus: np.ndarray) -> float:
+    """Where it first comes up to 0."""
+    after = int((surplus >= 0).argmax())
+    if not after:
+        return -np.inf if surplus[0] >= 0 else np.inf
+    return float(np.interp(0, surplus[after - 1 : after + 1], x[after - 1 : after + 1]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
-from fddsim.report.measures import GAINS, has_metric, samples
+from fddsim.report.measures import GAINS, by_place, has_metric, interval, samples
 from fddsim.report.points import is_numeric, points, value_text
 from fddsim.report.selection import checked_metrics
 from fddsim.results.layout import DIAGNOSTICS, AxisValue
@@ -139,19 +139,22 @@ def against_own_axis(files: Sequence[ResultArrays], curves: list[Curve], at: Fix
     """For a metric with an axis of rounds or layers: a curve along that, in a panel for each point."""
     found = []
     for curve in against_key(files, curves, None, at):
-        values, slices = curve.values.swapaxes(-1, -2), {}
+        values, slices = by_place(curve.values), {}
         for panel, part in curve.slices.items():
-            places = np.flatnonzero(~np.isnan(values[part.indices[0]][:, 0])).tolist()
+            places = np.flatnonzero(~np.isnan(values[part.indices[0]][:, 0, 0])).tolist()
             slices[panel] = Slice(list(places), [(*part.indices[0], place) for place in places])
-        found.append(curve._replace(values=values[..., None], slices=slices))
+        found.append(curve._replace(values=values, slices=slices))
     return found
 
 
-def baseline_of(files: Sequence[ResultArrays], curve: Curve, baseline: str, metric: str) -> Curve:
-    """That scheme of the curve's own file, at the curve's points."""
+def baseline_of(files: Sequence[ResultArrays], curve: Curve, part: Slice, baseline: str, metric: str) -> np.ndarray:
+    """That scheme of the curve's own file at those points, [points, trials, ...]. Along the bits, at its best one."""
     if metric not in GAINS:
         raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(GAINS)}")
     values = samples(files[curve.file], baseline, metric)
     if not curve.members and curve.values.ndim > values.ndim:  # it follows the rounds or the layers
-        values = values.swapaxes(-1, -2)[..., None]
-    return curve._replace(values=np.broadcast_to(values, curve.values.shape))
+        values = by_place(values)
+    values = curve._replace(values=np.broadcast_to(values, curve.values.shape)).along(part)
+    if curve.members:  # or else a family would look best where the sweep harms the baseline most
+        return np.broadcast_to(values[interval(values, metric).value.argmax()], values.shape)
+    return values

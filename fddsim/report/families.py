@@ -59,12 +59,12 @@ def _family_name(members: list[str], base: str) -> str:
 
 
 def envelope(bits: Sequence[Any], figures: np.ndarray, metric: str) -> list[int]:
-    """The points that no other beats with as few bits or fewer, in the order of their bits."""
+    """The points that no other beats with as few bits or fewer, in the order of their bits. Of a level, its best."""
     if metric not in (*GAINS, *LOSSES) or len(figures) < 2:
         return list(range(len(figures)))
     merits = figures if metric in GAINS else -figures
     kept: list[int] = []
-    for point in np.lexsort((-merits, bits)).tolist():
+    for point in np.lexsort((-merits, bits or np.zeros(len(merits)))).tolist():
         if not kept or merits[point] > merits[kept[-1]]:
             kept.append(point)
     return kept
@@ -87,5 +87,5 @@ def _slices(file: ResultArrays, members: list[str], at: Fixed) -> dict[Panel, Sl
     slices = {}
     for panel, places in found.items():
         sending = sorted(place for place in places if place[0])
-        slices[panel] = Slice([bits for bits, _ in sending], [index for _, index in sending or places[:1]])
+        slices[panel] = Slice([bits for bits, _ in sending], [index for _, index in sending or places])
     return slices

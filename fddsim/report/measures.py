@@ -11,7 +11,7 @@ from fddsim.results.reader import ResultArrays
 
 RESAMPLES = 1000
 # Metrics of which more is better, so that a share of a baseline's is something to reach; and those of which less is.
-GAINS = (*("sum_rate", "net_rate", "user_rate", "user_rate_p5", "round_rate", "fairness", "sgcs", "layer_sgcs"),)
+GAINS = ("sum_rate", "net_rate", "user_rate", "user_rate_p5", "round_rate", "fairness", "sgcs", "layer_sgcs")
 LOSSES = ("nmse", "unserved")
 _QUANTILES = {"user_rate_p5": 0.05, "nmse": 0.5}  # of all samples together; any other metric is a mean
 _MOST_WEIGHTS = 2**22
@@ -30,13 +30,18 @@ def samples(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:
     return results.metric(scheme, "user_rate" if metric == "user_rate_p5" else metric)
 
 
+def by_place(values: np.ndarray) -> np.ndarray:
+    """[axes..., trials, rounds or layers] as [axes..., rounds or layers, trials, 1], so that each has its figure."""
+    return values.swapaxes(-1, -2)[..., None]
+
+
 def has_metric(results: ResultArrays, scheme: str, metric: str) -> bool:
     return ("user_rate" if metric in DERIVED else metric) in results.metrics(scheme)
 
 
 def interval(values: np.ndarray, metric: str) -> Interval:
     if metric in DERIVED:
-        return _spanning(resampled(values, metric))
+        return spanning(resampled(values, metric))
     if metric == "nmse":
         return Interval(*median_interval(values))
     mean = mean_interval(per_trial(values, metric))
@@ -46,7 +51,7 @@ def interval(values: np.ndarray, metric: str) -> Interval:
 def against(values: np.ndarray, baseline: np.ndarray, metric: str, how: Callable[..., np.ndarray]) -> Interval:
     """Such as `np.divide` of the two figures. Both are resampled alike, so that the draws which they share cancel."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _spanning(how(resampled(values, metric), resampled(baseline, metric)))
+        return spanning(how(resampled(values, metric), resampled(baseline, metric)))
 
 
 def resampled(values: np.ndarray, metric: str) -> np.ndarray:
@@ -85,7 +90,8 @@ def _quantile(values: np.ndarray, counts: np.ndarray, level: float) -> np.ndarra
     return low + place % 1 * (high - low)
 
 
-def _spanning(figures: np.ndarray) -> Interval:
+def spanning(figures: np.ndarray) -> Interval:
+    """Of [axes..., 1 + RESAMPLES], as `resampled` gives them."""
     value = figures[..., 0]
     if figures.shape[-1] == 1:
         return Interval(value, value * np.nan, value * np.nan)

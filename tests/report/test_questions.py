@@ -107,7 +107,8 @@ def test_along_the_bits_a_family_is_its_envelope(tmp_path):
     data |= {"mute": {"sum_rate": [10, 10], "feedback_bits": [0, 0]}}
     schemes.append({"name": "mute", "feedback": {"kind": "mine.py:f"}})
     results = write_result(tmp_path / "a.h5", data, config=dump({"schemes": schemes}))
-    (found,) = results.reach("mute", 0.8)
+    with pytest.warns(UserWarning, match="mute states no bits"):
+        (found,) = results.reach("mute", 0.8)
     assert (found.scheme, found.key, found.value) == ("q", "feedback_bits", pytest.approx(25))
     with pytest.warns(UserWarning, match=r"mute states no bits.*Feedback\(y, bits="):
         axes = fddsim.plot(results, "a.tex", x="feedback_bits", bands=False).axes[0]
@@ -203,3 +204,34 @@ def test_seldom_reports_are_points_of_their_family(tmp_path):
     swept = with_bits(tmp_path / "b.h5", {"a": ([[60], [30]], [[7, 7], [5, 5]])}, axes={"predictor.every": [1, 2]})
     (axes,) = fddsim.plot(swept, x="feedback_bits").axes
     assert axes.lines[0].get_xydata().tolist() == [[30, 5], [60, 7]]
+
+
+def test_along_the_bits_a_baseline_and_a_level_stand_at_their_best_point(tmp_path):
+    points = {"a": ([[20], [60]], [[4, 4], [8, 8]]), "full": (0, [[4, 4], [10, 10]])}
+    results = with_bits(tmp_path / "a.h5", points, axes={"feedback.snr": [0, 20]})
+    (found,) = results.reach("full", 0.6, x="feedback_bits")
+    assert found.value == pytest.approx(40)
+    assert fddsim.plot(results, x="feedback_bits").axes[0].lines[1].get_ydata()[0] == 10
+    ratios = fddsim.plot(results, x="feedback_bits", baseline="full").axes[0].lines
+    assert [list(line.get_ydata()) for line in ratios] == [[0.4, 0.8], [1, 1]]
+
+
+def test_a_baseline_stays_a_point_of_its_own_family(tmp_path):
+    results = with_bits(tmp_path / "a.h5", {"q_1": (10, [5, 5]), "q_2": (30, [10, 10])})
+    assert [each.value for each in results.reach("q_2", 0.9)] == [pytest.approx(26)]
+
+
+def test_each_resampling_has_its_own_envelope(tmp_path):
+    """The point at 20 bits is just off the envelope, but in many resamplings it reaches the share."""
+    points = {"q_1": (10, [8] * 20), "q_2": (20, [0, 15.8] * 10), "q_3": (100, [10] * 20), "full": (0, [10] * 20)}
+    (found,) = with_bits(tmp_path / "a.h5", points).reach("full", 0.9)
+    assert found.value == pytest.approx(55) and found.low < 20
+
+
+def test_a_crossing_follows_a_linked_key_upward_and_needs_a_baseline_above_zero(tmp_path):
+    rates = {"a": [[10, 10], [5, 5]], "full": [[10, 10]] * 2, "none": [[0, 0]] * 2}
+    results = with_rates(tmp_path / "a.h5", rates, axes={"K, T": [[2, 30], [4, 10]]})
+    (found,) = results.reach("full", 0.9, x="T", schemes="a")
+    assert (found.value, found.rises, found.span) == (pytest.approx(26), True, (10, 30))
+    with pytest.raises(InputError, match="is zero at a point"):
+        results.reach("none", 0.9)

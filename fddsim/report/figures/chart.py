@@ -135,7 +135,7 @@ def chart(
         for n, curve in ((n, curve) for n, curve in enumerate(curves) if key in curve.slices):
             part, phase = curve.slices[key], (n + 0.5) / len(curves)
             values = curve.along(part)
-            reference = None if baseline is None else selection.baseline_of(files, curve, baseline, metric).along(part)
+            reference = None if baseline is None else selection.baseline_of(files, curve, part, baseline, metric)
             if x is None:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     shown = values[0] if reference is None else np.where(reference[0], values[0] / reference[0], np.nan)
@@ -233,7 +233,7 @@ def _centres(
     """Figures and their 95% intervals, joined at the points that are `kept`. Against `words`, curves stand apart."""
     y, low, high = figures
     if not part.x:
-        return Series(curve, np.zeros(0), y, [])
+        return Series(curve, np.zeros(0), y[kept[:1]], [])
     x = np.array([words.index(value_text(value)) + 0.6 * (phase - 0.5) for value in part.x] if words else part.x, float)
     marks = list(range(0, len(kept), 1 if words else math.ceil(len(kept) / 16)))
     faint = (np.delete(x, kept), np.delete(y, kept)) if len(kept) < len(x) else None

@@ -46,6 +46,8 @@ def _verdict(crossing: Crossing) -> str:
 def _interval(crossing: Crossing) -> str:
     if math.isnan(crossing.low):
         return "n/a"
+    if (crossing.low, crossing.high) == (-math.inf, math.inf):
+        return "undecided"
     beyond = {-math.inf: f"≤ {crossing.span[0]:.4g}", math.inf: f"> {crossing.span[1]:.4g}"}
     ends = [beyond.get(end, f"{end:.4g}") for end in (crossing.low, crossing.high)]
     return " to ".join(dict.fromkeys(ends))
