@@ -12,7 +12,7 @@ import numpy as np
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import FddsimError
 from fddsim.report.crossings import Crossing, crossings
-from fddsim.report.measures import Interval, against, interval, samples
+from fddsim.report.measures import Interval, against, by_place, interval, samples
 from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.results import reader
 from fddsim.results.layout import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, axis_units
@@ -24,12 +24,17 @@ class Results(reader.ResultArrays):
     def estimate(self, scheme: str, metric: str = "sum_rate", *, baseline: str | None = None) -> Interval:
         """A scheme's figure with its 95% interval, each [axes...]; or with a `baseline`, its ratio to that one's.
 
-        The figure is the mean, but for the median `nmse` and for `user_rate_p5`.
+        The figure is the mean, but for the median `nmse` and for `user_rate_p5`. `round_rate` and `layer_sgcs` keep
+        their last axis.
         """
-        values = samples(self, scheme, metric)
+
+        def values(name: str) -> np.ndarray:
+            stored = samples(self, name, metric)
+            return by_place(stored) if QUANTITIES[metric].axis in ("round", "layer") else stored
+
         if baseline is None:
-            return interval(values, metric)
-        return against(values, samples(self, baseline, metric), metric, np.divide)
+            return interval(values(scheme), metric)
+        return against(values(scheme), values(baseline), metric, np.divide)
 
     def reach(
         self, baseline: str, share: float, *, metric: str = "sum_rate", schemes: Names = None, x: str | None = None

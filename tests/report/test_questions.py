@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -235,3 +236,24 @@ def test_a_crossing_follows_a_linked_key_upward_and_needs_a_baseline_above_zero(
     assert (found.value, found.rises, found.span) == (pytest.approx(26), True, (10, 30))
     with pytest.raises(InputError, match="is zero at a point"):
         results.reach("none", 0.9)
+
+
+def test_two_results_are_compared_by_the_users_percentile(tmp_path):
+    rates = np.random.default_rng(0).uniform(1, 2, (9, 4))
+    write_result(tmp_path / "a.h5", {"hybrid": {"sum_rate": rates.sum(1), "user_rate": rates}})
+    write_result(tmp_path / "b.h5", {"hybrid": {"sum_rate": rates[:7].sum(1), "user_rate": rates[:7] + 1}})
+    out = command("show", "a.h5", "b.h5", "--metric", "user_rate_p5").out
+    assert f"{np.percentile(rates[:7], 5):.2f} [" in out and re.search(r"\+1(.00)? \[\+1(.00)?, \+1(.00)?\]", out)
+
+
+def test_each_round_has_its_own_figure_and_difference():
+    cell = {"M": 8, "m": 8, "K": 2, "T": 4, "trials": 3, "rounds": {"count": 2, "warmup": 1}}
+    results = fddsim.run(cell | {"schemes": ["full_csit", "perfect_csit"]}, "a.h5", workers=1)
+    own, perfect = (results.metric(scheme, "round_rate").mean(axis=0) for scheme in results.schemes)
+    np.testing.assert_allclose(
+        results.estimate("full_csit", "round_rate", baseline="perfect_csit").value, own / perfect
+    )
+    table = results.summary("perfect_csit", metric="round_rate")
+    assert all(f"{difference:+.2f} ±" in table for difference in own - perfect)
+    with pytest.raises(InputError, match="for each round"):
+        results.reach("perfect_csit", 0.9, metric="round_rate")

@@ -5,8 +5,9 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from fddsim.errors import InputError
+from fddsim.report.measures import samples
 from fddsim.report.points import point_text, points
-from fddsim.report.statistics import mean_interval, paired_difference, per_trial
+from fddsim.report.tables.summary import BRACKETED, figure_cells, figure_units
 from fddsim.report.tables.text_table import Column, Table
 from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, SHARED
 from fddsim.results.reader import ResultArrays
@@ -20,8 +21,8 @@ def comparison(
     a: ResultArrays, b: ResultArrays, baseline: str | None = None, metric: str = "sum_rate"
 ) -> RenderableType:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
-    if metric in ("user_rate_p5", "nmse", "round_rate", "layer_sgcs") or metric in DIAGNOSTICS:
-        raise InputError(f"two results are compared by a scheme's means, and {metric} is none; show each alone")
+    if QUANTITIES[metric].axis in ("round", "layer") or metric in DIAGNOSTICS:
+        raise InputError(f"{metric} is not one number for each scheme, so show it for each result alone")
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
     definitions = stored_definition(a.header), stored_definition(b.header)
     places = point_map(*definitions).reshape(b.header.shape)
@@ -37,20 +38,24 @@ def comparison(
     changes = found.pop(SHARED, [])
     apart = [change for change in changes if change.partition(":")[0].partition(".")[0] not in _AFTER_THE_DRAW]
     columns = [
-        Column(title, QUANTITIES[metric].units, {})
-        for title in ("A", "B", "B − A, unpaired" if apart else "B − A, paired")
+        Column(title, figure_units(metric), {}) for title in ("A", "B", "B − A, unpaired" if apart else "B − A, paired")
     ]
     for scheme, reference in pairs.items():
-        before = per_trial(a.metric(reference, metric), metric).reshape(-1, a.trials)[places][..., in_a]
-        after = per_trial(b.metric(scheme, metric), metric)[..., in_b]
-        figures = mean_interval(before), mean_interval(after), paired_difference(after, before)
-        for column, figure in zip(columns, figures, strict=True):
-            column.cells[scheme] = [figure.text(index, signed=figure is figures[2]) for index, _ in shared]
+        before = samples(a, reference, metric).take(in_a, axis=len(a.axes))
+        before = before.reshape(-1, *before.shape[len(a.axes) :])[places]
+        after = samples(b, scheme, metric).take(in_b, axis=len(b.axes))
+        for column, (values, less) in zip(columns, [(before, None), (after, None), (after, before)], strict=True):
+            column.cells[scheme] = figure_cells(values, metric, [index for index, _ in shared], less)
 
-    what = metric.replace("_rate", "-rate")
-    notes = [f"Mean {what} ± the half-width of its 95% interval, over the {len(trials)} trials that both have."]
+    what = f"Mean {metric.replace('_rate', '-rate')} ± the half-width of its 95% interval"
+    if metric in BRACKETED:
+        what = f"{QUANTITIES[metric].label}, with its 95% interval in brackets"
+    notes = [f"{what}, over the {len(trials)} trials that both have."]
     notes += [f"A is its scheme {baseline} throughout."] * (baseline is not None)
     notes += [f"From A to B, {change}." for change in changes]
+    first, second = (" and ".join(dict.fromkeys(str(n or "none") for n in own.coherences)) for own in definitions)
+    if metric == "net_rate" and first != second:
+        notes.append(f"From A to B, coherence: {first} → {second}.")
     notes += [f"In scheme {scheme}, {change}." for scheme, own in found.items() for change in own]
     notes += ["So the channels' draws differ. The interval holds, but has not the benefit of pairing."] * bool(apart)
     return Group(

@@ -1,6 +1,7 @@
 """The summary table that ends a run."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -20,6 +21,7 @@ from fddsim.report.tables.text_table import Column, Table
 from fddsim.results.layout import DERIVED, DIAGNOSTICS, QUANTITIES, SCHEME_DIAGNOSTICS, all_versions
 from fddsim.results.reader import ResultArrays
 
+BRACKETED = (*DERIVED, "nmse")  # whose intervals are not symmetric
 _PROJECTED = "*"
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 
@@ -33,10 +35,10 @@ def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequenc
     if baseline is not None:
         what = "the figure to its left" if metrics else "the sum-rate"
         notes.append(f"Difference is {what} minus that of {baseline}, paired trial by trial.")
-    if any(name in DERIVED or name == "nmse" for name in metrics):
+    if any(name in BRACKETED for name in metrics):
         notes.append("Brackets hold a 95% interval.")
     if not metrics:
-        notes.append("For the users at the edge, pass --metric user_rate_p5,fairness,unserved.")
+        notes.append("For the users at the edge: fddsim show FILE --metric user_rate_p5,fairness,unserved")
     projected = [scheme for scheme in results.schemes if chooses_beams(results, scheme)]
     if projected and (not metrics or "nmse" in metrics):
         notes.append(
@@ -69,41 +71,48 @@ def summary_columns(results: ResultArrays, baseline: str | None, metrics: Sequen
         yield column
 
 
+def figure_cells(
+    values: np.ndarray, metric: str, indices: Sequence[tuple[int, ...]], reference: np.ndarray | None = None
+) -> list[str]:
+    """The figure with its interval at each of those points, or its paired difference from a `reference`'s."""
+    is_difference = reference is not None
+    if metric not in BRACKETED:
+        mean = mean_interval(per_trial(values, metric) - (0 if reference is None else per_trial(reference, metric)))
+        return [mean.text(index, signed=is_difference) for index in indices]
+    how = np.divide if metric == "nmse" else np.subtract  # which is a difference in dB
+    found = interval(values, metric) if reference is None else against(values, reference, metric, how)
+    figures = decibels(np.array(found)) if metric == "nmse" else np.array(found)
+    return [_bracketed([each[index] for each in figures], is_difference) for index in indices]
+
+
+def figure_units(metric: str) -> str:
+    return "median, dB" if metric == "nmse" else QUANTITIES[metric].units
+
+
 def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str]) -> Iterator[Column]:
     indices = [index for index, _ in points(results)]
-
-    def cells(values: np.ndarray, metric: str, reference: np.ndarray | None = None) -> list[str]:
-        is_difference = reference is not None
-        if metric not in DERIVED and metric != "nmse":
-            mean = mean_interval(per_trial(values if reference is None else values - reference, metric))
-            return [mean.text(index, signed=is_difference) for index in indices]
-        how = np.divide if metric == "nmse" else np.subtract  # which is a difference in dB
-        found = interval(values, metric) if reference is None else against(values, reference, metric, how)
-        figures = decibels(np.array(found)) if metric == "nmse" else np.array(found)
-        return [_bracketed([each[index] for each in figures], is_difference) for index in indices]
-
     for metric in metrics:
-        title, units = QUANTITIES[metric].label, "median, dB" if metric == "nmse" else QUANTITIES[metric].units
+        title, units = QUANTITIES[metric].label, figure_units(metric)
         if metric in DIAGNOSTICS:
-            yield Column(title, units, dict.fromkeys(results.schemes, cells(results.diagnostic(metric), metric)))
+            cells = figure_cells(results.diagnostic(metric), metric, indices)
+            yield Column(title, units, dict.fromkeys(results.schemes, cells))
             continue
         data = {s: samples(results, s, metric) for s in results.schemes if has_metric(results, s, metric)}
+        places: dict[str, Any] = {title: ...}
         if (axis := QUANTITIES[metric].axis) in ("round", "layer"):
-            for n in range(results.header.lengths[axis]):
-                own = {scheme: cells(values[..., [n]], metric) for scheme, values in data.items()}
-                yield Column(f"{title}, {axis} {n}", units, own)
-            continue
-        yield Column(title, units, {scheme: cells(values, metric) for scheme, values in data.items()})
-        if baseline is not None:
-            reference = samples(results, baseline, metric)
-            gains = {scheme: cells(values, metric, reference) for scheme, values in data.items()}
-            yield Column("Difference", units, gains | {baseline: ["baseline"] * len(indices)})
+            places = {f"{title}, {axis} {n}": (..., [n]) for n in range(results.header.lengths[axis])}
+        for heading, place in places.items():
+            yield Column(heading, units, {s: figure_cells(own[place], metric, indices) for s, own in data.items()})
+            if baseline is not None:
+                reference = samples(results, baseline, metric)[place]
+                gains = {s: figure_cells(own[place], metric, indices, reference) for s, own in data.items()}
+                yield Column("Difference", units, gains | {baseline: ["baseline"] * len(indices)})
 
 
 def _bracketed(figures: list[float], signed: bool) -> str:
     value, low, high = figures
     if not np.isfinite(value):
-        return "exact" if value < 0 else "-"
+        return "exact" if value < 0 and not signed else "-"
     form = f"{'+' if signed else ''}{number_format(value, (high - low) / 2)}"
     return f"{value:{form}} [n/a]" if np.isnan(low) else f"{value:{form}} [{low:{form}}, {high:{form}}]"
 
