@@ -257,3 +257,10 @@ def test_each_round_has_its_own_figure_and_difference():
     assert all(f"{difference:+.2f} ±" in table for difference in own - perfect)
     with pytest.raises(InputError, match="for each round"):
         results.reach("perfect_csit", 0.9, metric="round_rate")
+
+
+def test_a_tick_has_every_linked_value_and_lost_ratios_are_counted(tmp_path):
+    linked = random_result(tmp_path / "a.h5", ["a"], axes={"M, m": [[64, 16], [64, 32], [96, 24]]})
+    assert [tick.get_text() for tick in fddsim.plot(linked).axes[0].get_xticklabels()] == ["64\n16, 32", "96\n24"]
+    with pytest.warns(UserWarning, match="sum_rate of b is zero in 1 samples"):
+        fddsim.plot(with_rates(tmp_path / "b.h5", {"a": [1.0, 2, 3], "b": [0.0, 1, 1]}), baseline="b")

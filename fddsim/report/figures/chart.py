@@ -1,6 +1,7 @@
 """A figure as numbers and words, for Matplotlib or pgfplots to draw."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fddsim.config.grid import columns
-from fddsim.errors import InputError
+from fddsim.errors import InputError, InputWarning
 from fddsim.report import curves as selection
 from fddsim.report.curves import Curve, Slice
 from fddsim.report.families import BITS, against_bits, envelope
@@ -137,8 +138,7 @@ def chart(
             values = curve.along(part)
             reference = None if baseline is None else selection.baseline_of(files, curve, part, baseline, metric)
             if x is None:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    shown = values[0] if reference is None else np.where(reference[0], values[0] / reference[0], np.nan)
+                shown = values[0] if reference is None else _ratios(values[0], reference[0], f"{metric} of {baseline}")
                 series.append(_distribution(n, shown, metric, phase, cdf))
                 continue
             figures = interval(values, metric) if reference is None else against(values, reference, metric, np.divide)
@@ -189,9 +189,13 @@ def _name_linked_keys(axis: Axis, files: Sequence[ResultArrays], x: str | None, 
     if not x or not linked or any(own.keys() != linked[0].keys() for own in linked):
         return
     keys = sorted(linked[0], key=lambda key: key != x)
-    rows = {row[0]: row for own in linked for row in zip(*(own[key] for key in keys), strict=True)}
+    rows: dict[Any, list[Any]] = {}  # a value of `x` may come with several of the others
+    for row in (row for own in linked for row in zip(*(own[key] for key in keys), strict=True)):
+        rows.setdefault(row[0], []).append([plain(value_text(value)) for value in row])
     axis.title = titles.name(x, " / ".join(map(titles.short_axis, keys)))
-    texts = {first: "\n".join(plain(value_text(value)) for value in row) for first, row in rows.items()}
+    texts = {
+        tick: "\n".join(", ".join(dict.fromkeys(line)) for line in zip(*own, strict=True)) for tick, own in rows.items()
+    }
     if axis.names:
         axis.names = list(texts.values()) if len(texts) == len(axis.names) else axis.names
     else:
@@ -211,6 +215,14 @@ def _is_geometric(values: list[float]) -> bool:
 
 def _shown(values: np.ndarray, metric: str) -> np.ndarray:
     return decibels(values) if metric == "nmse" else values
+
+
+def _ratios(values: np.ndarray, reference: np.ndarray, name: str) -> np.ndarray:
+    """Sample by sample; NaN where there is none."""
+    if zeros := np.sum(reference == 0):
+        message = f"the {name} is zero in {zeros} samples, which have no ratio and are not drawn"
+        warnings.warn(message, InputWarning, 1)
+    return values / np.where(reference == 0, np.nan, reference)
 
 
 def _distribution(curve: int, stored: np.ndarray, metric: str, phase: float, cdf: bool) -> Series:
