@@ -11,6 +11,7 @@ import numpy as np
 from fddsim.config.document import dump
 from fddsim.config.grid import columns
 from fddsim.config.load import load_stored
+from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
 from fddsim.results.claim import claimed
 from fddsim.results.journal import Journal
@@ -100,13 +101,21 @@ def _rewritten(
     config |= {"trials": old.header.trials} | ({"sweep": axes} if axes else {})
     scenario = load_stored(config, (), {})
     files = {(names[part], place): content for (part, place), content in old.files.items() if part in names}
+    before, after = _scheme_doubts(old.scenario), _scheme_doubts(scenario)
     header = replace(
         old.header,
         config=dump(config),
         axes=axes,
         schemes=[scheme.name for scheme in scenario.schemes],
         datasets=datasets,
+        warnings=[text for text in old.header.warnings if text not in before or text in after]
+        + [text for text in after if text not in before],
         contents=contents_of(scenario, axes, files),
         contributors={new: old.header.contributors.get(part, {}) for part, new in names.items()},
     )
     return Definition(header, scenario).sealed(header.contributors, old.header.identity.get("revision", 0) + 1)
+
+
+def _scheme_doubts(scenario: Scenario) -> list[str]:
+    cases = dict.fromkeys((scheme, point.cell) for point in scenario.points for scheme in point.schemes)
+    return list(dict.fromkeys(doubt for scheme, cell in cases for doubt in scheme.doubts(cell)))

@@ -117,3 +117,12 @@ def test_the_table_lists_bits_once_and_says_what_an_nmse_is_of():
 def test_a_formula_points_to_linked_sweeps_and_a_codebooks_dataset_to_its_input():
     assert '"M, m": [[64, 16]' in command("check", "fig7", "--set", "m=M/4").err
     assert "the y of scheme full_csit" in command("dataset", "nr", "--scheme", "etype2", "-o", "a.h5").err
+
+
+@pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")
+def test_a_warning_goes_with_its_scheme():
+    (warning,) = run(schemes=["full_csit", {"name": "ahead", "base": "full_csit", "predictor": "linear"}]).warnings
+    assert command("edit", "out.h5", "--rename", "ahead=early").code == 0
+    assert fddsim.open_results("out.h5").warnings == [warning.replace("ahead", "early")]
+    assert command("edit", "out.h5", "--drop", "early").code == 0
+    assert not fddsim.open_results("out.h5").warnings
