@@ -17,9 +17,9 @@ from fddsim.config.sweep import axis_values, moves_together, resolve_sweep, swep
 from fddsim.errors import InputError, InputWarning
 from fddsim.settings.base import IS_STORED, with_known_keys
 from fddsim.settings.scalars import Problem
+from fddsim.settings.user_code import name_for, only
 from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import as_variation
-from fddsim.stages.user.loading import name_for, only
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 

@@ -17,10 +17,10 @@ from fddsim.errors import FddsimError, InputError
 from fddsim.results.layout import SHARED
 from fddsim.settings.base import flattened
 from fddsim.settings.cell import Cell
+from fddsim.settings.user_code import GIVEN, code_files, fingerprint
 from fddsim.sources.source import Source
 from fddsim.stages.kind import Stage
 from fddsim.stages.user.files import named_files
-from fddsim.stages.user.loading import GIVEN, code_files, fingerprint
 from fddsim.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba")

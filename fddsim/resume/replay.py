@@ -10,7 +10,7 @@ from fddsim.results.cells import agree
 from fddsim.results.layout import SHARED
 from fddsim.resume.definition import Definition
 from fddsim.resume.stored_cells import Holdings, Store
-from fddsim.stages.user.loading import only
+from fddsim.settings.user_code import only
 
 Perform = Callable[[Task], np.ndarray]  # gives the cells of all its rows
 

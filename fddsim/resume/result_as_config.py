@@ -10,7 +10,7 @@ from fddsim.config.load import load_scenario
 from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
 from fddsim.settings.base import flattened
-from fddsim.stages.user.loading import located, only
+from fddsim.settings.user_code import located, only
 
 
 def is_result(config: str | Path) -> bool:

@@ -18,6 +18,7 @@ from fddsim.errors import InputError
 from fddsim.settings.base import IS_STORED, Section, config_folder, lookup, with_known_keys
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name
+from fddsim.settings.user_code import check_settings, located, takes_setting
 from fddsim.stages import codebooks, ports  # noqa: F401  (they declare kinds, and `user.kinds` imports the others)
 from fddsim.stages.built_in import SCHEMES
 from fddsim.stages.feedback import FeedbackKind
@@ -26,7 +27,6 @@ from fddsim.stages.predictor import PredictorKind
 from fddsim.stages.probing import ProbingKind
 from fddsim.stages.user.files import with_files_found
 from fddsim.stages.user.kinds import FUNCTIONS
-from fddsim.stages.user.loading import check_settings, located, takes_setting
 
 
 def as_variation(value: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pydantic import ConfigDict
 from fddsim.errors import FddsimError
 from fddsim.settings.cell import Sizes
 from fddsim.settings.numerics import geometry
+from fddsim.settings.user_code import load_function
 from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
 from fddsim.stages.kind import Stage
@@ -19,7 +20,6 @@ from fddsim.stages.predictor import PredictorKind
 from fddsim.stages.prior import PriorKind
 from fddsim.stages.probing import ProbingKind
 from fddsim.stages.scheduler import SchedulerKind
-from fddsim.stages.user.loading import load_function
 
 _WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
 _RETURNS = {

@@ -91,7 +91,7 @@ def _imported_from_beside(file: Path) -> list[str]:
         if name
         for end in (".py", "/__init__.py")
     )
-    return [str(path) for path in paths if path.is_file() and not path.is_relative_to(Path(__file__).parents[2])]
+    return [str(path) for path in paths if path.is_file() and not path.is_relative_to(Path(__file__).parents[1])]
 
 
 def fingerprint(name: str) -> str:
