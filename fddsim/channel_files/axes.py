@@ -5,36 +5,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from fddsim.channel_files.tools import TOOLS, Axes, tool_named
 from fddsim.errors import InputError
 
-Axes = tuple[str | int, ...]  # a name for each axis, or the index to pick on it
 Shape = tuple[int, ...]
 
+PANEL_AXES = ("polarizations", "columns", "rows")  # in place of `antennas`, and in our order
 # A batch holds further users. Snapshots fade independently, and times are the steps of one motion.
-NAMES = ("times", "user_antennas", "batch", "users", "snapshots", "subcarriers", "antennas", "parts")
+NAMES = ("times", "user_antennas", "batch", "users", "snapshots", "subcarriers", "antennas", *PANEL_AXES, "parts")
 _OURS: list[Axes] = [("users", "subcarriers", "antennas"), ("users", "snapshots", "subcarriers", "antennas")]
 _OUR_FULL_DOWNLINK: Axes = ("users", "times", "subcarriers", "user_antennas", "antennas")
-# Each tool's array where the base station sends, and where it receives. Of several base stations the first is taken.
-LAYOUTS: dict[str, list[Axes]] = {
-    "sionna": [
-        ("batch", "users", "user_antennas", 0, "antennas", "times", "subcarriers"),
-        ("batch", 0, "antennas", "users", "user_antennas", "times", "subcarriers"),
-    ],
-    "sionna_rt": [
-        ("users", "user_antennas", 0, "antennas", "times", "subcarriers"),
-        (0, "antennas", "users", "user_antennas", "times", "subcarriers"),
-    ],
-    "deepmimo": [
-        ("users", "user_antennas", "antennas", "subcarriers"),
-        ("users", "user_antennas", "antennas", "subcarriers", "times"),
-    ],
-    "quadriga": [
-        ("user_antennas", "antennas", "subcarriers", "users"),
-        ("antennas", "user_antennas", "subcarriers", "users"),
-        ("user_antennas", "antennas", "subcarriers", "times", "users"),
-        ("antennas", "user_antennas", "subcarriers", "times", "users"),
-    ],
-}
 
 
 @dataclass(frozen=True)
@@ -62,8 +42,12 @@ class Reading:
         return self.size("batch") * self.size("users")
 
     @property
+    def antennas(self) -> int:
+        return math.prod(map(self.size, ("antennas", *PANEL_AXES)))
+
+    @property
     def fault(self) -> str | None:
-        if self.size("antennas") < 2:
+        if self.antennas < 2:
             return "has a single antenna"
         if "parts" in self.axes and self.size("parts") != 2:
             return "must have two parts, real and imaginary"
@@ -96,14 +80,15 @@ def read_pair(
     up: Stored, down: Stored, layout: str | None, axes: Axes | None, dl_axes: Axes | None
 ) -> tuple[Reading, Reading]:
     """The one reading in which both links have the same users and antennas."""
-    forms = [axes] if axes else LAYOUTS[layout] if layout else _OURS
+    tool = tool_named(layout)
+    forms = [axes] if axes else tool.sends + tool.receives if layout else _OURS
     uplinks = _sound(up, forms, list(_readings(up, forms, named=bool(axes))), layout)
-    if not axes and not layout and uplinks[0].shape[1] == 1 < len(up.shape) - 2:
-        raise _wrong_rank(up, forms, layout)  # some tool's own array, whose antennas we would take for subcarriers
+    if not axes and not layout:
+        _refuse_a_tools_own(up)
     if dl_axes:
         options = [list(_readings(down, [dl_axes], named=True))]
     elif layout and not axes:
-        options = [list(_readings(down, forms, named=False))]
+        options = [list(_readings(down, tool.sends if tool.sends_by_default else forms, named=False))]
     elif not axes and len(down.shape) == len(_OUR_FULL_DOWNLINK):
         options = [[Reading(down.name, down.shape, _OUR_FULL_DOWNLINK)]]
     else:
@@ -112,20 +97,45 @@ def read_pair(
 
     for downlinks in options:
         pairs = [(u, d) for u in uplinks for d in downlinks if _sizes(u) == _sizes(d)]
-        if layout and not axes:  # the base station is the end with more antennas
-            pairs = [pair for pair in pairs if pair[0].size("antennas") == max(u.size("antennas") for u, _ in pairs)]
-        distinct = list({(u.essence, d.essence): (u, d) for u, d in reversed(pairs)}.values())
-        if len(distinct) > 1:
-            one, other = (" and ".join(map(str, pair)) for pair in distinct[:2])
-            raise InputError(f"this may be {one}, or {other}; give every axis in `axes` and `dl_axes`")
-        if distinct:
-            return distinct[0]
+        if pairs:
+            return _only(pairs, None if axes else layout)
     nearest = next(reading for group in options for reading in group if not reading.fault)
     raise InputError(f"{uplinks[0]} and {nearest} must have the same users and antennas; check `axes` and `dl_axes`")
 
 
+def read_downlink(down: Stored, layout: str | None, axes: Axes | None) -> Reading:
+    """The one reading of a downlink that has no uplink."""
+    tool = tool_named(layout)
+    forms = tool.sends if tool.sends_by_default else tool.sends + tool.receives
+    if axes:
+        forms = [axes]
+    elif not layout:
+        forms = [_OUR_FULL_DOWNLINK] if len(down.shape) == len(_OUR_FULL_DOWNLINK) else _OURS
+        _refuse_a_tools_own(down)
+    readings = _sound(down, forms, list(_readings(down, forms, named=bool(axes))), layout)
+    return _only([(reading, reading) for reading in readings], None if axes else layout)[1]
+
+
+def _only(pairs: list[tuple[Reading, Reading]], layout: str | None) -> tuple[Reading, Reading]:
+    """In a tool's own array, the base station is the end with more antennas."""
+    if layout:
+        most = max(up.antennas for up, _ in pairs)
+        pairs = [pair for pair in pairs if pair[0].antennas == most]
+    distinct = list({(up.essence, down.essence): (up, down) for up, down in reversed(pairs)}.values())
+    if len(distinct) > 1 and not tool_named(layout).sends_by_default:
+        one, other = (" and ".join(dict.fromkeys(map(str, pair))) for pair in distinct[:2])
+        raise InputError(f"this may be {one}, or {other}; give every axis in `axes` and `dl_axes`")
+    return pairs[0]
+
+
+def _refuse_a_tools_own(stored: Stored) -> None:
+    """We would take its antennas for subcarriers."""
+    if len(stored.shape) == len(_OURS[1]) and stored.shape[1] == 1:
+        raise _wrong_rank(stored, _OURS, None)
+
+
 def _sizes(reading: Reading) -> tuple[int, int]:
-    return reading.users, reading.size("antennas")
+    return reading.users, reading.antennas
 
 
 def _downlink_readings(down: Stored, axes: Axes, named: bool) -> list[list[Reading]]:
@@ -141,16 +151,33 @@ def _readings(stored: Stored, forms: list[Axes], named: bool) -> Iterator[Readin
     for form in exact or forms:
         spare = len(stored.shape) - len(form)
         if spare == 0 or (spare < 0 and stored.trimmed):
-            yield Reading(stored.name, stored.shape + (1,) * -spare, form)
+            yield _unflattened(stored.name, stored.shape + (1,) * -spare, form)
         elif spare > 0 and named:
             single = [n for n, size in enumerate(stored.shape) if size == 1]
             for unnamed in itertools.combinations(single, spare) if math.comb(len(single), spare) < 1000 else ():
                 names = iter(form)
-                yield Reading(
+                yield _unflattened(
                     stored.name,
                     stored.shape,
                     tuple(0 if n in unnamed else next(names) for n in range(len(stored.shape))),
                 )
+
+
+def _unflattened(name: str, shape: Shape, form: Axes) -> Reading:
+    """An axis such as "2 parts x 32 antennas" becomes several, of which the first is the slowest."""
+    sizes: list[int] = []
+    axes: list[str | int] = []
+    for axis, size in zip(form, shape, strict=True):
+        if isinstance(axis, int) or axis in NAMES:
+            sizes.append(size)
+            axes.append(axis)
+            continue
+        counts, names = zip(*(factor.split() for factor in axis.split(" x ")), strict=True)
+        if math.prod(map(int, counts)) != size:
+            raise InputError(f"{name} has shape {bracketed(shape)}, and {axis} do not make {size}; check `axes`")
+        sizes += map(int, counts)
+        axes += names
+    return Reading(name, tuple(sizes), tuple(axes))
 
 
 def _sound(stored: Stored, forms: list[Axes], readings: list[Reading], layout: str | None) -> list[Reading]:
@@ -158,10 +185,22 @@ def _sound(stored: Stored, forms: list[Axes], readings: list[Reading], layout: s
         raise _wrong_rank(stored, forms, layout)
     if sound := [reading for reading in readings if not reading.fault]:
         return sound
-    raise InputError(f"{readings[0]} {readings[0].fault}; check its shape and `axes`")
+    found = f"{stored.name} has shape {bracketed(stored.shape)}, and as {readings[0]} it {readings[0].fault}"
+    raise InputError(f"{found}; {_how_to_name(stored) if readings[0].antennas < 2 else 'check `axes`'}")
 
 
 def _wrong_rank(stored: Stored, forms: list[Axes], layout: str | None) -> InputError:
-    fitting = [name for name, known in LAYOUTS.items() if len(stored.shape) in map(len, known) and name != layout]
-    advice = "name its axes with `axes`" + (f", or set layout: {' or '.join(fitting)}" if fitting else "")
+    fitting = [name for name, tool in TOOLS.items() if len(stored.shape) in map(len, tool.sends) and name != layout]
+    advice = _how_to_name(stored)
+    if fitting:
+        advice += f", or set layout: {' or '.join(fitting)}"
     return InputError(f"{stored.name} has shape {bracketed(stored.shape)}, but must be {bracketed(forms[0])}; {advice}")
+
+
+def _how_to_name(stored: Stored) -> str:
+    example = "[users, subcarriers, antennas]"
+    if len(stored.shape) < 3:
+        example = "[users, antennas], or for flattened images [users, 2 parts x 32 antennas x 32 subcarriers]"
+    elif len(stored.shape) > 3:
+        example = "[0, users, user_antennas, antennas, subcarriers] for the first of several base stations"
+    return f"name its axes with `axes`, as in {example}"

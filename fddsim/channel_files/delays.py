@@ -16,13 +16,19 @@ def coherence(band: np.ndarray) -> float:
     return angular.coherence(pairs[:, pairs.any(axis=0)])
 
 
-def matches(up: np.ndarray, down: np.ndarray, scale: float) -> np.ndarray:
+def overlap(up: np.ndarray, down: np.ndarray, scale: float) -> int:
+    """How many of the coarser link's subcarriers fit into the narrower band."""
+    return int(min((up.shape[-1] - 1) / max(abs(scale), 1), (down.shape[-1] - 1) * min(abs(scale), 1)) + 1e-9) + 1
+
+
+def matches(up: np.ndarray, down: np.ndarray, scale: float, most: float = np.inf) -> np.ndarray:
     """The correlation of each user's two root delay profiles at every shift between them, [users, shifts].
 
     The downlink's subcarriers are taken to be `scale` times as far apart as the uplink's. The first shift is 0.
+    The profiles have the resolution of the overlap, or of `most` subcarriers.
     """
     up_step, down_step = max(abs(scale), 1), max(1 / abs(scale), 1)
-    count = int(min((up.shape[-1] - 1) / up_step, (down.shape[-1] - 1) / down_step)) + 1
+    count = int(min(overlap(up, down, scale), most))
     first, second = _profiles(up, up_step, count), _profiles(down, np.copysign(down_step, scale), count)
     return np.fft.irfft(np.fft.rfft(first).conj() * np.fft.rfft(second))
 

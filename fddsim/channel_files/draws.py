@@ -1,4 +1,4 @@
-"""One trial's channels from a file, and which of a downlink's times and user antennas they take."""
+"""One trial's channels from a file, and which of its subcarriers, times and antennas they take."""
 
 import hashlib
 import itertools
@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.channel_files.file import ChannelFile
+from fddsim.channel_files.panels import Panel
+from fddsim.channel_files.tools import tool_named
 from fddsim.channels.fading import Downlink, Terminals
 from fddsim.errors import InputError
 
@@ -20,17 +22,49 @@ class Used(NamedTuple):
     user_antennas: tuple[int, ...] = (0,)
 
 
-def used(file: ChannelFile, terminals: Terminals) -> Used:
-    """Half of the antennas come from each half of the file's, so that two of V, V, H, H are a V and an H."""
-    count = terminals.antennas
+def used(file: ChannelFile, count: int, times: tuple[float, ...]) -> Used:
+    """Half of the `count` antennas come from each half of the file's, so that two of V, V, H, H are a V and an H."""
     antennas = tuple(range(count))
-    if count > 1 and file.layout.layout != "quadriga":  # whose neighbours already differ in polarisation
+    neighbours_differ = tool_named(file.layout.layout).antenna_order[-1:] == ("polarizations",)
+    if count > 1 and not neighbours_differ:
         antennas = tuple(first + n for first in (0, file.downlink.user_antennas // 2) for n in range(count // 2))
-    return Used(tuple(sorted({0, *(time_index(file, time) for time in terminals.times)})), antennas)
+    return Used(tuple(sorted({0, *(time_index(file, time) for time in times)})), antennas)
 
 
 def time_index(file: ChannelFile, time: float) -> int:
     return round(time / file.scalars["step_s"].value) if time and file.downlink.times > 1 else 0
+
+
+def numberings(file: ChannelFile, panel: Panel) -> list[np.ndarray]:
+    """For the uplink and the downlink, the file's number for each of our antennas."""
+    rows_upward = tool_named(file.layout.layout).rows_upward
+    return [panel.numbering(rows_upward, file.layout.mirror == link) for link in ("ul", "dl")]
+
+
+def common_band(file: ChannelFile) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's occupied subcarriers. If their spacings are stated, the wider band is cut to the other's width."""
+    if not (file.layout.subcarrier_khz and file.has_uplink):
+        return file.up.subcarriers, file.down.subcarriers
+    ratio = file.spacing_ratio
+    up, down = (contents.width - 1 + contents.comb for contents in (file.up, file.down))
+    return file.up.central(min(up, down * ratio)), file.down.central(min(up / ratio, down))
+
+
+def subband_khz(file: ChannelFile, count: int) -> float | None:
+    """The distance of so many subbands, if the subcarriers' spacing is stated."""
+    spacing, band = file.layout.dl_subcarrier_khz or file.layout.subcarrier_khz, common_band(file)[1]
+    return spacing and spacing * float(band[-1] - band[0] + file.down.comb) / count
+
+
+def _middles(occupied: np.ndarray, count: int) -> np.ndarray:
+    """The middle subcarrier of each of `count` equal parts of the band, or the nearest occupied one.
+
+    Where a gap would make one subcarrier serve twice, the parts have equally many occupied ones instead.
+    """
+    halves, width = 2 * np.arange(count) + 1, occupied[-1] - occupied[0] + 1
+    middles = occupied[0] + halves * width // (2 * count)
+    nearest = occupied[np.abs(occupied - middles[:, None]).argmin(axis=1)]
+    return nearest if np.diff(nearest).all() else occupied[halves * len(occupied) // (2 * count)]
 
 
 class Levels(NamedTuple):
@@ -71,7 +105,7 @@ class Recorded:
 
     file: ChannelFile
     users: np.ndarray
-    antennas: np.ndarray | slice  # the file's, in our order
+    antennas: np.ndarray  # the downlink's, in our order
     per_user: bool
     h_ul: np.ndarray  # [K, L, subbands, M]
     gain: np.ndarray
@@ -80,10 +114,12 @@ class Recorded:
     scattering: None = None
 
     def uplink(self, antennas: np.ndarray) -> np.ndarray:
+        if self.file.lack:
+            raise InputError(f"{self.file.layout.path} has no uplink ({self.file.lack})")
         return self.h_ul[..., antennas]
 
     def downlink(self, terminals: Terminals) -> Downlink:
-        file, part = self.file, used(self.file, terminals)
+        file, part = self.file, used(self.file, terminals.antennas, terminals.times)
         rms = levels(file, part).rms[self.users, None, None]
 
         def at(time: float) -> np.ndarray:
@@ -103,10 +139,10 @@ def draw(
     L: int,
     normalize: str,
     subbands: int = 1,
-    antennas: np.ndarray | slice = slice(None),
+    panel: Panel | None = None,
     among: np.ndarray | None = None,
 ) -> Recorded:
-    """K distinct users, with the file's `antennas` in that order. A larger K or L extends a smaller one's draw.
+    """K distinct users, by default at a line of antennas. A larger K or L extends a smaller one's draw.
 
     With `normalize` "per_user", each user's link has unit mean power per antenna over all its subcarriers and
     snapshots, and over the times and user antennas that are used. With "none", the values are the file's.
@@ -117,9 +153,10 @@ def draw(
         snapshots, up = file.up.snapshots, rng.permutation(file.up.subcarriers)[:L, None]
         down = file.down.subcarriers[[rng.integers(len(file.down.subcarriers))]]
     else:
-        snapshots, up = rng.permutation(file.up.snapshots)[:L], file.up.subbands(subbands)
-        down = file.down.subbands(subbands)
-    h_ul = file.uplink.take(users[:, None, None], snapshots[:, None], up)[..., antennas]
+        snapshots = rng.permutation(file.up.snapshots)[:L]
+        up, down = (_middles(band, subbands) for band in common_band(file))
+    ul_antennas, antennas = numberings(file, panel or Panel(1, file.antennas, 1))
+    h_ul = file.uplink.take(users[:, None, None], snapshots[:, None], up)[..., ul_antennas]
     per_user, gain = normalize == "per_user", np.ones(K)
     if per_user:
         h_ul = h_ul / file.up.rms[users, None, None, None]

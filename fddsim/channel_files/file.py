@@ -1,5 +1,6 @@
 """Paired uplink and downlink channels from a user's file: finding and checking them."""
 
+import copy
 import hashlib
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -11,15 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.channel_files import carriers
-from fddsim.channel_files.axes import Axes, Stored, read_pair
+from fddsim.channel_files.axes import Stored, read_downlink, read_pair
 from fddsim.channel_files.carriers import Scalar
 from fddsim.channel_files.formats import open_variables, reading
-from fddsim.channel_files.links import Contents, FileLink
+from fddsim.channel_files.links import MOST_USERS, Contents, Conventions, FileLink, spread
+from fddsim.channel_files.loaded import Loaded, Loader
+from fddsim.channel_files.tools import Axes
 from fddsim.channel_files.variables import Variables, not_numeric
-from fddsim.disk.atomic import stamp
+from fddsim.disk.atomic import stamp, stamp_if_there
 from fddsim.errors import InputError
 
 _NAMES_LISTED = 30
+_NUMBERS_SAMPLED = 2**21  # of each link, to try another reading
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class FileLayout:
 
     path: Path
     dl_path: Path | None = None
+    load: Loader | None = None  # gives the variables, in place of the files
     h_ul: str = "h_ul"
     h_dl: str = "h_dl"
     f_ul: str | float | None = None
@@ -38,7 +43,20 @@ class FileLayout:
     layout: str | None = None
     axes: Axes | None = None  # as the tool that saved the file shows them
     dl_axes: Axes | None = None
+    subcarriers: str | None = None
+    dl_subcarriers: str | None = None
+    subcarrier_order: str | None = None
+    subcarrier_khz: float | None = None
+    dl_subcarrier_khz: float | None = None
+    domain: str | None = None
+    offset: float | None = None
     conjugate: str | None = None
+    mirror: str | None = None
+
+    def conventions(self, link: str) -> Conventions:
+        """Those of "ul" or "dl"."""
+        part = self.dl_subcarriers if link == "dl" and self.dl_subcarriers else self.subcarriers
+        return Conventions(self.offset, self.domain, self.subcarrier_order, part, self.conjugate == link)
 
     @property
     def paths(self) -> tuple[Path, Path]:
@@ -50,7 +68,9 @@ def open_channels(layout: FileLayout) -> "ChannelFile":
     return _opened(layout, _versions(layout))
 
 
-def _versions(layout: FileLayout) -> tuple[tuple[int, ...], ...]:
+def _versions(layout: FileLayout) -> tuple[object, ...]:
+    if layout.load:  # which may take a folder, or no path at all
+        return tuple(map(stamp_if_there, layout.paths))
     versions = []
     for path in layout.paths:
         try:
@@ -63,14 +83,27 @@ def _versions(layout: FileLayout) -> tuple[tuple[int, ...], ...]:
 
 
 @lru_cache(maxsize=8)
-def _opened(layout: FileLayout, versions: tuple[tuple[int, ...], ...]) -> "ChannelFile":
+def _opened(layout: FileLayout, versions: tuple[object, ...]) -> "ChannelFile":
     with ExitStack() as stack:
-        files = {path: stack.enter_context(open_variables(path)) for path in dict.fromkeys(layout.paths)}
+        if layout.load:
+            files: dict[Path, Variables] = dict.fromkeys(layout.paths, Loaded(layout.load))
+        else:
+            files = {path: stack.enter_context(open_variables(path)) for path in dict.fromkeys(layout.paths)}
         up, down = (files[path] for path in layout.paths)
+        if up is down and layout.h_ul == "h_ul" and (lack := _lack_of_uplink(layout.path, up)):
+            downlink = _locate(layout.path, down, layout.h_dl)
+            return ChannelFile(layout, versions, downlink, downlink, lack)
         if up.nameless and up is down:
             raise InputError(f"{layout.path}: an .npy file holds one link; name the downlink's file in dl_path")
         uplink = _locate(layout.paths[0], up, layout.h_ul)
         return ChannelFile(layout, versions, uplink, _locate(layout.paths[1], down, layout.h_dl, uplink.name))
+
+
+def _lack_of_uplink(path: Path, variables: Variables) -> str | None:
+    if variables.nameless:
+        return "an .npy file without a dl_path is taken as the downlink"
+    with reading(path):
+        return None if variables.has("h_ul") else f"no variable 'h_ul'; {_holds(variables)}"
 
 
 class _Place(NamedTuple):
@@ -115,10 +148,15 @@ def _holds(variables: Variables) -> str:
 
 
 class ChannelFile:
-    """The channels of one file or two. `array` has the keys of the config's `array` that follow from its scalars."""
+    """The channels of one file or two. `array` has the keys of the config's `array` that follow from its scalars.
 
-    def __init__(self, layout: FileLayout, versions: tuple[tuple[int, ...], ...], up: _Place, down: _Place) -> None:
-        self.layout, self._versions = layout, versions
+    Where `lack` says why there is no uplink, `uplink` and `up` are the downlink's, for their sizes and gains.
+    """
+
+    def __init__(
+        self, layout: FileLayout, versions: tuple[object, ...], up: _Place, down: _Place, lack: str | None = None
+    ) -> None:
+        self.layout, self._versions, self.lack, self.has_uplink = layout, versions, lack, lack is None
         self.formats = {place.path: place.variables.format for place in (up, down)}
         self.scalars: dict[str, Scalar] = {}
         self.overruled: dict[str, Scalar] = {}  # the file's own, where the config gives a value
@@ -128,28 +166,64 @@ class ChannelFile:
             self.notes += [f"/h_dl is read, not {name}; set channel.h_dl to the one that is meant" for name in others]
         for key in carriers.KEYS:
             self._find_scalar(key, (down, up) if key == "f_dl" else (up, down))
-        h_ul, h_dl = up.read(), down.read()
-        try:
-            self.array = carriers.in_wavelengths(self.scalars)
-            shapes = (
-                Stored(up.name, h_ul.shape, up.variables.matlab),
-                Stored(down.name, h_dl.shape, down.variables.matlab),
-            )
-            readings = read_pair(*shapes, layout.layout, layout.axes, layout.dl_axes)
-            self.uplink = FileLink(h_ul, readings[0], layout.conjugate == "ul")
-            self.downlink = FileLink(h_dl, readings[1], layout.conjugate == "dl")
-            self.up, self.down = Contents(self.uplink), Contents(self.downlink)
-        except InputError as error:
-            raise InputError(f"{' and '.join(map(str, self.formats))}: {error}") from None
         try:
             self._find_scalar("step_s", (down, up))
         except InputError:
             if layout.step_s:
                 raise
+        places = (up, down) if self.has_uplink else (down,)
+        self._arrays = [place.read() for place in places]
+        self._shapes = [
+            Stored(place.name, h.shape, place.variables.matlab) for place, h in zip(places, self._arrays, strict=True)
+        ]
+        try:
+            self.array = carriers.in_wavelengths(self.scalars)
+            self._read_links()
+            self._scan(None)
+        except InputError as error:
+            raise InputError(f"{' and '.join(map(str, self.formats))}: {error}") from None
+
+    def _read_links(self) -> None:
+        layout, up, down = self.layout, self._shapes[0], self._shapes[-1]
+        if self.has_uplink:
+            readings = read_pair(up, down, layout.layout, layout.axes, layout.dl_axes)
+            self.uplink = FileLink(self._arrays[0], readings[0], layout.conventions("ul"))
+            self.downlink = FileLink(self._arrays[1], readings[1], layout.conventions("dl"))
+        else:
+            only = read_downlink(down, layout.layout, layout.dl_axes or layout.axes)
+            self.uplink = self.downlink = FileLink(self._arrays[0], only, layout.conventions("dl"))
         self.users, self.antennas = self.uplink.users, self.uplink.antennas
+
+    def _scan(self, among: np.ndarray | None) -> None:
+        self.up = Contents(self.uplink, among)
+        self.down = Contents(self.downlink, among) if self.has_uplink else self.up
         self.usable = np.flatnonzero((self.up.rms > 0) & (self.down.rms > 0))
         if not len(self.usable):
-            raise InputError(f"{layout.path}: all {self.users} users are in outage (all zeros on a link)")
+            raise InputError(f"all {self.users} users are in outage (all zeros on a link)")
+
+    def sampled_as(self, layout: FileLayout) -> "ChannelFile":
+        """Some of its users under another layout, to check and not to draw from."""
+        other = copy.copy(self)
+        other.layout = layout
+        other._read_links()
+        per_user = max(link.snapshots * link.subcarriers for _, link, _ in other.links) * other.antennas
+        count = int(np.clip(_NUMBERS_SAMPLED // per_user, 24, MOST_USERS))
+        other._scan(spread(self.usable if other.users == self.users else np.arange(other.users), count))
+        return other
+
+    @property
+    def links(self) -> list[tuple[str, FileLink, Contents]]:
+        """Those that it has, each with its name."""
+        both = [("uplink", self.uplink, self.up), ("downlink", self.downlink, self.down)]
+        return both if self.has_uplink else both[1:]
+
+    @property
+    def spacing_ratio(self) -> float:
+        """Of the downlink's subcarriers to the uplink's. Unless it is stated, the bands are taken as equally wide."""
+        up, down = self.layout.subcarrier_khz, self.layout.dl_subcarrier_khz
+        if up and self.has_uplink:
+            return (down or up) / up
+        return (self.up.width - 1 + self.up.comb) / (self.down.width - 1 + self.down.comb)
 
     def _find_scalar(self, key: str, places: tuple[_Place, _Place]) -> None:
         given = getattr(self.layout, key)
@@ -180,7 +254,8 @@ class ChannelFile:
         scalars = [self.scalars[key].value if key in self.scalars else None for key in carriers.KEYS]
         scalars = scalars if "row_spacing_m" in self.scalars else scalars[:-1]
         self.require_unchanged()
-        return hashlib.sha256(repr((self.uplink.digest(), self.downlink.digest(), *scalars)).encode()).hexdigest()
+        uplink = self.uplink.digest() if self.has_uplink else None
+        return hashlib.sha256(repr((uplink, self.downlink.digest(), *scalars)).encode()).hexdigest()
 
     def subcarriers_are_snapshots(self, subbands: int) -> bool:
         """As in the paper, where the L uplink subcarriers fade independently."""
@@ -190,5 +265,5 @@ class ChannelFile:
         """A mapped file that is rewritten would give unchecked values, or a bus error."""
         if not any(isinstance(link.stored, np.memmap) for link in (self.uplink, self.downlink)):
             return
-        if not all(path.exists() for path in self.layout.paths) or _versions(self.layout) != self._versions:
+        if tuple(map(stamp_if_there, self.layout.paths)) != self._versions:
             raise InputError(f"{self.layout.path}: changed while it was in use")

@@ -1,56 +1,25 @@
-"""Does a file fit the array that it claims? Each answer says what the data show, and which setting would mend it.
-
-Nothing is ever mended here. Channels without angular structure, and files of few users, show nothing and pass.
-"""
+"""Does a file fit the array that it claims? Its antennas and angles tell."""
 
 import itertools
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.channel_files import angular
-from fddsim.channel_files.axes import bracketed
+from fddsim.channel_files import angular, band_fit
+from fddsim.channel_files.axes import PANEL_AXES
+from fddsim.channel_files.claims import Claim, Cure, Finding
 from fddsim.channel_files.file import ChannelFile
 from fddsim.channel_files.links import FileLink
+from fddsim.channel_files.panels import Panel
+from fddsim.channel_files.samples import clearly_above, file_vectors, paired_vectors
 
-OUR_ORDER = ("polarizations", "columns", "rows")
-
-_USERS = (6, 96)  # the fewest that show anything, and the most that are looked at
-_NUMBERS = 2**18  # about as many are read of each link
+_NO_NEIGHBOURS = "antennas that should be neighbours are not: they are out of order or uncalibrated"
 _RATIOS = np.arange(0.7, 1.5, 0.01)
 _SHORT = 8  # a shorter line resolves too little to show more than a conjugated link
 _GOOD, _POOR = 0.7, 0.25  # matches of a user's two spectra
 _GAIN = 0.05  # the least improvement in the mean match that counts against the claimed ratio
 _LIKE_ROWS = 0.65  # two rows are usually more coherent than this, and two polarisations less
 _UNAMBIGUOUS = 0.7  # wavelengths; beyond this spacing many rays alias, and do not move as the ratio says
-
-
-class Panel(NamedTuple):
-    """How a file's antennas stand. `order` runs from the slowest axis to the fastest."""
-
-    polarizations: int
-    columns: int
-    rows: int
-    order: tuple[str, ...] = OUR_ORDER
-
-    @property
-    def antennas(self) -> np.ndarray:
-        """The file's number for each of ours, [polarizations, columns, rows]."""
-        shape = [getattr(self, axis) for axis in self.order]
-        return np.arange(np.prod(shape)).reshape(shape).transpose([self.order.index(axis) for axis in OUR_ORDER])
-
-    def lines(self, sample: np.ndarray) -> list[np.ndarray]:
-        """The sample along each axis of more than one antenna, the longer first."""
-        h = sample[..., self.antennas]
-        along = [h.swapaxes(-1, -2), h] if self.columns >= self.rows else [h, h.swapaxes(-1, -2)]
-        return [each for each in along if each.shape[-1] > 1]
-
-    def __str__(self) -> str:
-        order = [axis for axis in self.order if getattr(self, axis) > 1]
-        keys = f"array.rows: {self.rows}, array.polarizations: {self.polarizations}"
-        return keys + f" and channel.antenna_order: {bracketed(order)}" * (len(order) > 1)
 
 
 class _Evidence:
@@ -93,25 +62,44 @@ class _Evidence:
         steps = self._steps[0][0].mean(axis=1)
         if abs(steps.imag.mean()) > 0.3 * np.abs(steps).mean():
             return False
-        up, down, ratios = self._lines[0][0], self._lines[1][0], np.array([ratio, -ratio, 1, -1])
+        return self.tells_users_apart(0.4, ratio, -ratio, 1, -1)
+
+    def tells_users_apart(self, margin: float, *likely: float) -> bool:
+        """Antennas that are read as users all have one spectrum."""
+        up, down, ratios = self._lines[0][0], self._lines[1][0], np.array(likely)
         own, crossed = (angular.matches(up, each, ratios) for each in (down, np.roll(down, len(down) // 2, axis=0)))
         best = own.mean(axis=1).argmax()
-        return own[best].mean() > _GOOD and clearly_above(own[best], crossed[best], 0.4)
+        return own[best].mean() > _GOOD and clearly_above(own[best], crossed[best], margin)
 
 
-def clearly_above(better: np.ndarray, worse: np.ndarray, least: float) -> bool:
-    gain = better - worse
-    return bool(gain.mean() > max(least, (3.5 + 25 / len(gain)) * gain.std(ddof=1) / np.sqrt(len(gain))))
-
-
-@lru_cache(maxsize=64)
-def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str | None:
-    """What is wrong, if anything seems to be. `spacing` is that of the panel's longer axis, in wavelengths."""
-    samples = _samples(file.uplink, file.downlink, file.usable, (file.up.subcarriers, file.down.subcarriers))
-    if samples is None or max(panel.columns, panel.rows) < 2:
+def _as_claimed(claim: Claim) -> _Evidence | None:
+    pair, panel = file_vectors(claim.file), claim.panel
+    if pair is None or max(panel.columns, panel.rows) < 2:
         return None
-    claimed, length = _Evidence(*samples, panel), max(panel.columns, panel.rows)
-    is_sharp = length >= _SHORT and spacing <= _UNAMBIGUOUS
+    up, down = map(_levelled, pair)
+    if claim.file.layout.mirror and claim.file.has_uplink:  # which link it is makes no difference here
+        down[..., panel.antennas.ravel()] = down[..., panel.numbering(rows_upward=False, mirrored=True)]
+    return _Evidence(up, down, panel)
+
+
+def axes_out_of_order(claim: Claim) -> Finding | None:
+    claimed = _as_claimed(claim)
+    if not claimed or not (cures := _better_axes(claim.file, claim.panel, claim.ratio, claimed)):
+        return None
+    shown = "the data fit the array better with their axes in another order"
+    if layout := claim.file.layout.layout:
+        return Finding(shown, f"check that this is {layout}'s own array, as channel.layout says")
+    return Finding(shown, "check channel.axes and channel.dl_axes", cures)
+
+
+def wrong_array(claim: Claim) -> Finding | None:
+    if not (claimed := _as_claimed(claim)):
+        return None
+    panel = claim.panel
+    length, spacing = max(panel.columns, panel.rows), claim.spacings[panel.columns < panel.rows]
+    if not claim.file.has_uplink:
+        return _broken_rows(claim, claimed) if length >= _SHORT else None
+    ratio, is_sharp = claim.ratio, length >= _SHORT and spacing <= _UNAMBIGUOUS
     ratios = np.array([ratio, -ratio, *_RATIOS, *-_RATIOS] if is_sharp else [ratio, -ratio])
     scan = claimed.matches(*ratios)
     winner = scan.mean(axis=1).argmax()
@@ -127,64 +115,92 @@ def misfit(file: ChannelFile, panel: Panel, ratio: float, spacing: float) -> str
     ]
     scores = f"the links' angular spectra match by {own.mean():.2f} as read"
 
-    if cure := _better_axes(file, panel, ratio, claimed):
-        return f"the data fit the array better with their axes in another order, and {scores}; set {cure}"
-    if better := _better_panel(claimed, ratio, bool(disordered), other_ratio and abs(shown - 1) < 0.045):
-        return f"the antennas do not stand as claimed: {scores}, and the data fit {better}; set those keys"
+    if cures := _better_panels(claim, claimed, bool(disordered), other_ratio and abs(shown - 1) < 0.045):
+        return Finding(f"the antennas do not stand as claimed, and {scores}", _panel_hint(claim), cures)
     mirrored = shown < 0 and best.mean() > 2 * _POOR and clearly_above(best, own, 0.3)
     if mirrored and (not any(claimed.broken()) if disordered else other_ratio):
-        cure = "remove channel.conjugate" if file.layout.conjugate else "set channel.conjugate: dl (or ul)"
-        return (
-            f"{scores}, and by {best.mean():.2f} with one of them mirrored, so "
-            f"one link is conjugated or its antennas are reversed; {cure}"
-        )
+        return _mirrored(claim, f"{scores}, and by {best.mean():.2f} with one of them mirrored")
     if disordered:
         users = "" if any(claimed.broken()) else ", and that both links list the users alike"
-        return (
-            f"on the {' and the '.join(disordered)}, antennas that should be neighbours are not: they are out of order "
-            f"or uncalibrated, and {scores}; check array.rows, array.polarizations and channel.antenna_order{users}"
-        )
+        where = " and the ".join(disordered)
+        return Finding(f"on the {where}, {_NO_NEIGHBOURS}, and {scores}", _panel_hint(claim) + users)
     if other_ratio:
-        why = ", as when the array is spaced anew at each carrier" * (abs(shown - 1) < 0.011)
-        return (
+        why = ", as when the array is spaced anew at each carrier" if abs(shown - 1) < 0.011 else ""
+        return Finding(
             f"the data show a carrier ratio of {shown:.2f}{why}, not {ratio:.3g}: {scores}, and by {best.mean():.2f} "
-            f"at that ratio; correct the file, or set array.carrier_ratio: {shown:.3g}"
+            "at that ratio",
+            "check the carriers and the spacing",
+            [{"array.carrier_ratio": round(shown, 2)}],
+            lead="correct the file, or set",
         )
     if unpaired:
-        return (
-            f"each link has clear directions, but for {np.mean(own < _POOR):.0%} of the users they are not the same; "
-            "check that both links list the same users in the same order, and check channel.dl_axes and the carriers"
+        return Finding(
+            f"each link has clear directions, but for {np.mean(own < _POOR):.0%} of the users they are not the same",
+            "check that both links list the same users in the same order, and check channel.dl_axes and the carriers",
         )
     return None
 
 
-def _better_axes(file: ChannelFile, panel: Panel, ratio: float, claimed: _Evidence) -> str | None:
+def _mirrored(claim: Claim, scores: str) -> Finding:
+    """To conjugate a link mirrors its delays as well as its angles."""
+    hint = "check each link's signs, and channel.conjugate and channel.mirror"
+    if band_fit.delays_run_alike(claim.file):
+        shown = f"{scores}, but the delays are not mirrored, so one link's antennas or steering vectors are reversed"
+        return Finding(shown, hint, [claim.toggled("mirror")])
+    return Finding(
+        f"{scores}, so one link is conjugated or its antennas are reversed", hint, [claim.toggled("conjugate")]
+    )
+
+
+def _broken_rows(claim: Claim, claimed: _Evidence) -> Finding | None:
+    """All that one link alone can show."""
+    if not any(claimed.broken()):
+        return None
+    cures = _better_panels(claim._replace(ratio=1), claimed, disordered=True, unmoved=False)
+    return Finding(f"on the downlink, {_NO_NEIGHBOURS}", _panel_hint(claim), cures)
+
+
+def _panel_hint(claim: Claim) -> str:
+    order = "channel.layout" if claim.file.layout.layout else "channel.antenna_order"
+    return f"check array.rows, array.polarizations and {order}"
+
+
+def _better_axes(file: ChannelFile, panel: Panel, ratio: float, claimed: _Evidence) -> list[Cure]:
     """The true antenna axis is the one that shows the carrier ratio, and a true user is the most coherent."""
-    has_antennas, found = claimed.shows(ratio), {}
+    has_antennas, found = not file.has_uplink or claimed.shows(ratio), []
+    is_incoherent = claimed.coherence < 0.1 and file.antennas > 2  # one pair has no other to agree with
     for cure, up, down in _reorderings(file):
         pairs = (up, file.uplink), (down, file.downlink)
-        keeps_antennas = all(
-            new.reading.axes.index("antennas") == old.reading.axes.index("antennas") for new, old in pairs
-        )
+        keeps_antennas = all(_antenna_axes(new) == _antenna_axes(old) for new, old in pairs)
         if has_antennas and not keeps_antennas:
             continue
         columns, rest = divmod(up.antennas, panel.polarizations * panel.rows)
         shape = Panel(1, up.antennas, 1) if rest else panel._replace(columns=columns)
-        samples = _samples(up, down, np.arange(up.users), (np.arange(up.subcarriers), np.arange(down.subcarriers)))
+        samples = paired_vectors(
+            up, down, np.arange(up.users), (np.arange(up.subcarriers), np.arange(down.subcarriers))
+        )
         if samples is None or max(shape.columns, shape.rows) < 2:
             continue
-        other = _Evidence(*samples, shape)
+        other = _Evidence(_levelled(samples[0]), _levelled(samples[1]), shape)
         fits = other.coherence > claimed.coherence + 0.2
         if not keeps_antennas:
-            fits = (other.coherence > 0.1 and other.shows(ratio)) or (
-                fits and claimed.coherence < 0.1 and other.pairs_users(ratio)
+            fits = (other.coherence > 0.1 and other.shows(ratio) and other.tells_users_apart(0.1, ratio)) or (
+                fits and is_incoherent and other.pairs_users(ratio)
             )
         if fits:
-            found[cure] = other.coherence
-    return max(found, key=found.__getitem__, default=None)
+            found.append((other.coherence, cure))
+    return _best_first(found)
 
 
-def _reorderings(file: ChannelFile) -> Iterator[tuple[str, FileLink, FileLink]]:
+def _best_first(scored: list[tuple[float, Cure]]) -> list[Cure]:
+    return [cure for _, cure in sorted(scored, key=lambda each: -each[0])]
+
+
+def _antenna_axes(link: FileLink) -> list[bool]:
+    return [axis == "antennas" for axis in link.reading.axes]
+
+
+def _reorderings(file: ChannelFile) -> Iterator[tuple[Cure, FileLink, FileLink]]:
     """The other readings of both links, or of one, that pair up, each with the settings that give it."""
     read = file.uplink, file.downlink
     roles = [axis for axis in ("users", "snapshots", "subcarriers", "antennas") if axis in read[0].reading.axes]
@@ -193,73 +209,58 @@ def _reorderings(file: ChannelFile) -> Iterator[tuple[str, FileLink, FileLink]]:
         if [axis for axis in order if axis.startswith("s")] != [axis for axis in roles if axis.startswith("s")]:
             continue  # snapshots and subcarriers look alike here
         both = read[0].reordered(order), read[1].reordered(order)
-        for up, down in both, (both[0], read[1]), (read[0], both[1]):
+        for up, down in [both, (both[0], read[1]), (read[0], both[1])] if file.has_uplink else [both]:
             axes = up.reading.axes, down.reading.axes
             if axes not in seen and (up.users, up.antennas) == (down.users, down.antennas) and up.antennas >= _SHORT:
                 seen.add(axes)
-                cure = f"channel.axes: {bracketed(axes[0])}"
+                cure = {"channel.axes": axes[0]}
                 follows = axes[1] == tuple(axis for axis in axes[0] if axis in axes[1]) and not file.layout.dl_axes
-                yield cure if follows else f"{cure} and channel.dl_axes: {bracketed(axes[1])}", up, down
+                yield cure if follows else cure | {"channel.dl_axes": axes[1]}, up, down
 
 
-def _better_panel(claimed: _Evidence, ratio: float, disordered: bool, unmoved: bool) -> Panel | None:
-    """Of the arrangements with the longest rows that are unbroken and move with the carrier, the most coherent.
+def _better_panels(claim: Claim, claimed: _Evidence, disordered: bool, unmoved: bool) -> list[Cure]:
+    """The arrangements with the longest rows that are unbroken and move with the carrier, the most coherent first.
 
     Shorter rows than the claimed are tried only if those are `disordered`, or their spectra are `unmoved`.
     """
-    M = claimed.samples[0].shape[-1]
+    M, ratio = claim.file.antennas, claim.ratio
+    if "antennas" not in claim.file.downlink.reading.axes:  # its axes give the panel
+        return []
+    known_order = claim.panel.order if claim.file.layout.layout else None
     for columns in (size for size in range(M, 3, -1) if M % size == 0):
         if columns <= max(claimed.panel.columns, claimed.panel.rows) and not (disordered or unmoved):
-            return None
-        fitting = {}
-        for panel in _panels(M, columns):
+            return []
+        fitting = []
+        for panel in _panels(M, columns, known_order):
             other = _Evidence(*claimed.samples, panel)
             if other.coherence < 0.1 or any(other.broken()):
                 continue
             at_ratio, at_one = other.matches(ratio, 1).mean(axis=1)
             is_likely = at_ratio > _GOOD and (at_ratio > at_one or abs(ratio - 1) < 0.02)  # else too close to tell
             if is_likely if disordered else other.shows(ratio) and at_ratio > claimed.matches(ratio).mean() + _GAIN:
-                fitting[panel] = other.coherences[:, 1].min() if panel.rows > 1 else _LIKE_ROWS
+                cure: Cure = {"array.rows": panel.rows, "array.polarizations": panel.polarizations}
+                order = tuple(axis for axis in panel.order if getattr(panel, axis) > 1)
+                if len(order) > 1 and not known_order:
+                    cure["channel.antenna_order"] = order
+                fitting.append((other.coherences[:, 1].min() if panel.rows > 1 else _LIKE_ROWS, cure))
         if fitting:
-            return max(fitting, key=fitting.__getitem__)
-    return None
+            return _best_first(fitting)
+    return []
 
 
-def _panels(M: int, columns: int) -> Iterator[Panel]:
+def _panels(M: int, columns: int, known_order: tuple[str, ...] | None) -> Iterator[Panel]:
     """Every distinct arrangement with that many columns, and no more rows."""
+    orders = [known_order] if known_order else list(itertools.permutations(PANEL_AXES))
     for pols in (1, 2):
         rows, rest = divmod(M, pols * columns)
         if not rest and rows <= columns:
-            panels = [Panel(pols, columns, rows, order) for order in itertools.permutations(OUR_ORDER)]
+            panels = [Panel(pols, columns, rows, order) for order in orders]
             numberings = [panel.antennas.tobytes() for panel in panels]
             yield from (panel for n, panel in enumerate(panels) if numberings.index(numberings[n]) == n)
 
 
-def _samples(
-    up: FileLink, down: FileLink, users: np.ndarray, subcarriers: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Users spread over the file, each on subcarriers spread over the band, or None if there are too few."""
-    users = spread(users, _USERS[1])
-    count = int(np.clip(_NUMBERS // (len(users) * up.antennas), 1, 32))
-    h_ul, h_dl = (sample_of(link, users, own, count) for link, own in zip((up, down), subcarriers, strict=True))
-    heard = h_ul.any(axis=(1, 2)) & h_dl.any(axis=(1, 2))
-    return (_levelled(h_ul[heard]), _levelled(h_dl[heard])) if heard.sum() >= _USERS[0] else None
-
-
-def sample_of(link: FileLink, users: np.ndarray, subcarriers: np.ndarray, count: int) -> np.ndarray:
-    """[users, up to `count` vectors, antennas]."""
-    snapshot, subcarrier = np.divmod(spread(np.arange(link.snapshots * len(subcarriers)), count), len(subcarriers))
-    return link.take(users[:, None], snapshot, subcarriers[subcarrier])
-
-
-def spread(items: np.ndarray, most: int) -> np.ndarray:
-    return items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)]
-
-
 def _levelled(h: np.ndarray) -> np.ndarray:
     """With equal power in every vector, and with the antennas' own gains taken out."""
-    tiny = np.finfo(float).tiny
-    h = h / np.abs(h).max(axis=(1, 2), keepdims=True)
     for axes in (2,), (0, 1), (2,):
-        h /= np.sqrt(np.mean(np.abs(h) ** 2, axis=axes, keepdims=True) + tiny)
+        h = h / np.sqrt(np.mean(np.abs(h) ** 2, axis=axes, keepdims=True) + np.finfo(float).tiny)
     return h.astype(np.complex64)

@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,24 +12,36 @@ from fddsim.channel_files import variables
 from fddsim.channel_files.axes import NAMES, Reading
 from fddsim.errors import InputError
 
+MOST_USERS = 96  # that a check looks at
+
 _RECORD_FIELDS = ({"r", "i"}, {"real", "imag"})  # h5py's and MATLAB's complex numbers
 _EMPTY = 0.01  # a subcarrier or snapshot this far below the strong ones, over all users, holds no channel
+
+
+class Conventions(NamedTuple):
+    """What turns stored values into a frequency response at antennas, in the order in which it is done."""
+
+    offset: float | None = None
+    domain: str | None = None
+    subcarrier_order: str | None = None
+    subcarriers: str | None = None  # start:stop
+    conjugate: bool = False
 
 
 class FileLink:
     """A stored array under a reading of its axes, at the first time and user antenna. It is never copied whole."""
 
-    def __init__(self, stored: np.ndarray, reading: Reading, conjugate: bool) -> None:
+    def __init__(self, stored: np.ndarray, reading: Reading, conventions: Conventions) -> None:
         _require_complex(stored, reading)
-        self.stored, self.reading, self._conjugate = stored, reading, conjugate
+        self.stored, self.reading, self._conventions = stored, reading, conventions
         picked = stored.reshape(reading.shape)[tuple(a if isinstance(a, int) else slice(None) for a in reading.axes)]
         named = [axis for axis in reading.axes if isinstance(axis, str)]
         ordered = picked.transpose([named.index(name) for name in NAMES if name in named])
         self._whole = np.expand_dims(ordered, [n for n, name in enumerate(NAMES) if name not in named])
         self._values = self._whole[0, 0]
-        self.users = reading.users
-        self.times, self.user_antennas = self._whole.shape[:2]
-        self.snapshots, self.subcarriers, self.antennas = self._values.shape[2:5]
+        self.positions = _positions(reading, conventions)  # of its subcarriers on the stored axis
+        self.users, self.antennas, self.subcarriers = reading.users, reading.antennas, len(self.positions)
+        self.times, self.user_antennas, self.snapshots = map(reading.size, ("times", "user_antennas", "snapshots"))
 
     def at(self, time: int, user_antenna: int) -> "FileLink":
         other = copy.copy(self)
@@ -36,21 +49,34 @@ class FileLink:
         return other
 
     def reordered(self, order: tuple[str, ...]) -> "FileLink":
-        """The same array, with those of these axes that it has taken to be in this order."""
+        """The same array, with those of these axes that it has taken to be in this order, and all its subcarriers."""
         names = (name for name in order if name in self.reading.axes)
         axes = tuple(next(names) if axis in order else axis for axis in self.reading.axes)
-        return FileLink(self.stored, replace(self.reading, axes=axes), self._conjugate)
+        return FileLink(self.stored, replace(self.reading, axes=axes), self._conventions._replace(subcarriers=None))
 
     def take(self, users: np.ndarray, snapshots: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
         """The channels at indices that broadcast together, [..., antennas]."""
-        batch, user = np.divmod(users, self._values.shape[1])
-        return self._as_complex(self._values[batch, user, snapshots, subcarriers])
+        positions = self.positions[subcarriers]
+        if self._conventions.domain not in ("delay", "angle_delay"):
+            return self._response(self._values[*self._places(users), snapshots, positions])
+        wanted = users * self.snapshots + snapshots
+        distinct, row = np.unique(wanted, return_inverse=True)
+        h = self._response(self._values[*self._places(distinct // self.snapshots), distinct % self.snapshots])
+        return h[row.reshape(wanted.shape), positions]
 
-    def scan(self) -> tuple[np.ndarray, np.ndarray]:
+    def as_stored(self, users: np.ndarray, count: int) -> np.ndarray:
+        """[users, up to `count` subcarriers or taps, antennas], less the offset but before any transform."""
+        positions = spread(self.positions, count)
+        return self._as_complex(self._values[*self._places(users[:, None]), 0, positions])
+
+    def _places(self, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.divmod(users, self._values.shape[1])
+
+    def scan(self, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Check every value. Returns each user's peak, and powers [users, snapshots, subcarriers] in units of it."""
         peaks: list[np.ndarray] = []
         powers, has_imaginary = [], False
-        for h in self._slices():
+        for h in self._slices(among):
             parts = h.view(float)
             peak = np.maximum(parts.max(axis=(1, 2, 3)), -parts.min(axis=(1, 2, 3)))
             if not np.isfinite(peak).all():
@@ -72,14 +98,28 @@ class FileLink:
             content.update(h.astype("<c16", copy=False).data)
         return content.hexdigest()
 
-    def _slices(self) -> Iterator[np.ndarray]:
-        step = max(1, variables.SLICE_BYTES // (16 * self.snapshots * self.subcarriers * self.antennas))
-        for batch in self._values:
-            for first in range(0, len(batch), step):
-                yield self._as_complex(batch[first : first + step])
+    def _slices(self, among: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """All users in turn, or those `among`, as [a few users, snapshots, subcarriers, antennas]."""
+        stored = self.reading.size("subcarriers")
+        step = max(1, variables.SLICE_BYTES // (16 * self.snapshots * stored * self.antennas))
+        blocks = (batch[first : first + step] for batch in self._values for first in range(0, len(batch), step))
+        if among is not None:
+            blocks = (self._values[self._places(among[first : first + step])] for first in range(0, len(among), step))
+        is_whole = np.array_equal(self.positions, np.arange(stored))
+        for h in map(self._response, blocks):
+            yield h if is_whole else h.take(self.positions, axis=2)
+
+    def _response(self, values: np.ndarray) -> np.ndarray:
+        h, domain = self._as_complex(values), self._conventions.domain
+        with np.errstate(invalid="ignore"):  # the scan reports what is not finite
+            if domain in ("delay", "angle_delay"):
+                np.fft.fft(h, axis=-2, out=h)
+            if domain in ("angle", "angle_delay"):
+                np.fft.ifft(h, axis=-1, out=h)
+        return np.conjugate(h, out=h) if self._conventions.conjugate else h
 
     def _as_complex(self, values: np.ndarray) -> np.ndarray:
-        """A C-ordered complex128 copy, without the last axis, which is that of the parts."""
+        """A C-ordered complex128 copy, with one axis in place of those of the antennas and the parts."""
         h = np.empty(values.shape[:-1], complex)
         if values.dtype.names:
             imaginary, real = sorted(values.dtype.names)
@@ -88,26 +128,57 @@ class FileLink:
             h.real, h.imag = values[..., 0], values[..., 1]
         else:
             h[...] = values[..., 0]
-        return np.conjugate(h, out=h) if self._conjugate else h
+        if offset := self._conventions.offset:
+            h -= complex(offset, offset)
+        return h.reshape(*values.shape[: NAMES.index("antennas") - len(NAMES)], self.antennas)
+
+
+def _positions(reading: Reading, conventions: Conventions) -> np.ndarray:
+    positions = np.arange(reading.size("subcarriers"))
+    if conventions.subcarrier_order == "fft":
+        positions = np.fft.fftshift(positions)
+    if conventions.subcarriers is None:
+        return positions
+    start, stop = (int(end) if end else None for end in conventions.subcarriers.split(":"))
+    if (start or 0) >= len(positions) or (stop or 0) > len(positions):
+        raise InputError(f"{reading} has no subcarriers {conventions.subcarriers}; check that slice and `axes`")
+    return positions[start:stop]
+
+
+def spread(items: np.ndarray, most: int) -> np.ndarray:
+    return items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)]
 
 
 class Contents:
-    """What a scan of a link finds: the snapshots and subcarriers that hold channels, and each user's RMS on them."""
+    """What a scan of a link finds: the snapshots and subcarriers that hold channels, and each user's RMS on them.
 
-    def __init__(self, link: FileLink) -> None:
-        peak, power = link.scan()
+    A scan `among` some users takes the others to be in outage.
+    """
+
+    def __init__(self, link: FileLink, among: np.ndarray | None = None) -> None:
+        peak, power = link.scan(among)
         means = power.mean(axis=(1, 2), keepdims=True)
         shares = np.divide(power, means, out=np.zeros_like(power), where=means > 0).mean(axis=0)
         self.snapshots, self.subcarriers = _occupied(shares.mean(axis=1)), _occupied(shares.mean(axis=0))
         power = power[:, self.snapshots[:, None], self.subcarriers]
-        self.rms = peak * np.sqrt(power.mean(axis=(1, 2)))
-        self.holes = (power == 0).any(axis=(1, 2)) & (self.rms > 0)  # users with zeros where others have channels
+        rms, scanned = peak * np.sqrt(power.mean(axis=(1, 2))), slice(None) if among is None else among
+        self.rms, self.holes = np.zeros(link.users), np.zeros(link.users, bool)
+        self.rms[scanned] = rms
+        self.holes[scanned] = (power == 0).any(axis=(1, 2)) & (rms > 0)  # users with zeros where others have channels
+        profiles = power[spread(np.flatnonzero(rms), MOST_USERS)].mean(axis=1)
+        self.profiles = profiles / profiles.mean(axis=1, keepdims=True)  # some users' power on each subcarrier
+        self.width = int(self.subcarriers[-1] - self.subcarriers[0] + 1)
+        self.comb = max(1, int(np.gcd.reduce(np.diff(self.subcarriers))))  # only every so many are occupied
 
-    def subbands(self, count: int) -> np.ndarray:
-        """The middle subcarrier of each of `count` equal parts of the occupied band, or the nearest occupied one."""
-        first, width = self.subcarriers[0], self.subcarriers[-1] - self.subcarriers[0] + 1
-        middles = first + (2 * np.arange(count) + 1) * width // (2 * count)
-        return self.subcarriers[np.abs(self.subcarriers - middles[:, None]).argmin(axis=1)]
+    def grid(self, most: int) -> range:
+        """Up to so many evenly spaced subcarriers across the occupied band."""
+        first = int(self.subcarriers[0])
+        return range(first, first + self.width, self.comb * -(-self.width // (self.comb * most)))
+
+    def central(self, width: float) -> np.ndarray:
+        """The occupied subcarriers in so wide a part of the band, around its middle."""
+        first = self.subcarriers[0] + (self.width - round(width)) // 2
+        return self.subcarriers[(self.subcarriers >= first) & (self.subcarriers < first + round(width))]
 
 
 def _occupied(power: np.ndarray) -> np.ndarray:

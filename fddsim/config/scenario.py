@@ -214,6 +214,8 @@ class Scenario(Section):
         self._check_snrs()
         if not self.channel.has_truth:
             self._refuse_oracles()
+        if lack := self.channel.lack_of_uplink():
+            self._refuse_uplink(f"needs an uplink, and the channels have none ({lack})")
         if self.m > self.M:
             reason = f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M"
             raise Problem(reason, self._blamed("m"))
@@ -251,6 +253,13 @@ class Scenario(Section):
         """A default that does not fit is the fault of the M that the config states."""
         is_default = key in ("m", "T") and key not in self.model_fields_set
         return "M" if is_default and "M" not in self.channel.defaults() else key
+
+    def _refuse_uplink(self, reason: str) -> None:
+        if names := [scheme.name for scheme in self.schemes if any(s.needs_uplink for s in scheme.acting.values())]:
+            subject = f"each of the schemes {', '.join(names)}" if len(names) > 1 else f"scheme {names[0]}"
+            raise Problem(f"{subject} {reason}; use schemes such as etype2 or full_csit", "schemes")
+        if self.T == "auto":
+            raise Problem(f"auto {reason}; give a number", "T")
 
     def _refuse_oracles(self) -> None:
         no_truth = f"is an oracle, and model: {self.channel.model} has no true support or covariance"

@@ -81,6 +81,12 @@ class Inputs:
                     "worker. No trial since then was kept; repeat the command"
                 )
             self._stamps = stamps
+        for _, name, _, source, cell in self._uses:
+            if source and cell and source.functions() and source.fingerprint(cell) != self.contents[SHARED][name]:
+                raise FddsimError(
+                    f"{source.functions()[0]} does not return the same channels in every process. Seed its random "
+                    "numbers; or if a file that it reads has changed, start Python again"
+                )
 
     def _code(self) -> Hashes:
         found: Hashes = {}

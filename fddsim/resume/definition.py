@@ -41,7 +41,8 @@ class Definition:
 
     @cached_property
     def functions(self) -> set[str]:
-        return {stage.kind for scheme in self.scenario.distinct_schemes for stage in scheme.functions}
+        stages = {stage.kind for scheme in self.scenario.distinct_schemes for stage in scheme.functions}
+        return stages | {name for point in self.scenario.points for name in point.channel.functions()}
 
     @cached_property
     def digests(self) -> dict[str, np.ndarray]:

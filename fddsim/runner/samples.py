@@ -47,7 +47,9 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
             if scheme.predictor.idle and not scheme.probing.searches(scenario.channel, link.cell):
                 del each["layers"], each["H_layers"]  # which say nothing new
         sequence.append(each)
-    found: dict[str, Any] = {"trial": trial, "Y": link.Y, "antennas": link.antennas}
+    found: dict[str, Any] = {"trial": trial}
+    if not scenario.channel.lack_of_uplink():
+        found |= {"Y": link.Y, "antennas": link.antennas}
     found |= sequence[0] if len(sequence) == 1 else {name: [each[name] for each in sequence] for name in sequence[0]}
     found |= {"uplink_noise": link.noise, "gain": link.gain, "P": link.P}
     found |= {"users": link.draw.users} if hasattr(link.draw, "users") else {}

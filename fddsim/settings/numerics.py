@@ -24,7 +24,18 @@ if TYPE_CHECKING:
 
     from fddsim import streams
     from fddsim.arrays import geometry
-    from fddsim.channel_files import band_fit, description, draws, fit, path_doubts, path_list
+    from fddsim.channel_files import (
+        advice,
+        band_fit,
+        claims,
+        description,
+        draws,
+        panels,
+        path_doubts,
+        path_list,
+        samples,
+        tools,
+    )
     from fddsim.channels import antenna, cdl, clusters, departures, fading, rays
     from fddsim.codebooks import etype2, fetype2, port_code, tracking, type1
     from fddsim.downlink import (

@@ -82,6 +82,10 @@ class Source(Section):
         """Warnings about this scenario."""
         return []
 
+    def lack_of_uplink(self) -> str | None:
+        """Why its draws have a downlink alone, if they do."""
+        return None
+
     def moves(self, cell: Cell) -> bool:
         """Whether the downlink changes with time."""
         return cell.users.speed_kmh > 0
@@ -108,7 +112,7 @@ class Source(Section):
         return False
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
-        """For a source without a truth: uplink and downlink channels [n, M] that show one of a trial's users."""
+        """For a source without a truth: each link's channels [n, M], which show one of a trial's users."""
         raise NotImplementedError
 
     def summary(self, cell: Cell) -> list[str]:
@@ -121,6 +125,10 @@ class Source(Section):
 
     def files(self) -> list[str]:
         """The paths of any data that it reads."""
+        return []
+
+    def functions(self) -> list[str]:
+        """The names of any users' functions that it runs."""
         return []
 
     def fingerprint(self, cell: Cell) -> str:

@@ -122,6 +122,10 @@ class Stage(Section):
         return "true_scattering" in self.reads
 
     @property
+    def needs_uplink(self) -> bool:
+        return not self.reads.isdisjoint({"Y", "row_norms", "support"})
+
+    @property
     def settings(self) -> dict[str, Any]:
         return self.model_dump(exclude={"kind"})
 

@@ -31,9 +31,9 @@ def links(shape=(32, 1, 1), channel="visibility", ratio=1.1, users=48, subcarrie
     rays, rng = link.draw.scattering, np.random.default_rng(seed)
     count, frequencies = (1, 1e3 * subband_khz * np.arange(subcarriers)) if subband_khz else (subcarriers, np.zeros(1))
     return [
-        each.channels(normal(rng, users, count, rays.u.shape[1]), link.array, frequencies).reshape(
-            users, subcarriers, -1
-        )
+        each.channels(
+            each.faded(normal(rng, users, count, rays.u.shape[1]), each.power), link.array, frequencies
+        ).reshape(users, subcarriers, -1)
         for each in (rays, rays.at_carrier(ratio))
     ]
 
@@ -47,7 +47,7 @@ def scenario(up, down, shape=(0, 1, 1), scalars=SCALARS, **overrides):
 
 def cured(doubted):
     """The scenario with the settings that its one warning names."""
-    (doubt,) = doubted.doubts
+    (doubt,) = [doubt for doubt in doubted.doubts if "are empty" not in doubt]
     cures = re.findall(r"((?:array|channel)\.\w+): (\[.*?\]|[\w.]+)", doubt)
     assert cures, doubt
     return load_scenario(doubted, {key: parse(value, key)[0] for key, value in cures})
@@ -186,13 +186,13 @@ def test_doubtful_carriers_and_spacings_get_a_warning(scalars, overrides, messag
 @pytest.mark.parametrize("shape", [(32, 1, 1), (16, 2, 2)])
 def test_axes_swapped_on_one_link_or_with_snapshots_or_equal_carriers_are_cured(shape):
     up, down = links(shape, subcarriers=shape[0] * shape[1] * shape[2])
-    equal = links(shape, ratio=1)
-    snapshots = up.reshape(len(up), 4, -1, up.shape[2])
+    equal = links(shape, ratio=1, subcarriers=16)
+    snapshots = [h.reshape(len(h), 4, -1, h.shape[2]) for h in equal]
     for right, wrong, scalars in (
         ((up, down), (up, down.swapaxes(1, 2)), SCALARS),
         ((up, down), (up.swapaxes(1, 2), down), SCALARS),
         (equal, [h.swapaxes(1, 2) for h in equal], SCALARS | {"f_dl": 2e9}),
-        ((snapshots, snapshots), [snapshots.transpose(0, 3, 1, 2)] * 2, SCALARS | {"f_dl": 2e9}),
+        (snapshots, [h.transpose(0, 3, 1, 2) for h in snapshots], SCALARS | {"f_dl": 2e9}),
     ):
         mended = cured(scenario(*wrong, shape, scalars))
         assert np.allclose(Link(mended, 0).true_H, Link(scenario(*right, shape, scalars), 0).true_H)

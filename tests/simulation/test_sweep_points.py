@@ -82,6 +82,9 @@ CHANNELS = {
         "path": ["a.npz", "b.npz"],
         "normalize": ["none", "per_user"],
         "conjugate": ["ul", "dl"],
+        "mirror": ["ul", "dl"],
+        "domain": ["delay", "angle"],
+        "offset": [0.1, -0.2],
         "holdout": [0.5, 0.45],
     },
     "paths": {"path": ["a.npz", "b.npz"], "bearing_deg": [10, -20], "xpr_db": [3, 12], "holdout": [0.5, 0.45]},
@@ -132,7 +135,7 @@ STAGES = {
     "scheduler": {},
     "power": {},
 }
-# Lists cannot be swept, and these others only name a file's variables.
+# Lists cannot be swept, and these others only say what a file holds.
 NOT_SWEPT = {
     "trials",
     "schemes",
@@ -146,7 +149,8 @@ NOT_SWEPT = {
     "spacing_m",
     "row_spacing_m",
 }
-NOT_SWEPT |= {"dl_path", "layout", "dl_axes", "antenna_order", "step_s"}
+NOT_SWEPT |= {"dl_path", "layout", "dl_axes", "antenna_order", "step_s", "load"}
+NOT_SWEPT |= {"subcarriers", "dl_subcarriers", "subcarrier_order", "subcarrier_khz", "dl_subcarrier_khz"}
 
 
 @pytest.fixture(autouse=True)

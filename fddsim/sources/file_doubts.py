@@ -1,0 +1,87 @@
+"""The warnings of `model: file` that follow from its keys and the file's sizes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fddsim.settings.cell import Cell
+from fddsim.settings.numerics import description, draws, np
+
+if TYPE_CHECKING:
+    from fddsim.channel_files.file import ChannelFile
+
+HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+
+_AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
+_USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
+
+
+def doubts(file: ChannelFile, cell: Cell, gains_db: tuple[float, float], lists_rows: bool) -> Iterator[str]:
+    yield from description.omissions(file)
+    yield from _array_doubts(file, cell)
+    if cell.array.rows == 1 and ("row_spacing" in file.array or lists_rows):
+        yield "it is described as having rows, but is read as one row; set array.rows"
+    up, down = gains_db
+    if abs(up - down) > 6:
+        yield (
+            f"the uplink's gain is {up:.0f} dB and the downlink's {down:.0f} dB, which misleads schemes that take "
+            "the downlink's power from the uplink; use one scale for both, or normalize: per_user"
+        )
+    yield from _band_doubts(file, cell)
+    yield from _time_doubts(file, cell)
+
+
+def _array_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
+    stated = cell.array.model_fields_set
+    for key, (name, value) in file.overruled.items():
+        given = getattr(file.layout, key)
+        # A file's value in another unit is the very case that the config's is there to mend.
+        if not any(math.isclose(given, value * unit, rel_tol=_AGREEMENT) for unit in (*HERTZ.values(), 1e-2, 1e-3)):
+            yield f"channel.{key}: {given:.6g} overrules the file's {name} = {value:.6g}"
+    for key, own in file.array.items():
+        if not math.isclose(used := getattr(cell.array, key), own, rel_tol=_AGREEMENT):
+            yield f"array.{key}: {used:.6g} overrules the file's {own:.6g}; leave it out to use the file's"
+        elif key in _USUAL_SPACINGS and key not in stated:
+            low, high = _USUAL_SPACINGS[key]
+            if not low <= own <= high:
+                name, value = file.scalars[f"{key}_m"]
+                yield (
+                    f"{name} = {value:.6g} is {own:.3g} wavelengths, which is unusual; it must be in metres. "
+                    f"Set array.{key}, in wavelengths, to correct or confirm it"
+                )
+    if file.has_uplink and "carrier_ratio" not in file.array and "carrier_ratio" not in stated:
+        yield (
+            f"the carrier ratio of {cell.array.carrier_ratio:g} is only a default, as the file does not give "
+            "both carriers; set channel.f_ul and channel.f_dl, or array.carrier_ratio"
+        )
+    for key in _USUAL_SPACINGS:
+        if file.has_uplink and f"{key}_m" in file.scalars and key not in file.array and key not in stated:
+            yield f"{key}_m is not used, as there is no f_ul to give the wavelength; set channel.f_ul"
+
+
+def _band_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
+    up, down = file.uplink, file.downlink
+    is_one_array = len(file.formats) == 1 and up.reading == down.reading
+    if is_one_array and 0 < (shared := len(np.intersect1d(up.positions, down.positions))) < down.subcarriers:
+        yield f"the links share {shared} subcarriers, which flatters schemes that use the uplink; move the slices apart"
+    if cell.subbands == 1:
+        return
+    distance = draws.subband_khz(file, cell.subbands)
+    if distance is None and up.subcarriers != down.subcarriers:
+        yield (
+            "the links' numbers of subcarriers differ, so their subbands match only if their bands are as wide; "
+            "set channel.subcarrier_khz and channel.dl_subcarrier_khz"
+        )
+    if distance and cell.array.timing_ns and not math.isclose(distance, cell.subband_khz, rel_tol=0.01):
+        yield f"array.timing_ns acts through subband_khz, which is not the file's; set subband_khz: {distance:.6g}"
+
+
+def _time_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
+    if cell.rounds.count > 1 and file.downlink.times == 1:
+        yield "the downlink has no axis of times, so the users stand still and all rounds meet the same channel"
+    if cell.users.speed_kmh:
+        yield "users.speed_kmh has no effect, as the users move as they do in the file"
+    if count := draws.levels(file, draws.used(file, cell.users.antennas, cell.times)).vanishes[file.usable].sum():
+        yield f"{count} users are all zeros at some of the times or user antennas in use; those are kept"
