@@ -24,14 +24,14 @@ def delay_profile(axes: Axes, link: Link, user: int) -> None:
         taps, tap = np.unique((rays.delay[user] - delays[0]) % period + delays[0], return_inverse=True)
         axes.vlines(1e9 * taps, _FLOOR_DB, _decibels(np.bincount(tap, rays.power[user])), TRUE, label="true", zorder=1)
     axes.set(xlim=1e9 * delays[[0, -1]], ylim=(_FLOOR_DB, 2))
-    label(axes, "(g) Delay profile", f"Delay (ns), modulo {1e9 * period:.0f}", "Share of power (dB)")
+    label(axes, "Delay profile", f"Delay (ns), modulo {1e9 * period:.0f}", "Share of power (dB)")
 
 
 def across_band(axes: Axes, link: Link, h: np.ndarray, estimate: np.ndarray) -> None:
     similarity = [sgcs(true, found) for true, found in zip(h, estimate, strict=True)]
     axes.plot(np.array(link.frequencies) / 1e6, similarity, ".-", color=FOUND)
     axes.set_ylim(0, 1.03)
-    label(axes, "(h) The estimate in each subband", "Frequency from the carrier (MHz)", "SGCS")
+    label(axes, "The estimate in each subband", "Frequency from the carrier (MHz)", "SGCS")
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ def _scattering(axes: Axes, link: Link, user: int) -> None:
     angles = np.degrees(np.arcsin(np.clip(rays.u[user] / array.spacing, -1, 1)))
     power, edges = np.histogram(angles, 120, (-limit, limit), weights=rays.power[user])
     axes.stairs(power / np.diff(edges), edges, fill=True, color=TRUE)
-    label(axes, "(a) True scattering function", "Angle (degrees)", "Share of power per degree")
+    label(axes, "True scattering function", "Angle (degrees)", "Share of power per degree")
 
 
 def _row_norms(axes: Axes, link: Link, user: int) -> None:
@@ -35,7 +35,7 @@ def _row_norms(axes: Axes, link: Link, user: int) -> None:
         level = kept.min() if rule.rule == "count" else rule.threshold * norms.max()
         axes.axhline(level, color=COMMON, linestyle="--", label="threshold")
     axes.set(xlim=(-0.5, 0.5), ylim=(0, None))
-    label(axes, r"(b) Row norms of the $\ell_{2,1}$ solution", "Uplink spatial frequency (cycles per antenna)", "Norm")
+    label(axes, r"Row norms of the $\ell_{2,1}$ solution", "Uplink spatial frequency (cycles per antenna)", "Norm")
 
 
 def _supports(uplink: Axes, downlink: Axes, link: Link, user: int) -> None:
@@ -44,10 +44,10 @@ def _supports(uplink: Axes, downlink: Axes, link: Link, user: int) -> None:
     if link.draw.scattering is not None:
         up.append(link.draw.scattering.support(link.array)[:, :columns])
         down.append(link.true_support[:, :columns])
-    for axes, masks, letter, carrier in ((uplink, up, "c", "Uplink"), (downlink, down, "d", "Downlink")):
+    for axes, masks, carrier in ((uplink, up, "Uplink"), (downlink, down, "Downlink")):
         for row, (mask, color) in enumerate(zip(masks, (FOUND, TRUE), strict=False)):
             size = mask.shape[1]
             axes.bar(grid(size)[mask[user]], 0.7, 1 / size, bottom=row - 0.35, color=color)
         axes.set(xlim=(-0.5, 0.5), ylim=(-0.6, 1.6))
         axes.set_yticks(range(len(masks)), ["estimated", "true"][: len(masks)])
-        label(axes, f"({letter}) {carrier} support", f"{carrier} spatial frequency (cycles per antenna)")
+        label(axes, f"{carrier} support", f"{carrier} spatial frequency (cycles per antenna)")

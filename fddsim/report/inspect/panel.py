@@ -20,7 +20,7 @@ def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
     (_scattering if link.scenario.channel.has_truth else spectra)(panels[0], link, user)
     image = _image(panels[1], array.on_grid(link.row_norms[user]), cmap="Blues", vmin=0)
     panels[1].figure.colorbar(image, ax=panels[1], label="Norm")
-    _label_frequencies(panels[1], r"(b) Row norms of the $\ell_{2,1}$ solution", "Uplink")
+    _label_frequencies(panels[1], r"Row norms of the $\ell_{2,1}$ solution", "Uplink")
 
     def one_polarization(masks: np.ndarray) -> np.ndarray:
         return masks[user].reshape(array.shape)[0]
@@ -31,8 +31,8 @@ def draw_angles(panels: Sequence[Axes], link: Link, user: int) -> None:
         up = _folded(np.stack([rays.u[user, strong], rays.v[user, strong]]), array.on_grid(link.row_norms[user]).shape)
         column, row = np.nonzero(one_polarization(link.true_support))
         down = np.stack([grid(array.columns)[column], grid(array.rows)[row]])
-    _support(panels[2], "(c) Uplink support", "Uplink", array.on_grid(link.active_rows[user]), up)
-    _support(panels[3], "(d) Downlink support", "Downlink", one_polarization(link.support), down)
+    _support(panels[2], "Uplink support", "Uplink", array.on_grid(link.active_rows[user]), up)
+    _support(panels[3], "Downlink support", "Downlink", one_polarization(link.support), down)
 
 
 def _folded(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -54,7 +54,7 @@ def _scattering(axes: Axes, link: Link, user: int) -> None:
     axes.figure.colorbar(image, ax=axes, label="Share of power")
     axes.set(xlim=(-limit, limit), ylim=(-90, 90))
     axes.grid(False)
-    label(axes, "(a) True scattering function", "Azimuth (degrees)", "Elevation (degrees)")
+    label(axes, "True scattering function", "Azimuth (degrees)", "Elevation (degrees)")
 
 
 def _support(axes: Axes, title: str, carrier: str, found: np.ndarray, true: np.ndarray | None) -> None:

@@ -15,11 +15,12 @@ from fddsim.channels.rays import Scattering
 from fddsim.simulation.link import Link
 
 TRUE, FOUND, COMMON = "0.7", "#0072B2", "#D55E00"
+TITLE_PAD = 16  # points, which leaves room for a legend
 
 
 def label(axes: Axes, title: str, x: str, y: str = "", handles: Sequence[Artist] = ()) -> None:
     axes.set(xlabel=x, ylabel=y)
-    axes.set_title(title, loc="left", pad=16)
+    axes.set_title(title, loc="left", pad=TITLE_PAD)
     if shown := handles or axes.get_legend_handles_labels()[0]:
         axes.legend(handles=shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1.8)
 
@@ -38,10 +39,13 @@ def spectra(axes: Axes, link: Link, user: int) -> None:
     array = link.array
     is_wide, size = array.columns >= array.rows, max(1024, 8 * array.columns, 8 * array.rows)
     links = link.scenario.channel.survey(link.scenario.cell, link.streams, user)
-    styles = (
+    styles = [
         ("uplink", 1, FOUND),
         (f"downlink, at {array.carrier_ratio:.3g} times the frequency", array.carrier_ratio, COMMON),
-    )
+    ]
+    title, carrier = "Angular spectra of both links", "Uplink"
+    if len(links) == 1:
+        title, carrier, styles = "Angular spectrum", "Downlink", [("downlink", 1, COMMON)]
     for h, (name, ratio, color) in zip(links, styles, strict=True):
         lines = (h / np.abs(h).max()).reshape(1, -1, array.columns, array.rows)
         lags = correlations(lines.swapaxes(-1, -2) if is_wide else lines)
@@ -50,7 +54,7 @@ def spectra(axes: Axes, link: Link, user: int) -> None:
         axes.plot(grid(size), 10 * np.log10(np.maximum(seen, 1e-4)), color=color, linewidth=0.7, label=name)
     axes.set(xlim=(-0.5, 0.5), ylim=(-35, 1))
     along = "column" if is_wide else "row"
-    label(axes, "(a) Angular spectra of both links", f"Uplink spatial frequency (cycles per {along})", "Power (dB)")
+    label(axes, title, f"{carrier} spatial frequency (cycles per {along})", "Power (dB)")
 
 
 def beam_axis(link: Link) -> tuple[np.ndarray, str]:
@@ -70,7 +74,7 @@ def all_users(axes: Axes, link: Link) -> None:
     axes.grid(False)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     handles = [Patch(color=colors(1), label="own"), Patch(color=colors(2), label="common to all")]
-    label(axes, "(e) Estimated downlink supports", name, "User", handles)
+    label(axes, "Estimated downlink supports", name, "User", handles)
 
 
 def estimate(axes: Axes, link: Link, h: np.ndarray, estimate: np.ndarray) -> None:
@@ -82,4 +86,4 @@ def estimate(axes: Axes, link: Link, h: np.ndarray, estimate: np.ndarray) -> Non
     axes.margins(x=0)
     axes.set_ylim(0, None)
     where = ", middle subband" if len(h) > 1 else ""
-    label(axes, f"(f) Downlink channel in the DFT basis{where}", name, "Magnitude")
+    label(axes, f"Downlink channel in the DFT basis{where}", name, "Magnitude")

@@ -12,11 +12,11 @@ from fddsim.simulation.link import Link
 _FLOOR_DB = -30
 
 
-def draw_rebuilt(panels: Sequence[Axes], link: Link, true: np.ndarray, rebuilt: np.ndarray, letters: str) -> None:
+def draw_rebuilt(panels: Sequence[Axes], link: Link, true: np.ndarray, rebuilt: np.ndarray) -> None:
     """Of one row, [subbands, M]. A subband's phase and gain are free, so the rebuilt one is given the true one's."""
     size = np.vecdot(rebuilt, rebuilt).real
     fitted = rebuilt * (np.vecdot(rebuilt, true) / np.where(size > 0, size, 1))[:, None]
-    titles = f"({letters[0]}) True channel", f"({letters[1]}) Rebuilt from the report: SGCS {sgcs(true, rebuilt):.2f}"
+    titles = "True channel", f"Rebuilt from the report: SGCS {sgcs(true, rebuilt):.2f}"
     reference = beam_delay_power(link, true).max()
     for axes, h, title in zip(panels, (true, fitted), titles, strict=True):
         beam_delay_map(axes, link, beam_delay_power(link, h) / (reference or 1), title)
