@@ -51,6 +51,10 @@ def assert_clean(path, config=(), clean="clean.npz", **channel):
         np.testing.assert_allclose(getattr(Link(found, 1), name), getattr(Link(expected, 1), name), rtol=1e-12)
 
 
+def recipe(title):
+    return parse(re.search(rf"### {title}\n.*?```yml\n(.*?)```", RECIPES, re.DOTALL)[1], title)[0]["channel"]
+
+
 def spread(h, order, **copies):
     """h [u, s, a] with the axes in `order`. Any other letter is an axis on which only index 0 is h."""
     letters = "usa" + "".join(letter for letter in order if letter not in "usa")
@@ -70,6 +74,10 @@ def spread(h, order, **copies):
         ("sionna", "unrbats", "ubanrts"),
         ("deepmimo", "uras", "uras"),
         ("deepmimo", "urast", "urast"),
+        ("deepmimo", "uars", "uras"),
+        ("deepmimo", "uarst", "urast"),
+        ("matlab", "staru", "strau"),
+        ("matlab", "strau", "strau"),
         ("quadriga", "rasu", "rasu"),
         ("quadriga", "arstu", "rastu"),
     ],
@@ -79,9 +87,9 @@ def test_a_tools_own_array_needs_only_its_name(layout, up, down, copies):
 
 
 @pytest.mark.parametrize(("tool", "order"), [("deepmimo", (0, 2, 1)), ("quadriga", (1, 2, 0))])
-def test_a_layout_brings_its_tools_antenna_order(tool, order):
+def test_a_layout_brings_its_tools_antenna_order_with_the_lowest_row_first(tool, order):
     pair = links((8, 2, 2), users=20, subcarriers=6)
-    stored = np.arange(32).reshape(2, 8, 2).transpose(order).ravel()
+    stored = np.arange(32).reshape(2, 8, 2)[:, :, ::-1].transpose(order).ravel()
     save("tool.npz", *(spread(h[..., stored], "uras" if tool == "deepmimo" else "rasu") for h in pair))
     assert_clean("tool.npz", {"array": {"rows": 2, "polarizations": 2}}, save("panel.npz", *pair), layout=tool)
 
@@ -107,6 +115,16 @@ def test_axes_may_skip_single_ones_pick_an_index_and_differ_between_the_links():
         (UP[:, :1].reshape(1, 20, 1, 32), {"axes": ["users", "subcarriers", "antennas"]}, "this may be"),
         (UP, {"axes": ["users", "users", "antennas"]}, "no name twice"),
         (UP, {"axes": ["users", -1, "antennas"]}, "whole number from 0"),
+        (UP, {"axes": ["users", "subcarriers", "antennas", "rows"]}, "use one or the other"),
+        (UP.reshape(20, 6, 16, 2), {"axes": ["users", "subcarriers", "columns", "rows"]}, "set array.rows: 2"),
+        (UP.reshape(20, -1), {"axes": ["users", "5 subcarriers x 32 antennas"]}, "do not make 192"),
+        (UP.reshape(20, -1), {"axes": ["users", "6 subcarriers x antennas"]}, "give each factor a size"),
+        (UP.reshape(20, -1), {"layout": "deepmimo"}, r"shape \[20, 192\].* flattened images"),
+        (spread(UP, "buras", b=3), {"layout": "deepmimo"}, r"shape \[3, 20, 1, 32, 6\].* several base stations"),
+        (UP, {"subcarriers": "2:7"}, "has no subcarriers 2:7"),
+        (UP, {"subcarriers": "4:2"}, 'expected "start:stop"'),
+        (UP, {"dl_subcarriers": "0:2:6"}, 'expected "start:stop"'),
+        (UP, {"dl_subcarrier_khz": 30}, "subcarrier_khz: set this too"),
         (UP, {"f_ul": "2 GHs"}, "did you mean ghz"),
         (UP, {"spacing_m": -1}, "above 0"),
     ],
@@ -120,7 +138,7 @@ def test_two_npy_files_with_the_carriers_in_the_config():
     np.save("up.npy", UP)
     np.save("down.npy", DOWN)
     assert_clean("up.npy", dl_path="down.npy", f_ul="2 GHz", f_dl=2.2e9, spacing_m=SCALARS["spacing_m"])
-    with pytest.raises(InputError, match="dl_path"):
+    with pytest.raises(InputError, match=r"hybrid needs an uplink.*dl_path"):
         scenario("up.npy")
 
 
@@ -295,12 +313,13 @@ def test_files_that_octave_writes():
         ("Sionna PHY", spread(UP, "nbaurts"), spread(DOWN, "nurbats")),
         ("DeepMIMO", spread(UP, "uras"), spread(DOWN, "uras")),
         ("QuaDRiGa", spread(UP, "rastu"), spread(DOWN, "rastu")),
+        ("MATLAB's 5G Toolbox", spread(UP, "staru"), spread(DOWN, "strau")),
         ("MATLAB and Octave", UP.T, DOWN.T),
         ("A testbed", *(np.stack([h.real, h.imag], axis=-1) for h in (UP, DOWN.conj()))),
     ],
 )
 def test_the_manuals_recipes(tool, up, down):
-    channel = parse(re.search(rf"### {tool}\n.*?```yml\n(.*?)```", RECIPES, re.DOTALL)[1], tool)[0]["channel"]
+    channel = recipe(tool)
     if channel["path"].endswith(".npy"):
         np.save(channel["path"], up)
         np.save(channel["dl_path"], down)
@@ -312,3 +331,14 @@ def test_the_manuals_recipes(tool, up, down):
     read = scenario(**channel)
     assert read.doubts == []
     np.testing.assert_allclose(Link(read, 0).true_H, Link(scenario("clean.npz"), 0).true_H)
+
+
+def test_the_manuals_recipes_for_one_band_and_for_images():
+    up, down = links(users=20, subcarriers=52)
+    np.savez("band.npz", csi=np.hstack([up, down]), **SCALARS)
+    assert_clean(clean=save("two.npz", up, down), **recipe("One band, cut in two"))
+    images = np.fft.fft(np.fft.ifft(down[:, :32], axis=1)).swapaxes(1, 2)
+    savemat("images.mat", {"HT": np.stack([images.real, images.imag], axis=1).reshape(20, -1) + 0.5})
+    config = {"subbands": 32, "schemes": ["full_csit"]}
+    link = Link(scenario(config=config, normalize="none", **recipe("CsiNet's images")), 0)
+    np.testing.assert_allclose(link.true_H.swapaxes(0, 1), down[link.draw.users, :32], atol=1e-9)

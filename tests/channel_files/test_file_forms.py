@@ -1,0 +1,280 @@
+"""Files that are not two plain frequency responses get a warning, and the cure that it names gives the plain ones."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from commandline import command
+from test_file_fit import cured, links, scenario
+
+import fddsim
+from benchmarks.plain import normal
+from fddsim import FddsimError, InputError, load_scenario
+from fddsim.config.document import dump
+from fddsim.simulation.link import Link
+
+SHAPE = (8, 1, 2)
+CDL = {"model": "cdl", "profile": "C", "delay_spread_ns": 200}
+UP, DOWN = links(SHAPE, CDL, users=40, subcarriers=48, subband_khz=240)
+BAND = {"subbands": 8, "K": 4, "m": 16, "trials": 3}
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(up=UP, down=DOWN, config=(), **channel):
+    keys = {f"channel.{key}": value for key, value in channel.items()}
+    return scenario(up, down, SHAPE, **BAND | dict(config) | keys)
+
+
+def both(change):
+    return change(UP), change(DOWN)
+
+
+def assert_plain(found, expected=None):
+    assert [doubt for doubt in found.doubts if "are empty" not in doubt] == []
+    assert not found.channel.has_timing_offset(found.cell)
+    for name in "Y", "true_H":
+        np.testing.assert_allclose(getattr(Link(found, 1), name), getattr(Link(expected or read(), 1), name), atol=1e-9)
+
+
+def mirrored(h):
+    return h.reshape(*h.shape[:2], 2, 8)[..., ::-1].reshape(h.shape)
+
+
+def taps(h):
+    return np.fft.ifft(h, axis=1)
+
+
+def around_half(h):
+    return h / np.abs(h).max() / 2 + 0.5 + 0.5j
+
+
+@pytest.mark.parametrize(
+    ("pair", "cure"),
+    [
+        ((UP, DOWN.conj()), "set channel.conjugate: dl"),
+        ((UP, mirrored(DOWN)), "set channel.mirror: dl"),
+        ((UP, mirrored(DOWN).conj()), "set channel.conjugate: dl and channel.mirror: dl"),
+        (both(lambda h: np.fft.ifftshift(h, axes=1)), "set channel.subcarrier_order: fft"),
+        (both(around_half), "set channel.offset: 0.5"),
+        (both(taps), "set channel.domain: delay"),
+        (both(np.fft.fft), "set channel.domain: angle"),
+        (both(lambda h: around_half(np.fft.fft(taps(h)))), "set channel.offset: 0.5 and channel.domain: angle_delay"),
+    ],
+)
+def test_the_cure_that_is_named_gives_the_plain_channels(pair, cure):
+    doubted = read(*pair)
+    assert doubted.doubts[-1].endswith(cure)
+    assert_plain(cured(doubted))
+
+
+def test_mirrored_angles_are_told_from_a_conjugate_with_one_subband_too_and_after_the_wrong_cure():
+    assert read(UP, mirrored(DOWN), {"subbands": 1}).doubts[-1].endswith("set channel.mirror: dl")
+    assert_plain(cured(read(UP, mirrored(DOWN), conjugate="dl")))
+    assert_plain(read(mirrored(UP), DOWN, mirror="ul"))
+
+
+def test_a_cure_that_leaves_a_fault_is_not_named():
+    (doubt,) = read(around_half(DOWN), around_half(DOWN)).doubts
+    assert "lie around 0.5" in doubt and "set " not in doubt
+
+
+def test_guards_in_the_middle_never_make_a_subcarrier_serve_twice():
+    doubted = read(*both(lambda h: np.fft.ifftshift(np.pad(h, [(0, 0), (24, 24), (0, 0)]), axes=1)))
+    assert len(np.unique(Link(doubted, 0).true_H[:, 0, 0])) == 8
+    assert_plain(cured(doubted))
+
+
+def test_a_refusal_for_too_few_subcarriers_names_the_domain():
+    with pytest.raises(InputError, match=r"lower subbands.*set channel\.domain: delay"):
+        read(*both(taps), {"subbands": 40})
+
+
+def test_flattened_images_of_the_first_taps_are_read():
+    def image(h):
+        kept = around_half(np.fft.fft(taps(h)[:, :24])).swapaxes(1, 2)
+        return np.stack([kept.real, kept.imag], axis=1).reshape(40, -1)
+
+    axes = ["users", "2 parts x 16 antennas x 24 subcarriers"]
+    every_second = both(lambda h: np.fft.fft(taps(h)[:, :24], 48, axis=1)[:, ::2])
+    assert_plain(read(*both(image), axes=axes, domain="angle_delay", offset=0.5), read(*every_second))
+
+
+def test_links_of_different_spacings_are_noticed_and_then_drawn_equally_far_apart():
+    pair = UP[:, 12:36], DOWN[:, ::2]
+    assert "differ in scale" in read(*pair).doubts[0] and "as 1 to 2" in read(*pair).doubts[0]
+    stated = read(*pair, {"subbands": 6}, subcarrier_khz=240, dl_subcarrier_khz=480, normalize="none")
+    link = Link(stated, 0)
+    assert stated.doubts == [] and "Subbands: 960 kHz apart" in stated.channel.summary(stated.cell)
+    np.testing.assert_array_equal(link.draw.h_ul[:, 0], UP[link.draw.users, 14:36:4])
+    np.testing.assert_array_equal(link.true_H.swapaxes(0, 1), DOWN[link.draw.users, 14:36:4])
+
+
+def test_offset_delays_are_said_and_searched_for():
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).uniform(-0.06, 0.06, (40, 1, 1)) * np.arange(48)[:, None])
+    plain, offset = (read(up, DOWN, {"schemes": ["eigenports"]}) for up in (UP, UP * turns))
+    assert offset.doubts == [] and offset.channel.has_timing_offset(offset.cell)
+    assert "offset" in offset.channel.summary(offset.cell)[-1] and "offset" in offset.channel.describe()[-1]
+    unsearched = load_scenario(offset, {"probing.search": False})
+    rates = [fddsim.run(each, workers=1).metric("eigenports").mean() for each in (plain, offset, unsearched)]
+    assert rates[1] > 0.9 * rates[0] and rates[2] < 0.7 * rates[0]
+
+
+@pytest.mark.parametrize("rays", [1, 20])
+def test_coefficients_of_paths_point_to_their_own_model(rays):
+    rng = np.random.default_rng(0)
+    steps = rng.uniform(-1.5, 1.5, (40, 10, 1, 1)) + 0.1 * rng.normal(size=(40, 10, rays, 1))
+    sizes = 1 if rays == 1 else np.geomspace(1, 0.3, 10)[:, None]
+    pair = [
+        sizes * np.sum(normal(rng, 40, 10, rays, 1) * np.exp(1j * ratio * steps * np.arange(16)), axis=2)
+        for ratio in (1, 1.1)
+    ]
+    (doubt,) = scenario(*pair).doubts
+    assert "neighbouring subcarriers are unrelated" in doubt and "model: paths" in doubt
+
+
+@pytest.mark.parametrize("up", [DOWN, 1e-3j * DOWN + 1e-4 * UP, DOWN.conj()])
+def test_an_uplink_that_is_the_downlink_is_named(up):
+    assert "the uplink is the downlink" in read(up, DOWN).doubts[0]
+
+
+def test_both_links_may_be_slices_of_one_array():
+    band, names = np.concatenate([UP, DOWN], axis=1), {"h_ul": "h_dl", "subcarriers": ":48"}
+    sliced = read(UP, band, dl_subcarriers="48:96", **names)
+    assert_plain(sliced)
+    assert "subcarriers 48 to 95 of h_dl" in sliced.channel.summary(sliced.cell)[0]
+    assert "share 8 subcarriers" in read(UP, band, dl_subcarriers="40:88", **names).doubts[0]
+
+
+def test_a_panels_own_axes_are_read_in_any_order():
+    config = {"array.rows": 2}
+    pair = links((4, 2, 2), CDL, users=8, subcarriers=8)
+    split = [h.reshape(8, 8, 2, 4, 2).transpose(4, 0, 3, 1, 2) for h in pair]
+    assert_plain(
+        read(*split, config, axes=["rows", "users", "columns", "subcarriers", "polarizations"]), read(*pair, config)
+    )
+
+
+def test_advice_keeps_to_a_layouts_order():
+    pair = links((8, 2, 2))
+    stored = np.arange(32).reshape(2, 8, 2)[:, :, ::-1].transpose(1, 2, 0).ravel()
+    doubted = scenario(*(h[..., stored].T[None] for h in pair), **{"channel.layout": "quadriga"})
+    assert doubted.doubts[0].endswith("set array.rows: 2 and array.polarizations: 2")
+    np.testing.assert_allclose(Link(cured(doubted), 0).true_H, Link(scenario(*pair, (8, 2, 2)), 0).true_H)
+
+
+class TestDownlinkAlone:
+    CONFIG = BAND | {"T": 8, "array": {"polarizations": 2}, "channel": {"model": "file", "path": "down.npz"}}
+
+    @pytest.fixture(autouse=True)
+    def _file(self, _in_empty_folder):
+        np.savez("down.npz", h_dl=DOWN)
+
+    @pytest.mark.parametrize("subbands", [1, 8])
+    def test_schemes_that_need_no_uplink_give_the_same_numbers(self, subbands):
+        config = {"schemes": ["etype2", "full_csit"], "subbands": subbands}
+        alone = load_scenario(self.CONFIG | config)
+        assert alone.doubts == []
+        found, expected = (fddsim.run(each, workers=1) for each in (alone, read(config=config)))
+        for name in config["schemes"]:
+            np.testing.assert_array_equal(found.metric(name), expected.metric(name))
+
+    def test_the_others_are_refused_by_name(self):
+        with pytest.raises(InputError, match=r"schemes hybrid, eigenports needs an uplink.*holds h_dl"):
+            load_scenario(self.CONFIG | {"schemes": ["hybrid", "etype2", "eigenports"]})
+        with pytest.raises(InputError, match="T: auto needs an uplink"):
+            load_scenario(self.CONFIG | {"schemes": ["etype2"], "T": "auto"})
+
+    def test_a_wrong_panel_is_still_noticed(self):
+        np.savez("down.npz", h_dl=links((16, 1, 2))[1])
+        (doubt,) = load_scenario(self.CONFIG | {"schemes": ["full_csit"], "array": {}}).doubts
+        assert "array.polarizations: 2" in doubt
+
+    def test_inspect_and_dataset_work(self):
+        Path("c.yaml").write_text(dump(self.CONFIG | {"schemes": ["etype2"]}))
+        assert command("inspect", "c.yaml", "-o", "t.svg").code == 0
+        assert "(c) Downlink over angles and delays" in Path("t.svg").read_text()
+        assert command("dataset", "c.yaml", "-o", "d.h5", "--workers", 1).code == 0
+        with h5py.File("d.h5") as file:
+            assert file["H"].shape == (3, 8, 4, 16) and "Y" not in file
+
+
+def test_inspect_draws_both_links_side_by_side():
+    Path("c.yaml").write_text(read(config={"schemes": ["full_csit"]}).to_yaml())
+    assert command("inspect", "c.yaml", "-o", "t.svg").code == 0
+    assert all(f"{name} over angles" in Path("t.svg").read_text() for name in ("(i) Uplink", "(j) Downlink"))
+
+
+class TestLoad:
+    CODE = """
+import pathlib
+import numpy as np
+
+pathlib.Path("ran").touch()
+
+def read(path):
+    return dict(np.load(path))
+
+def conjugated():
+    return read("h0.npz") | {"h_dl": read("h0.npz")["h_dl"].conj()}
+
+def unseeded(path):
+    return read(path) | {"h_dl": read(path)["h_dl"] * np.random.default_rng().uniform(1, 2)}
+
+def listed(path):
+    return [1, 2]
+
+def failing(path):
+    return 1 / 0
+"""
+
+    @pytest.fixture(autouse=True)
+    def _files(self, _in_empty_folder):
+        self.plain = read(config={"schemes": ["full_csit"]})
+        Path("mine.py").write_text(self.CODE)
+
+    def loaded(self, function, **keys):
+        return load_scenario(self.plain, {"channel.load": f"mine.py:{function}", **keys})
+
+    def test_its_arrays_are_read_and_checked_as_a_files(self):
+        assert_plain(self.loaded("read"), self.plain)
+        assert_plain(cured(self.loaded("conjugated", **{"channel.path": None})), self.plain)
+
+    @pytest.mark.parametrize(
+        ("function", "message"),
+        [
+            ("absent", "has no function 'absent'"),
+            ("listed", "must return a dict"),
+            ("failing", "failed in line 20: ZeroDivisionError"),
+            ("conjugated", "failed when called with"),
+        ],
+    )
+    def test_its_faults_are_explained(self, function, message):
+        with pytest.raises(InputError, match=f"channel.load: .*{message}"):
+            self.loaded(function)
+
+    def test_a_result_knows_it_by_content(self):
+        fddsim.run(self.plain, "r.h5", workers=1).close()
+        with fddsim.run(self.loaded("read", trials=4), "r.h5", workers=1) as grown:
+            assert grown.trials == 4
+        Path("mine.py").write_text(self.CODE + "\nread = lambda path: dict(np.load(path), f_dl=2.21e9)")
+        with pytest.raises(InputError, match="file content"):
+            fddsim.run(self.loaded("read"), "r.h5", workers=1)
+
+    def test_a_result_never_runs_it(self):
+        fddsim.run(self.loaded("read"), "r.h5", workers=1).close()
+        Path("mine.py").write_text(self.CODE + "\n")
+        Path("ran").unlink()
+        assert command("show", "r.h5").code == command("merge", "r.h5", "-o", "m.h5").code == 0
+        assert "never runs code" in command("run", "r.h5", "-o", "s.h5").err
+        fddsim.run(load_scenario(self.plain, {"trials": 4}), "r.h5", workers=1).close()
+        assert not Path("ran").exists()
+
+    @pytest.mark.slow
+    def test_it_must_give_every_worker_the_same_channels(self):
+        with pytest.raises(FddsimError, match="same channels in every process"):
+            fddsim.run(self.loaded("unseeded", trials=40), workers=2)
