@@ -16,6 +16,7 @@ from fddsim.settings.numerics import advice, band_fit, claims, description, draw
 from fddsim.settings.scalars import Problem, brief, match_name, name_or_quantity, parse_number
 from fddsim.settings.user_code import code_files, load_function, located
 from fddsim.sources import file_doubts, file_limits
+from fddsim.sources.holdout import Holdout, one_side
 from fddsim.sources.source import Source
 
 if TYPE_CHECKING:
@@ -94,9 +95,7 @@ class File(Source, model="file"):
     mirror: Annotated[Direction, one_of(Direction)] | None = Field(
         default=None, description="ul or dl: the link whose angles to mirror, by reversing its columns and rows."
     )
-    holdout: Annotated[Positive, Field(lt=1)] | None = Field(
-        default=None, description="The share of the users that runs draw from; datasets draw from the rest."
-    )
+    holdout: Holdout = None
 
     @field_validator("path", "dl_path")
     @classmethod
@@ -175,12 +174,7 @@ class File(Source, model="file"):
         return draws.draw(file, streams("file"), cell.K, cell.L, self.normalize, cell.subbands, self.panel(cell), users)
 
     def users(self, for_training: bool) -> np.ndarray:
-        """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
-        usable = self.open().usable
-        if self.holdout is None:
-            return usable
-        shuffled, held = np.random.default_rng(0).permutation(usable), round(self.holdout * len(usable))
-        return np.sort(shuffled[held:] if for_training else shuffled[:held])
+        return one_side(self.open().usable, self.holdout, for_training)
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
         file, users = self.open(), self.draw(cell, streams).users[[user]]

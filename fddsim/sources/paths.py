@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import Field, ValidationInfo, field_validator
 
 from fddsim.errors import InputError
-from fddsim.settings.base import MAX_TRIALS, Positive, Real, absolute, config_folder
+from fddsim.settings.base import MAX_TRIALS, Real, absolute, config_folder
 from fddsim.settings.cell import Cell
 from fddsim.settings.numerics import departures, fading, geometry, np, path_doubts, path_list
 from fddsim.settings.scalars import Problem
+from fddsim.sources.holdout import Holdout, one_side
 from fddsim.sources.source import Draw, RaySource
 
 if TYPE_CHECKING:
@@ -31,9 +32,7 @@ class Paths(RaySource, model="paths"):
     xpr_db: Annotated[Real, Field(ge=-100, le=100)] = Field(
         default=8.0, description="Cross-polarisation ratio of every path."
     )
-    holdout: Annotated[Positive, Field(lt=1)] | None = Field(
-        default=None, description="The share of the users that runs draw from; datasets draw from the rest."
-    )
+    holdout: Holdout = None
 
     @field_validator("path")
     @classmethod
@@ -44,12 +43,7 @@ class Paths(RaySource, model="paths"):
         return path_list.open_paths(Path(self.path))
 
     def users(self, for_training: bool) -> np.ndarray:
-        """Those to draw from. The split depends on no seed, so that any run can test any dataset's network."""
-        count = len(self.open().counts)
-        if self.holdout is None:
-            return np.arange(count)
-        shuffled, held = np.random.default_rng(0).permutation(count), round(self.holdout * count)
-        return shuffled[held:] if for_training else shuffled[:held]
+        return one_side(np.arange(len(self.open().counts)), self.holdout, for_training)
 
     def draw(self, cell: Cell, streams: Streams) -> Draw:
         array = self.array(cell)
