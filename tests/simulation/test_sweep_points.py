@@ -116,7 +116,7 @@ STAGES = {
     "feedback": {
         "etype2": {"combination": [1, 2], "pmi_per_cqi": [2, 1], "max_bits": [30, 40]},
         "fetype2": {"combination": [2, 3], "max_bits": [40, 50]},
-        "coded": {"payload": [20, 40]},
+        **{kind: {"payload": [20, 40]} for kind in ("coded", "tracked")},
         "analog": {"snr": [3, 9]},
         "quantized": {"bits": [1, 2]},
         "mine.py:scale": {"gain": [2, 3], "bits": [1, 2]},
