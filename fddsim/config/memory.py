@@ -24,10 +24,11 @@ def memory_limit() -> float:
 
 def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
     fineness = q * math.ceil(cell.array.carrier_ratio / q / 0.7)  # a covariance's grid is refined to 0.7 downlink bins
-    directions = cell.M * fineness ** (2 if min(cell.columns, cell.array.rows) > 1 else 1)
+    axes = 2 if min(cell.columns, cell.array.rows) > 1 else 1
+    directions = cell.M * fineness**axes
     exact = cell.M, cell.m, cell.K, cell.L, q, T or cell.M, cell.subbands, rays * cell.array.polarizations, directions
     of_users = cell.users.antennas, cell.users.layers, min(cell.rounds.history, cell.rounds.count)
-    return Sizes(*(float(min(size, 10**12)) for size in (*exact, *of_users)))
+    return Sizes(*(float(min(size, 10**12)) for size in (*exact, axes, *of_users)))
 
 
 def stage_bytes(stage: Stage, prior: Stage, s: Sizes) -> tuple[float, float]:

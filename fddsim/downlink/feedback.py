@@ -36,6 +36,20 @@ def quantized_feedback(
     return received.view(complex), 2 * rms[..., 0] ** 2 * distortion / (1 - distortion)
 
 
+def with_quantized_scale(
+    y: np.ndarray, variance: np.ndarray, power: np.ndarray, bits: int, most: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A result of `quantized_feedback`, for a base station that learns each user's mean `power` [..., K] from `bits`.
+
+    They name one of equal steps in dB, from the noise's power of 1 up to `most` [K]. The middle of that step is taken.
+    """
+    step = np.log(most) / 2**bits
+    power = np.maximum(power, 1e-300)
+    index = np.clip(np.floor(np.log(power) / step), 0, 2**bits - 1)
+    ratio = np.exp((index + 0.5) * step) / power
+    return y * np.sqrt(ratio)[..., None], variance * ratio
+
+
 @cache
 def lloyd_max(bits: int) -> tuple[np.ndarray, float]:
     """The 2^bits levels of least mean squared error for N(0, 1), and that error, by Newton's method."""

@@ -20,6 +20,10 @@ class Probe(Protocol):
         """The symbols that it takes in each subband."""
 
     @property
+    def array_gain(self) -> float:
+        """The most power that a measurement can have at unit power, for a channel of unit power per antenna."""
+
+    @property
     def variances(self) -> np.ndarray:
         """[K, T] or [1, 1]: how strong the user expects each measurement to be, up to a factor."""
 
@@ -66,6 +70,10 @@ class Pilots:
     @property
     def count(self) -> int:
         return len(self.matrix)
+
+    @property
+    def array_gain(self) -> float:
+        return self.array.M
 
     @property
     def variances(self) -> np.ndarray:

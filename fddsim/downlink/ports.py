@@ -24,6 +24,10 @@ class Ports:
         """A port has M·subbands/count times a pilot's energy, and its sum over the subbands has their noises."""
         return np.sqrt(self.vectors.shape[3] / self.count)
 
+    @property
+    def array_gain(self) -> float:
+        return self.amplitude**2 * self.vectors[0, 0].size
+
     def sound(self, H: np.ndarray) -> np.ndarray:
         """Each port's sum over the band, scaled so that the noise on it has variance 1."""
         K, P = self.sent.shape

@@ -150,6 +150,7 @@ class Sizes(NamedTuple):
     subbands: float
     rays: float  # per user
     directions: float  # of the uplink dictionary, over all polarisations
+    axes: float  # of the array along which a dictionary is oversampled: 1, or 2 on a panel
     antennas: float  # of a user
     layers: float
     history: float  # rounds that are remembered

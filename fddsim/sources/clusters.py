@@ -47,8 +47,9 @@ class Clusters(BoxSource, model="clusters"):
     clusters: int | list[GivenCluster] = Field(
         default=2, description="How many random clusters each user has, or a list of clusters that all users share."
     )
-    spread: Positive = Field(
-        default=0.125, description="Fraction of the sector that a user's random clusters cover together."
+    spread: NonNegative = Field(
+        default=0.125,
+        description="Fraction of the sector that a user's random clusters cover together; 0 gives Rayleigh paths.",
     )
     users: list[list[GivenCluster]] | None = Field(
         default=None, description="A list of clusters for each user, added to any shared list."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -73,9 +73,13 @@ class Pursuit(EstimatorKind):
         default=2.0, description="Stop once the residual energy is this many times the noise energy."
     )
 
-    def pursue(self, x: EstimatorInputs, sizes: np.ndarray, common: int, eta1: float) -> Estimate:
+    def pursue(self, x: EstimatorInputs, y: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The channels, from measurements and noise variances at unit power of pilots and channels."""
+        raise NotImplementedError
+
+    def __call__(self, x: EstimatorInputs) -> Estimate:
         power = x.P * np.reshape(x.gain, (-1, 1))  # eta1 is stated for channels of unit power
-        H = pursuit.joint_omp(x.pilots, x.y / np.sqrt(power), x.noise / power[:, 0], sizes, common, eta1, self.eta2)
+        H = self.pursue(x, x.y / np.sqrt(power), x.noise / power[:, 0])
         return Estimate(H * np.sqrt(power / x.P))
 
     def memory(self, s: Sizes) -> float:
@@ -92,10 +96,11 @@ class Jomp(Pursuit, kind="jomp"):
         default=0.2, description="Least squared correlation with which a user nominates a common column."
     )
 
-    def __call__(self, x: EstimatorInputs) -> Estimate:
+    def pursue(self, x: EstimatorInputs, y: np.ndarray, noise: np.ndarray) -> np.ndarray:
         support = x.prior.support
         assert support is not None
-        return self.pursue(x, support.sum(axis=1), int(support.all(axis=0).sum()), self.eta1)
+        common = int(support.all(axis=0).sum())
+        return pursuit.joint_omp(x.pilots, y, noise, support.sum(axis=1), common, self.eta1, self.eta2)
 
 
 class Omp(Pursuit, kind="omp"):
@@ -103,10 +108,34 @@ class Omp(Pursuit, kind="omp"):
     needs = {"pilots"}
 
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
+    normalize: bool = Field(
+        default=False, description="Compare the columns at equal length, as the pilots measure them."
+    )
+    oversampling: Annotated[Count, Field(le=64)] = Field(
+        default=1, description="The dictionary has so many directions for each DFT beam, along each axis of the array."
+    )
+    sector: bool = Field(
+        default=False, description="Leave out the directions that are more than a DFT beam outside the sector."
+    )
 
-    def __call__(self, x: EstimatorInputs) -> Estimate:
-        K, T = x.y.shape
-        return self.pursue(x, np.full(K, self.sparsity or (T + 1) // 2), common=0, eta1=0.0)
+    @property
+    def _has_own_dictionary(self) -> bool:
+        """Otherwise it shares the pilots' Gram matrix with other schemes."""
+        return self.normalize or self.oversampling > 1 or self.sector
+
+    def pursue(self, x: EstimatorInputs, y: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        K, T = y.shape
+        sizes = np.full(K, self.sparsity or (T + 1) // 2)
+        if not self._has_own_dictionary:
+            return pursuit.joint_omp(x.pilots, y, noise, sizes, 0, 0.0, self.eta2)
+        D = pursuit.directions(x.pilots.array, self.oversampling, self.sector)
+        return pursuit.dictionary_omp(x.pilots, y, noise, sizes, self.eta2, D, self.normalize)
+
+    def workspace(self, s: Sizes) -> float:
+        if not self._has_own_dictionary:
+            return 0
+        columns = s.M * self.oversampling**s.axes
+        return columns * (columns + 3 * s.M + 3 * s.T + 5 * s.K)
 
 
 class Direction(EstimatorKind, kind="direction"):

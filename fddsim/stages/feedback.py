@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from fddsim.settings.base import Count, Decibels
+from fddsim.settings.base import Count, Decibels, Whole
 from fddsim.settings.numerics import feedback, np, streams
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
 from fddsim.stages.kind import Stage
@@ -59,12 +59,20 @@ class Analog(FeedbackKind, kind="analog"):
 
 
 class Quantized(FeedbackKind, kind="quantized"):
-    reads = {"y", "pilots", "owner"}
+    reads = {"y", "pilots", "owner", "P", "gain"}
     gives = {"bits"}
 
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
+    scale_bits: Annotated[Whole, Field(ge=0, le=12)] | None = Field(
+        default=None, description="Bits for the measurements' RMS, 0 to 12; null sends it exactly, and counts no bits."
+    )
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         mixing = None if x.pilots.mixed else x.rng
-        bits = 2 * self.bits * x.y.shape[1] * layers_of(x)
-        return Feedback(*feedback.quantized_feedback(x.y, self.bits, mixing), bits=bits)
+        y, variance = feedback.quantized_feedback(x.y, self.bits, mixing)
+        bits = 2 * self.bits * x.y.shape[1]
+        if self.scale_bits is not None:
+            power, most = np.mean(np.abs(x.y) ** 2, axis=1), 1 + x.P * x.pilots.array_gain * np.asarray(x.gain)
+            y, variance = feedback.with_quantized_scale(y, variance, power, self.scale_bits, most)
+            bits += self.scale_bits
+        return Feedback(y, variance, bits=bits * layers_of(x))

@@ -29,6 +29,7 @@ SHAPES = {  # each makes one or two sizes large
 }
 VARIATIONS = [
     {"name": "a", "feedback": "analog", "estimator": "omp", "precoder": "rzf", "power": "joint", "scheduler": "fair"},
+    {"name": "c", "estimator": {"kind": "omp", "normalize": True, "oversampling": 3}},
     {
         "name": "b",
         "base": "lmmse",

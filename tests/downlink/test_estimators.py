@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import gamma
 
+import fddsim
 from benchmarks import plain
 from fddsim import methods as fdd
 from fddsim.downlink.feedback import lloyd_max
@@ -144,3 +145,16 @@ def test_methods_treat_a_leading_axis_as_subbands(rng):
         *((lambda y, v, n=n: fdd.lmmse(pilots.matrix, y, v, spectrum)[n], H, noise) for n in (0, 1)),
     ):
         assert np.allclose(function(*arguments), [function(*each) for each in zip(*arguments, strict=True)])
+
+
+@pytest.mark.parametrize("scheme", ["gaussian", "eigenports"])
+def test_with_scale_bits_the_base_station_gets_nothing_but_the_counted_bits(scheme):
+    def received(scale_bits):
+        feedback = {"kind": "quantized", "bits": 1, "scale_bits": scale_bits}
+        config = {"M": 16, "m": 8, "K": 60, "T": 4, "snr_dl": 40, "schemes": [{"name": scheme, "feedback": feedback}]}
+        sample = next(fddsim.dataset(config, trials=1, debug=True))
+        return np.linalg.norm(sample["y"][0], axis=1), sample["noise"][0]
+
+    for values, exact in zip(received(2), received(None), strict=True):
+        assert len(set(values.round(6))) <= 4 < len(set(exact.round(6)))
+    assert np.allclose(received(12), received(None), rtol=2e-3)

@@ -118,14 +118,20 @@ STAGES = {
         "fetype2": {"combination": [2, 3], "max_bits": [40, 50]},
         **{kind: {"payload": [20, 40]} for kind in ("coded", "tracked")},
         "analog": {"snr": [3, 9]},
-        "quantized": {"bits": [1, 2]},
+        "quantized": {"bits": [1, 2], "scale_bits": [2, 4]},
         "mine.py:scale": {"gain": [2, 3], "bits": [1, 2]},
         "mine.py:shift": {"offset": [1, 2]},
     },
     "estimator": {
         "floored": {"margin": [0, 1]},
         "jomp": {"eta1": [0.1, 0.3], "eta2": [1, 3]},
-        "omp": {"eta2": [1, 3], "sparsity": [1, 2]},
+        "omp": {
+            "eta2": [1, 3],
+            "sparsity": [1, 2],
+            "normalize": [True, False],
+            "oversampling": [2, 3],
+            "sector": [True, False],
+        },
     },
     "precoder": {
         "rzf": {"loading": [3, 5]},
