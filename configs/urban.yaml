@@ -12,19 +12,28 @@ array: {rows: 2, polarizations: 2, spacing: 0.5, row_spacing: 3.2, carrier_ghz: 
 channel: {model: uma, isd_m: 200, stack: 4, tilt_deg: 12, gains: geometry}
 users: {antennas: 4, speed_kmh: 10}
 rounds: {count: 20, warmup: 12, period_ms: 5, delay_ms: 5}
+# Each name ends in its bits per round. At this speed, a long report in every second or fourth round often does best.
 schemes:
-  - {name: type1, predictor: linear, scheduler: fair}
+  - {name: type1_17, base: type1, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: type1_34, base: type1, predictor: linear, scheduler: fair}
+  - {name: etype2_28, base: etype2, feedback: {combination: 3}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: etype2_41, base: etype2, feedback: {combination: 7, max_bits: 168}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: etype2_61, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 4}, scheduler: fair}
   - {name: etype2_62, base: etype2, feedback: {combination: 1}, predictor: linear, scheduler: fair}
-  - {name: etype2_111, base: etype2, feedback: {combination: 3}, predictor: linear, scheduler: fair}
-  - {name: etype2_168, base: etype2, feedback: {combination: 4}, predictor: linear, scheduler: fair}
+  - {name: etype2_82, base: etype2, feedback: {combination: 7, max_bits: 168}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: etype2_122, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: fair}
   - {name: etype2_328, base: etype2, feedback: {combination: 8}, predictor: linear, scheduler: fair}
-  - {name: fetype2_121, base: fetype2, feedback: {combination: 1}, predictor: linear, scheduler: fair}
+  - {name: fetype2_30, base: fetype2, feedback: {combination: 1}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: fetype2_60, base: fetype2, feedback: {combination: 1}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_101, base: fetype2, feedback: {combination: 3}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: fetype2_146, base: fetype2, feedback: {combination: 2}, predictor: linear, scheduler: fair}
-  - {name: fetype2_226, base: fetype2, feedback: {combination: 4}, predictor: linear, scheduler: fair}
-  - {name: eigenports_32, base: eigenports, feedback: {payload: 32}, predictor: linear, scheduler: fair}
-  - {name: eigenports_62, base: eigenports, feedback: {payload: 62}, predictor: linear, scheduler: fair}
+  - {name: fetype2_202, base: fetype2, feedback: {combination: 3}, predictor: linear, scheduler: fair}
+  - {name: eigenports_16, base: eigenports, feedback: {payload: 64}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: eigenports_32, base: eigenports, feedback: {payload: 64}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: eigenports_62, base: eigenports, feedback: {payload: 124}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: eigenports_168, base: eigenports, feedback: {payload: 168}, predictor: linear, scheduler: fair}
+  - {name: tracked_16, base: tracked, feedback: {payload: 16}, scheduler: fair}
   - {name: tracked_32, base: tracked, feedback: {payload: 32}, scheduler: fair}
   - {name: tracked_62, base: tracked, feedback: {payload: 62}, scheduler: fair}
   - {name: tracked_168, base: tracked, feedback: {payload: 168}, scheduler: fair}
