@@ -49,19 +49,21 @@ def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     forward[:, -m:] = backward[:, :m] = np.eye(m)
     errors, whitened = np.stack([blocks[:, 0]] * 2), np.zeros((K, size, y.shape[3]), blocks.dtype)
     for n in range(m, size + 1, m):
-        weights = inverses(errors.reshape(-1, m, m)).reshape(errors.shape)
-        ahead, behind = forward[:, size - n :], backward[:, :n]
-        whitened[:, :n] += ahead @ (weights[0] @ _adjoint(rows[..., :n] @ ahead))
+        # An inverse is applied as two roots in turn. Formed whole, its rounding grows with the square of the SNR.
+        roots = inverses(errors.reshape(-1, m, m), root=True).reshape(errors.shape)
+        adjoints, ahead, behind = _adjoint(roots), forward[:, size - n :], backward[:, :n]
+        whitened[:, :n] += ahead @ (adjoints[0] @ (roots[0] @ _adjoint(rows[..., :n] @ ahead)))
         if n < size:
             mismatch = below[..., :n] @ ahead
-            mismatches = np.stack([mismatch, _adjoint(mismatch)])
-            reflections = weights[::-1] @ mismatches
-            errors -= mismatches[::-1] @ reflections
+            halfway = roots[::-1] @ np.stack([mismatch, _adjoint(mismatch)])
+            reflections = adjoints[::-1] @ halfway
+            errors -= _adjoint(halfway) @ halfway
             changes = behind @ reflections[0], ahead @ reflections[1]
             forward[:, size - n - m : size - m] -= changes[0]
             backward[:, m : n + m] -= changes[1]
     later = np.arange(N, dtype=y.real.dtype)[::-1].repeat(m)[:, None]  # the blocks after each on its diagonal
-    weighted = filters @ weights * np.stack([-later, later + 1])[:, None]
+    filters = filters @ adjoints
+    weighted = filters * np.stack([-later, later + 1])[:, None]
     return _correlated(whitened[None], whitened[None], m), _correlated(weighted, filters, m)
 
 
