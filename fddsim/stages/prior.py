@@ -93,7 +93,8 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
         )
 
     def memory(self, s: Sizes) -> float:
-        return (500 + 8 * s.K) * s.subbands * s.M + 32 * max(512, s.m) ** 2
+        filters = 200 * 512 * min(s.m, 256) if s.subbands > 1 else 0  # of the recursion over subbands, for eight users
+        return (500 + 8 * s.K) * s.subbands * s.M + max(filters, 32 * max(512, s.m) ** 2)
 
 
 class OracleSupport(PriorKind, kind="oracle_support"):
