@@ -36,5 +36,8 @@ def strongest_vectors(matrices: np.ndarray, square: np.ndarray, vectors: np.ndar
         for i in range(n):
             if matrices[k, i, i].real > matrices[k, best, best].real:
                 best = i
+        energy = 0.0
         for i in range(n):
-            vectors[k, i] = matrices[k, i, best] * (trace * matrices[k, best, best].real) ** -0.5
+            energy += matrices[k, i, best].real ** 2 + matrices[k, i, best].imag ** 2
+        for i in range(n):
+            vectors[k, i] = matrices[k, i, best] * energy**-0.5
