@@ -41,6 +41,7 @@ def _well_posed_inverses(H: np.ndarray) -> np.ndarray | None:
     """(H·Hᴴ)⁻¹ of all subbands at once. None where any needs more care, or there is only one."""
     if len(H) == 1:
         return None
+    H = np.asarray(H, complex)
     gram = H @ _adjoint(H)
     try:
         inverse = np.linalg.inv(gram)

@@ -32,9 +32,7 @@ def run_on(history: Sequence[np.ndarray], products: Sequence[np.ndarray], ahead:
     if not order or not ahead or not history[-1].size:
         return history[-1]
     taps = _taps(np.stack(products, axis=1), order)
-    recent = np.broadcast_to(
-        np.eye(order, dtype=complex), (len(taps), order, order)
-    )  # as mixtures of the last measured
+    recent = np.tile(np.eye(order, dtype=complex), (len(taps), 1, 1))  # as mixtures of the last measured
     whole, part = divmod(ahead, 1)
     for _ in range(int(whole) + 1):
         before, recent = recent, np.concatenate([recent[:, 1:], taps[:, None] @ recent], axis=1)

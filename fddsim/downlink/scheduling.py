@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fddsim.errors import InputError
 from fddsim.kernels.scheduling import order_rows
 
 
@@ -27,12 +28,14 @@ def greedy_order(
     In a set of S rows, row k expects the SINR z_k·(P/S) / (1 + e_k·P·(1 − 1/S)/(M − 1)). Here z_k is its gain under
     zero forcing, and e_k the channel power that its estimate has `missed`, [subbands, K] or [K].
     """
-    N, K, M = H.shape
-    gram = np.asarray(H @ H.conj().swapaxes(1, 2), complex)
+    (N, K, M), H = H.shape, np.asarray(H, complex)
+    gram = H @ H.conj().swapaxes(1, 2)
     power = gram.diagonal(axis1=1, axis2=2).real.copy()
     scales = 1 / np.sqrt(np.where(power > 0, power, 1))
     gram *= scales[:, None] * scales[..., None]
     leaks = np.ones((N, K)) * missed * (P / max(M - 1, 1))
+    if np.isnan(power + leaks + weights).any():  # the kernel would pass over such a row
+        raise InputError("the scheduler was given NaN in H, P, missed or weights")
     rows, rates = np.arange(K), np.zeros(min(K, M))
     steps = order_rows(gram, power * float(P), leaks, np.ones(K) * weights, rows, rates)
     return rows[:steps], rates[:steps] / N
