@@ -7,11 +7,15 @@ from hypothesis import given, settings, strategies as st
 from benchmarks.plain import normal
 from fddsim import load_scenario, methods
 from fddsim.arrays import angle_delay
+from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels import taps
+from fddsim.downlink.combining import combine_antennas
 from fddsim.downlink.precoding import is_rank_deficient
 from fddsim.downlink.scheduling import greedy_order
+from fddsim.errors import InputError
 from fddsim.kernels.eigenvector import strongest_vectors
 from fddsim.simulation.link import Link
+from fddsim.uplink.angle_delay import estimate_angle_delay
 from fddsim.uplink.likelihood import diagonal_sums, likelier
 
 seeds = st.integers(0, 2**32 - 1)
@@ -50,6 +54,14 @@ def test_likelihood_steps_over_delays_match_the_dense_update(rng, noise, toleran
         whitened = np.linalg.solve(G * g @ G.conj().T + noise * np.eye(15), G)
         g = g * np.mean(np.abs(y.conj().T @ whitened) ** 2, axis=0) / np.vecdot(G, whitened, axis=0).real
     assert found.ravel() == pytest.approx(g, rel=tolerance)
+
+
+@pytest.mark.parametrize("snr", [100, 270, 1e12])  # single precision ends just above the second
+@pytest.mark.parametrize("iterations", [4, 12])
+def test_a_lone_ray_is_found_at_the_end_of_each_precision(rng, snr, iterations):
+    Y, array = 1 + normal(rng, 4, 16, 13) / np.sqrt(snr), AntennaArray(16, 0.5, 1.1, 1.0, rows=2)
+    lags = estimate_angle_delay(Y, np.arange(16), 1 / snr, array, 13, iterations).lags
+    assert np.abs(lags[:, 0, :, 7, 1] - 1).max() < 0.1
 
 
 @pytest.mark.parametrize("product", [angle_delay._dense, angle_delay._by_fft])
@@ -127,3 +139,21 @@ def test_the_predictor_matches_forward_backward_least_squares(seed, rounds):
         both = np.vstack([windows, windows[:, ::-1].conj()])
         weights = np.linalg.lstsq(both[:, :-1], both[:, -1])[0]
         assert predicted.ravel() == pytest.approx(series[:, -order:] @ weights, abs=1e-6)
+
+
+def test_a_combiner_has_norm_1_where_antennas_tie_exactly():
+    assert np.linalg.norm(combine_antennas(np.eye(4, dtype=complex)[None, None]).combiners) == pytest.approx(1)
+
+
+def test_single_precision_channels_are_precoded_and_scheduled_in_double(rng):
+    H = normal(rng, 2, 3, 4).astype(np.complex64)
+    H[:, 2] = H[:, 0] + 4e-3 * H[:, 2]
+    assert methods.zero_forcing(H) == pytest.approx(methods.zero_forcing(H.astype(complex)), rel=1e-9)
+    assert greedy_order(H, 1e6)[1] == pytest.approx(greedy_order(H.astype(complex), 1e6)[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["H", "P", "missed", "weights"])
+def test_the_scheduler_refuses_nan(name):
+    given = {"H": np.eye(2), "P": 10.0, "missed": 0.0, "weights": 1.0}
+    with pytest.raises(InputError, match="NaN"):
+        methods.schedule(**given | {name: np.nan * given[name]})

@@ -82,6 +82,14 @@ def test_a_users_stages_get_their_past_by_subband_or_whole():
     assert outcome(*first({"name": "a", "estimator": counter}, T=16, **{"rounds.history": 3})).estimate.fallbacks == 8
 
 
+@pytest.mark.parametrize("history", [2, 3, 6])
+def test_noted_products_serve_seldom_reports_and_a_short_history(history):
+    seldom = {"name": "a", "base": "type1", "predictor": {"kind": "linear", "every": 3}}
+    link, scheme, plain = first(seldom, "type1", **{"rounds.history": history})
+    found, heard = ([each.layers.y for (each,) in play(link, [one])] for one in (scheme, plain))
+    np.testing.assert_allclose(found[6], methods.linear_prediction(heard[7 - history : 7], 2))
+
+
 def test_fair_serves_those_whom_max_rate_starves():
     overrides = {"K": 12, "users.speed_kmh": 0, "rounds": {"count": 12}}
     link, *schemes = first(
