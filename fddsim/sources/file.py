@@ -40,7 +40,7 @@ Frequency = Annotated[float | str | None, BeforeValidator(lambda value: name_or_
 Length = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _METRES))]
 Duration = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _SECONDS))]
 
-_OFFSET = "the links' delays are offset, so by default users search for their delay (probing.search)"
+_OFFSET = "the links' delays are offset, as with two clocks, so by default users search for theirs (probing.search)"
 
 
 class File(Source, model="file"):
@@ -239,7 +239,8 @@ class File(Source, model="file"):
     def doubts(self, cell: Cell) -> list[str]:
         file = self.open()
         found = file_doubts.doubts(file, cell, self.gains_db(), "rows" in (self.antenna_order or ()))
-        return [f"{file.layout.path.name}: {doubt}" for doubt in (*found, self._misfit(cell)) if doubt]
+        offset = _OFFSET if self._is_offset(cell) else None
+        return [f"{file.layout.path.name}: {doubt}" for doubt in (*found, offset, self._misfit(cell)) if doubt]
 
     def _misfit(self, cell: Cell) -> str | None:
         array = cell.array
@@ -267,15 +268,10 @@ class File(Source, model="file"):
             lines.append(f"User antennas: {', '.join(map(str, self._used(cell).user_antennas))} of the file's, from 0")
         if cell.subbands > 1 and (distance := draws.subband_khz(file, cell.subbands)):
             lines.append(f"Subbands: {distance:.6g} kHz apart")
-        if self._is_offset(cell):
-            lines.append(f"Timing: {_OFFSET}")
         return lines
 
     def describe(self) -> list[str]:
-        lines = description.description(self.open())
-        if band_fit.has_timing_offset(self.open()):
-            lines.append(f"timing: {_OFFSET}")
-        return lines
+        return description.description(self.open())
 
     def files(self) -> list[str]:
         if self.load:

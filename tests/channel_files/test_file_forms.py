@@ -114,14 +114,24 @@ def test_links_of_different_spacings_are_noticed_and_then_drawn_equally_far_apar
     np.testing.assert_array_equal(link.true_H.swapaxes(0, 1), DOWN[link.draw.users, 14:36:4])
 
 
-def test_offset_delays_are_said_and_searched_for():
-    turns = np.exp(2j * np.pi * np.random.default_rng(0).uniform(-0.06, 0.06, (40, 1, 1)) * np.arange(48)[:, None])
-    plain, offset = (read(up, DOWN, {"schemes": ["eigenports"]}) for up in (UP, UP * turns))
-    assert offset.doubts == [] and offset.channel.has_timing_offset(offset.cell)
-    assert "offset" in offset.channel.summary(offset.cell)[-1] and "offset" in offset.channel.describe()[-1]
+def offset_uplink():
+    return UP * np.exp(2j * np.pi * np.random.default_rng(0).uniform(-0.06, 0.06, (40, 1, 1)) * np.arange(48)[:, None])
+
+
+@pytest.mark.parametrize("scheme", ["eigenports", "fetype2"])
+def test_offset_delays_are_searched_for_and_cost_little(scheme):
+    plain, offset = (read(up, DOWN, {"schemes": [scheme], "T": 32}) for up in (UP, offset_uplink()))
     unsearched = load_scenario(offset, {"probing.search": False})
-    rates = [fddsim.run(each, workers=1).metric("eigenports").mean() for each in (plain, offset, unsearched)]
-    assert rates[1] > 0.9 * rates[0] and rates[2] < 0.7 * rates[0]
+    with pytest.warns(UserWarning, match="delays are offset"):
+        rates = [fddsim.run(each, workers=1).metric(scheme).mean() for each in (plain, offset, unsearched)]
+    assert rates[1] == pytest.approx(rates[0], rel=0.06) and rates[2] < 0.8 * rates[0]
+
+
+def test_a_result_remembers_offset_delays():
+    with pytest.warns(UserWarning, match="delays are offset"):
+        fddsim.run(read(offset_uplink(), DOWN, {"schemes": ["eigenports"]}), output="offset.h5", workers=1)
+    assert "delays are offset" in command("show", "offset.h5").out
+    assert read(offset_uplink(), DOWN, {"subbands": 1}).doubts == []
 
 
 @pytest.mark.parametrize("rays", [1, 20])
