@@ -93,6 +93,11 @@ def read_pair(
         options = [[Reading(down.name, down.shape, _OUR_FULL_DOWNLINK)]]
     else:
         options = _downlink_readings(down, axes or uplinks[0].axes, named=bool(axes))
+    if not any(options) and not layout:
+        raise InputError(
+            f"{down.name} has shape {bracketed(down.shape)}, which does not go with {uplinks[0]}; name each of its "
+            "axes in `dl_axes`, as in [users, subcarriers, user_antennas, antennas]"
+        )
     _sound(down, [dl_axes] if dl_axes else forms, [reading for group in options for reading in group], layout)
 
     for downlinks in options:

@@ -194,17 +194,18 @@ class File(Source, model="file"):
 
     def check(self, cell: Cell) -> None:
         file = self.open()
-        read_as = f", or change channel.axes, as it is read as {file.uplink.reading}"
         if file.antennas != cell.M:
-            raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out{read_as}", "M")
+            read_as = file_limits.read_as(file, file.uplink)
+            raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out, or {read_as}", "M")
         file_limits.check_panel(file, cell)
         limits = list(file_limits.limits(file, cell))
         if self.holdout:
             fewer = min(len(self.users(each)) for each in (False, True))
-            limits.insert(2, ("K", fewer, "users on one side of the holdout"))
-        for key, most, what in limits:
+            limits.insert(2, ("K", fewer, "users on one side of the holdout", file.uplink))
+        for key, most, what, link in limits:
             if (asked := getattr(cell, key)) > most:
-                reason = f"{key} = {asked}, but the file has only {most} {what}; lower {key}{read_as}"
+                read_as = file_limits.read_as(file, link)
+                reason = f"{key} = {asked}, but the file has only {most} {what}; lower {key}, or {read_as}"
                 fault = self._misfit(cell)
                 raise Problem(f"{reason}. The cause may be that {fault}" if fault else reason, key)
         if self.antenna_order and "antennas" not in file.downlink.reading.axes:

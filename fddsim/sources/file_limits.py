@@ -13,18 +13,24 @@ from fddsim.settings.scalars import Problem
 
 if TYPE_CHECKING:
     from fddsim.channel_files.file import ChannelFile
+    from fddsim.channel_files.links import FileLink
 
 _ON_STEP = 1e-5  # relative; a step may be saved in single precision, or written with six digits
 
 
-def limits(file: ChannelFile, cell: Cell) -> Iterator[tuple[str, int, str]]:
-    """Keys of the cell, each with the most that the file has, and of what."""
-    yield "m", file.antennas, "antennas"
-    yield "K", len(file.usable), "users not in outage"
-    yield "subbands", min(map(len, draws.common_band(file))), "subcarriers on a link"
+def limits(file: ChannelFile, cell: Cell) -> Iterator[tuple[str, int, str, FileLink]]:
+    """Keys of the cell, each with the most that the file has, of what, and on which link."""
+    yield "m", file.antennas, "antennas", file.uplink
+    yield "K", len(file.usable), "users not in outage", file.uplink
+    for link, band in zip((file.uplink, file.downlink), draws.common_band(file), strict=True):
+        yield "subbands", len(band), "subcarriers on a link", link
     if file.has_uplink:
         axis = "subcarriers" if file.subcarriers_are_snapshots(cell.subbands) else "snapshots"
-        yield "L", len(getattr(file.up, axis)), axis
+        yield "L", len(getattr(file.up, axis)), axis, file.uplink
+
+
+def read_as(file: ChannelFile, link: FileLink) -> str:
+    return f"change channel.{'axes' if link is file.uplink else 'dl_axes'}, as it is read as {link.reading}"
 
 
 def check_panel(file: ChannelFile, cell: Cell) -> None:

@@ -94,6 +94,22 @@ def test_a_refusal_for_too_few_subcarriers_names_the_domain():
         read(*both(taps), {"subbands": 40})
 
 
+@pytest.mark.parametrize(
+    ("up", "message"),
+    [
+        (UP, r"h_dl has shape \[40, 48, 2, 16\].* `dl_axes`, as in \[users, subcarriers, user_antennas, antennas\]"),
+        (np.stack([UP, UP], axis=1), r"channel\.dl_axes, as it is read as h_dl \[40 users, 48 snapshots, 2 subc"),
+    ],
+    ids=["plain", "with snapshots"],
+)
+def test_a_downlink_with_user_antennas_is_refused_by_its_own_shape(up, message):
+    down = np.stack([DOWN, 1j * DOWN], axis=2)
+    with pytest.raises(InputError, match=message):
+        read(up, down)
+    named = read(up, down, dl_axes=["users", "subcarriers", "user_antennas", "antennas"])
+    np.testing.assert_allclose(Link(named, 0).true_H, Link(read(), 0).true_H)
+
+
 def test_flattened_images_of_the_first_taps_are_read():
     def image(h):
         kept = around_half(np.fft.fft(taps(h)[:, :24])).swapaxes(1, 2)
