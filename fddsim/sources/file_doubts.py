@@ -64,7 +64,8 @@ def _array_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
 def _band_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
     up, down = file.uplink, file.downlink
     is_one_array = len(file.formats) == 1 and up.reading == down.reading
-    if is_one_array and 0 < (shared := len(np.intersect1d(up.positions, down.positions))) < down.subcarriers:
+    widest = max(up.subcarriers, down.subcarriers)  # links that are the same throughout have their own warning
+    if is_one_array and 0 < (shared := len(np.intersect1d(up.positions, down.positions))) < widest:
         yield f"the links share {shared} subcarriers, which flatters schemes that use the uplink; move the slices apart"
     if cell.subbands == 1:
         return

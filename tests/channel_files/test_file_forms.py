@@ -174,6 +174,7 @@ def test_both_links_may_be_slices_of_one_array():
     assert_plain(sliced)
     assert "subcarriers 48 to 95 of h_dl" in sliced.channel.summary(sliced.cell)[0]
     assert "share 8 subcarriers" in read(UP, band, dl_subcarriers="40:88", **names).doubts[0]
+    assert "share 48 subcarriers" in read(UP, band, h_ul="h_dl", dl_subcarriers="48:96").doubts[0]
 
 
 def test_a_panels_own_axes_are_read_in_any_order():
