@@ -82,7 +82,8 @@ def test_right_files_get_no_warning():
 def test_traced_and_measured_files_fit(name, rows):
     channel = {"model": "file", "path": str(REAL_CHANNELS / f"{name}.npz")}
     config = {"m": 8, "T": 8, "K": 2, "L": 2, "array": {"rows": rows, "polarizations": rows}, "channel": channel}
-    assert [doubt for doubt in load_scenario(config).doubts if "outage" not in doubt] == []
+    for band in {}, {"subbands": 8, "L": 1}:
+        assert [doubt for doubt in load_scenario(config | band).doubts if "outage" not in doubt] == []
     if name == "uma":
         as_line = load_scenario(config | {"array": {}}).doubts[-1]
         assert "array.rows: 2, array.polarizations: 2" in as_line
