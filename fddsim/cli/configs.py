@@ -70,7 +70,7 @@ def list_names() -> None:
     print("Presets")
     for name, path in presets().items():
         entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
-    print(f"\nSchemes ({', '.join(KINDS)})")
+    print("\nSchemes, with the kind of each stage in the order below")
     for name, scheme in SCHEMES.items():
         entry(name, ", ".join(scheme.kinds().values()))
     print("\nStages, with their settings; any stage can also be file.py:function")

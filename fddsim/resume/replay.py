@@ -1,5 +1,6 @@
 """Judging stored numbers by behaviour: a few of their trials are computed again, and compared."""
 
+import re
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -41,7 +42,7 @@ def is_other_code(store: Store, plan: Plan, part: str) -> bool:
 
 
 def differing(store: Store, plan: Plan, perform: Perform) -> dict[str, str]:
-    """The parts whose stored numbers the plan does not give again, each with ERRATIC or no reason.
+    """The parts whose stored numbers the plan does not give again, each with ERRATIC, another reason or none.
 
     Users' functions are always tried.
     """
@@ -51,7 +52,8 @@ def differing(store: Store, plan: Plan, perform: Perform) -> dict[str, str]:
     ]
     if not any(doubted):
         return {}
-    count, holdings, found = store.trials.count, Holdings([store], Definition(header, plan.scenario)), {}
+    count, holdings = store.trials.count, Holdings([store], Definition(header, plan.scenario))
+    found = _since_corrected(store, plan)
     positions = [0, count // 2, count - 1] if count else []
     positions += [] if store.scraps is None else np.unique(store.scraps["position"])[-1:].tolist()
     for turn, position in enumerate(dict.fromkeys(positions)):
@@ -67,6 +69,18 @@ def differing(store: Store, plan: Plan, perform: Perform) -> dict[str, str]:
                 is_erratic = part in plan.inputs.code and not agree(cells[rows], perform(task)[rows], kept, OTHER_CODE)
                 found[part] = ERRATIC if is_erratic else ""
     return {part: found[part] for part in header.parts if part in found}
+
+
+def _since_corrected(store: Store, plan: Plan) -> dict[str, str]:
+    """The schemes with numbers from before a correction to one of their kinds."""
+    found = {}
+    for scheme in plan.scenario.distinct_schemes:
+        versions = store.header.contributors.get(scheme.name, {}).get("fddsim", []) if store.has(scheme.name) else []
+        releases = [tuple(map(int, re.findall(r"\d+", version)[:2])) for version in versions]
+        for stage in scheme.stages.values():
+            if any(release < stage.corrected_in for release in releases):
+                found[scheme.name] = f"version {'.'.join(map(str, stage.corrected_in))} corrected its {stage.role}"
+    return found
 
 
 def _sample(plan: Plan, stored: np.ndarray, turn: int) -> np.ndarray:

@@ -53,6 +53,7 @@ class Stage(Section):
     ignores: ClassVar[dict[str, str]] = {}  # stages that must be left idle, each with the reason
     brings: ClassVar[dict[str, type["Stage"]]] = {}  # what acts in place of an idle stage
     by_subband: ClassVar[bool] = True  # it is written for one subband, and is called once for each
+    corrected_in: ClassVar[tuple[int, ...]] = ()  # a release that mended it; a replay could miss older, wrong trials
     idle: ClassVar[bool] = False  # it does nothing
     custom: ClassVar[bool] = False
 

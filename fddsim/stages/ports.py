@@ -24,6 +24,7 @@ class Coded(FeedbackKind, kind="coded"):
     reads = {"y", "P", "pilots", "owner"}
     needs = {"ports"}
     gives = {"bits"}
+    corrected_in = 0, 3
 
     payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(
         default=91, description="Bits per user, for the band and all layers."

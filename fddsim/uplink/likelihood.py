@@ -12,11 +12,19 @@ def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: 
     `estimate_spectrum` gives a step's equation. The noise has the variances [K], and `lags` [m, m] numbers the point
     of the directions' DFT between every two positions.
     """
-    (K, N, m, _), (delays, *directions) = y.shape, g.shape[1:]
-    axes = [axis for axis in (-2, -1) if g.shape[axis] > 1] or [-1]
     noise = noise[:, None, None, None]
-    dtype = precision_for(5 * N * m * (g / noise).sum(axis=(1, 2, 3)).max())
-    y, g = (y / np.sqrt(noise)).astype(dtype), g / noise
+    y, g = y / np.sqrt(noise), g / noise
+    dtype = precision_for(5 * y.shape[1] * y.shape[2] * g.sum(axis=(1, 2, 3)).max())
+    try:
+        return noise * _stepped(g, y.astype(dtype), count, lags, steps)
+    except np.linalg.LinAlgError:  # many steps can gather a ray's power beyond the reach of single precision
+        return noise * _stepped(g, y.astype(complex), count, lags, steps)
+
+
+def _stepped(g: np.ndarray, y: np.ndarray, count: int, lags: np.ndarray, steps: int) -> np.ndarray:
+    """The same at unit noise, in the precision of y."""
+    (K, N, m, _), (delays, *directions), dtype = y.shape, g.shape[1:], y.dtype
+    axes = [axis for axis in (-2, -1) if g.shape[axis] > 1] or [-1]
     for _ in range(steps):
         by_subband = fft.rfft(g.astype(y.real.dtype), axis=1)[:, :N].conj() if delays > 1 else g.astype(dtype)
         correlations = fft.ifftn(by_subband, axes=axes, norm="forward").reshape(K, N, -1)
@@ -28,8 +36,8 @@ def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: 
         # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
         forms = fft.fftn(sums.reshape(2, K, N, *directions), axes=axes, overwrite_x=True)
         seen, expected = fft.hfft(forms, delays, axis=2) if delays > 1 else forms.real
-        g *= np.maximum(seen, 0) / (count * expected)
-    return g * noise
+        g = g * (np.maximum(seen, 0) / (count * expected))
+    return g
 
 
 def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

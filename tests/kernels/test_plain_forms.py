@@ -157,3 +157,11 @@ def test_the_scheduler_refuses_nan(name):
     given = {"H": np.eye(2), "P": 10.0, "missed": 0.0, "weights": 1.0}
     with pytest.raises(InputError, match="NaN"):
         methods.schedule(**given | {name: np.nan * given[name]})
+
+
+@pytest.mark.parametrize("snr_db", [35, 37, 39, 41])
+def test_many_steps_on_a_lone_ray_fall_back_on_double_precision(rng, snr_db):
+    noise = 10 ** (-snr_db / 10)
+    Y = 1 + np.sqrt(noise) * normal(rng, 8, 2, 2)
+    lags = estimate_angle_delay(Y, np.arange(2), noise, AntennaArray(2, 0.5, 1.1, 1.0), 2, 40).lags
+    assert np.abs(lags[:, 0, :, 1, 0] - 1).max() < 0.1

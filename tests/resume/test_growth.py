@@ -241,11 +241,16 @@ def test_the_second_releases_results_grow(name):
     moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
     config = yaml.safe_load(old.config)
     more = fddsim.load_scenario(config | {"trials": 8, "schemes": [*config["schemes"], "full_csit"]}, moved)
-    update = has_other_libraries(old)
+    corrected = [scheme.name for scheme in more.schemes if scheme.feedback.kind == "coded"]
+    if corrected:  # in unfinished.h5, only a trial that is not replayed has the fault
+        with pytest.raises(InputError, match=rf"scheme {corrected[0]} has changed \(version 0.3 corrected.*--update"):
+            fddsim.run(more, name, shard=old.shard, debug=True)
+    update = has_other_libraries(old) or bool(corrected)
     grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True, update=update) for output in (name, None))
     for scheme in grown.schemes:
         assert_same_trials(grown.metric(scheme), fresh.metric(scheme), old)
-    assert update or all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in old.schemes)
+    kept = [] if has_other_libraries(old) else [s for s in old.schemes if s not in corrected]
+    assert all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in kept)
     assert not Path(f"{name}.parts").exists()
 
 
