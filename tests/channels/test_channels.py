@@ -62,7 +62,7 @@ def test_boxes_stay_inside_and_apart(count, spread, common, seed):
 @pytest.mark.parametrize("profile", "ABCDE")
 def test_cdl_covariance_matches_a_direct_sum(profile):
     with open(Path(cdl.__file__).with_name("cdl.csv")) as file:
-        rows = [[float(x) for x in row[2:]] for row in csv.reader(file) if row[0] == profile]
+        rows = [[float(x) for x in row[2:10]] for row in csv.reader(file) if row[0] == profile]
     alpha = [
         s * a for a in (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551) for s in (1, -1)
     ]

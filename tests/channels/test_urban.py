@@ -30,7 +30,8 @@ def test_a_stacks_gain_is_that_of_its_weighted_elements_and_peaks_at_the_favoure
     expected = np.abs(field) ** 2 * 10 ** (-1.2 * ((zenith - 90) ** 2 + 30**2) / 65**2)
     np.testing.assert_allclose(stack.gain(np.array(390.0), zenith), expected, atol=1e-10)
     strongest = -stack.elements * stack.spacing * np.cos(np.radians(zenith[expected.argmax()]))
-    assert stack.favoured_v == pytest.approx(strongest, abs=0.05)  # the element pulls it toward the horizon
+    # The element pulls the peak toward the horizon. Alone, it favours no alias.
+    assert stack.favoured_v == (None if stack.elements == 1 else pytest.approx(strongest, abs=0.05))
 
 
 def standard_loss(scenario, d, h, f, sight):
