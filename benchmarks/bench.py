@@ -160,7 +160,7 @@ def stages() -> None:
         ("link", "_sketch"): "uplink sketches",
         ("solver", "solve"): "solver",
         ("probing", "__call__"): "pilots",
-        ("pilots", "least_squares"): "least squares",
+        ("least_squares", "factorised"): "least squares",
         ("pursuit", "joint_omp"): "J-OMP",
         ("precoding", "zero_forcing"): "zero forcing",
         ("plan", "compute"): "all",

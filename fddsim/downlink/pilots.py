@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fddsim.arrays.geometry import AntennaArray, array_of
-from fddsim.downlink.least_squares import LeastSquares
+from fddsim.downlink.least_squares import ByUser, LeastSquares, factorised
 from fddsim.kernels.hermitian import mirrored, upper_gram
 
 
@@ -65,7 +65,7 @@ class Pilots:
     ) -> None:
         self.mixed, self.chosen = mixed, chosen
         self.matrix, self.array = matrix, array_of(matrix.shape[1], array)
-        self._fits: dict[bytes, LeastSquares] = {}
+        self._fits: dict[bytes, tuple[ByUser, ByUser]] = {}
 
     @property
     def count(self) -> int:
@@ -145,8 +145,8 @@ class Pilots:
     def least_squares(self, support: np.ndarray) -> LeastSquares:
         key = support.tobytes()
         if key not in self._fits:
-            self._fits[key] = LeastSquares(self, support)
-        return self._fits[key]
+            self._fits[key] = factorised(self, support)  # with no reference back, which would delay freeing them
+        return LeastSquares(self, *self._fits[key])
 
 
 class SomeAntennas(Pilots):

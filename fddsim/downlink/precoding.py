@@ -11,6 +11,8 @@ _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest co
 
 def zero_forcing(H: np.ndarray) -> np.ndarray:
     """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
+    if H.ndim > 2 and len(H) == 1:
+        return zero_forcing(H[0])[None]
     if H.ndim > 2:
         inverse = _well_posed_inverses(H)
         return np.stack([zero_forcing(each) for each in H]) if inverse is None else inverse @ H
@@ -30,7 +32,7 @@ def zero_forcing(H: np.ndarray) -> np.ndarray:
 def is_rank_deficient(H: np.ndarray) -> bool:
     """Whether the users' channels are linearly dependent in any subband, so that zero forcing cannot separate them."""
     if H.ndim > 2:
-        return _well_posed_inverses(H) is None and any(map(is_rank_deficient, H))
+        return (len(H) == 1 or _well_posed_inverses(H) is None) and any(map(is_rank_deficient, H))
     gram, norms = _unit_gram(H)
     if not norms.all():
         return True
@@ -38,9 +40,7 @@ def is_rank_deficient(H: np.ndarray) -> bool:
 
 
 def _well_posed_inverses(H: np.ndarray) -> np.ndarray | None:
-    """(H·Hᴴ)⁻¹ of all subbands at once. None where any needs more care, or there is only one."""
-    if len(H) == 1:
-        return None
+    """(H·Hᴴ)⁻¹ of all subbands at once. None where any needs more care."""
     H = np.asarray(H, complex)
     gram = H @ _adjoint(H)
     try:

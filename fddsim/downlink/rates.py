@@ -22,6 +22,10 @@ def receiver_rates(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.nd
     Channels are [..., K, antennas, M] and beams [..., streams, M]. `owner` [streams] has the user of each.
     """
     *band, K, antennas, M = H.shape
+    if antennas == 1 and np.array_equal(owner, np.arange(K)):
+        return user_rates(H[..., 0, :], beams)
+    if (is_sent := beams.any(axis=-1).reshape(-1, len(owner)).any(axis=0)).any():
+        beams, owner = beams[..., is_sent, :], np.asarray(owner)[is_sent]
     streams = np.arange(len(owner))
     heard = (H.reshape(*band, K * antennas, M).conj() @ beams.swapaxes(-1, -2)).reshape(*band, K, antennas, -1)
     own = np.einsum("...sas->...sa", others := heard[..., owner, :, :]).copy()

@@ -80,6 +80,23 @@ class Link:
         return self.uplink_gain if self.level is None else self.kept(np.multiply, self.uplink_gain, self.level)
 
     @cached_property
+    def users(self) -> np.ndarray:
+        return self.kept(_owners, self.cell.K, 1)
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        """The user of each row, once its antennas are combined to layers."""
+        return self.kept(_owners, self.cell.K, self.cell.users.layers)
+
+    @cached_property
+    def row_gain(self) -> np.ndarray:
+        return self.kept(np.take, self.gain, self.owner)
+
+    @cached_property
+    def row_uplink_gain(self) -> np.ndarray:
+        return self.kept(np.take, self.uplink_gain, self.owner)
+
+    @cached_property
     def true_scattering(self) -> Scattering:
         """At the downlink carrier, for a source that has a truth."""
         return self.kept(Scattering.at_carrier, self.draw.scattering, self.array.carrier_ratio)
@@ -125,6 +142,10 @@ class Link:
         if self.scenario.T == "auto":
             return max(1, int(self.support.sum(axis=1).max()))
         return self.scenario.T
+
+
+def _owners(K: int, layers: int) -> np.ndarray:
+    return np.arange(K).repeat(layers)
 
 
 def _level(scattering: Scattering | None, P: float) -> np.ndarray:

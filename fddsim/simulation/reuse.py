@@ -8,8 +8,10 @@ import numpy as np
 from fddsim.config.scenario import Scenario
 from fddsim.simulation.sharing import frozen
 from fddsim.stages.inputs import Past
+from fddsim.streams import Streams
 
 Value = TypeVar("Value")
+_PLAIN = {int, float, str, bool, type(None), Streams}  # known to have a hash
 
 
 class Memory:
@@ -23,21 +25,14 @@ class Memory:
         self._before, self._now = self._now, {}
 
     def shared(self, function: Callable[..., Value], *arguments: Any) -> Value:
-        """`recall`, with the result made read-only."""
-        return self.recall(_frozen_result, function, *arguments)
-
-    def recall(self, function: Callable[..., Value], *arguments: Any) -> Value:
-        """function(*arguments). Settings count as the same if they are equal, and arrays if they are one object."""
-        key = (function, *map(_identity, arguments))
+        """function(*arguments), read-only. Settings count as the same if they are equal, and arrays if they are one."""
+        key = (function, *[each if type(each) in _PLAIN else _identity(each) for each in arguments])
         entry = self._now.get(key)
         if entry is None:
             # The arguments are kept with the result, so that no other object can take over their ids.
-            entry = self._now[key] = self._before.get(key) or (function(*arguments), arguments)
+            earlier = self._before and self._before.get(key)
+            entry = self._now[key] = earlier or (frozen(function(*arguments)), arguments)
         return entry[0]
-
-
-def _frozen_result(function: Callable[..., Value], *arguments: Any) -> Value:
-    return frozen(function(*arguments))
 
 
 def _identity(value: Any) -> Hashable:

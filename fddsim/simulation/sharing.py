@@ -29,7 +29,8 @@ def frozen(value: Value) -> Value:
     elif names := _field_names(cast(type, type(value))):
         parts = map(vars(value).get, names)
     for part in parts:
-        frozen(part)
+        if part is not None:
+            frozen(part)
     return value
 
 

@@ -37,8 +37,8 @@ class Steps:
         self.interval = 1 if scheme.gives("truth") else min(scheme.predictor.every, rounds.count)
         self._ahead = round(rounds.delay_ms / rounds.period_ms, 9) + (self.interval - 1) / 2
         self._judge = Judge(scheme, rounds, self.interval, link.P)
-        self._users, self._owner = (link.kept(_owners, link.cell.K, count) for count in (1, self._layers))
-        self._rows = {"owner": self._owner, "gain": link.kept(np.take, link.gain, self._owner)}
+        self._owner = link.owner
+        self._rows = {"owner": link.owner, "gain": link.row_gain}
         self._turns: np.ndarray | None = None
         self._last: dict[str, Any] = {}
         self._rate_sum = np.log1p(link.P * link.gain) / np.log(2)  # a start that counts as one round
@@ -62,7 +62,7 @@ class Steps:
         return self.now.measure(pilots, self._turns)
 
     def predictor(self, y: np.ndarray, pilots: Probe) -> np.ndarray:
-        given = {"y": y, "ahead": self._ahead, "pilots": pilots, "owner": self._users}
+        given = {"y": y, "ahead": self._ahead, "pilots": pilots, "owner": self._link.users}
         if self._is_reporting:
             self._last["prediction"] = self._calls.run("predictor", self.now, **given)
         else:
@@ -82,7 +82,7 @@ class Steps:
 
     def feedback(self, layers: Layers, pilots: Probe) -> Feedback:
         if self._is_reporting:
-            gain = self._link.kept(np.take, self._link.uplink_gain, self._owner)
+            gain = self._link.row_uplink_gain
             self._last["report"] = self._run("feedback", y=layers.y, pilots=self._for_layers(pilots), uplink_gain=gain)
         return self._last["report"]
 
@@ -131,14 +131,10 @@ class Steps:
         return self.now.number % self.interval == 0
 
     def _for_layers(self, pilots: Probe) -> Probe:
-        return self._link.kept(type(pilots).for_layers, pilots, self._layers)
+        return pilots if self._layers == 1 else self._link.kept(type(pilots).for_layers, pilots, self._layers)
 
     def _run(self, role: str, **given: Any) -> Any:
         return self._calls.run(role, self.now, **self._rows | given)
-
-
-def _owners(K: int, layers: int) -> np.ndarray:
-    return np.arange(K).repeat(layers)
 
 
 def _confined(estimate: Estimate, pilots: Probe) -> Estimate:

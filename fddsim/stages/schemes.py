@@ -102,7 +102,11 @@ class Scheme(Section):
         return [stage for stage in self.stages.values() if stage.custom]
 
     def gives(self, name: str) -> bool:
-        return any(name in stage.gives for stage in self.acting.values())
+        return name in self._given
+
+    @cached_property
+    def _given(self) -> set[str]:
+        return {name for stage in self.acting.values() for name in stage.gives}
 
     @property
     def reports_direction(self) -> bool:
