@@ -14,7 +14,7 @@ def schedule(
     Rows are added to the end, and the best prefix is kept: the rate can fall with a second row, and then rise.
     """
     served = np.zeros(H.shape[-2], bool)
-    rows, rates = greedy_order(H.reshape(-1, *H.shape[-2:]), P, missed, weights)
+    rows, rates = greedy_order(H if H.ndim > 2 else H[None], P, missed, weights)
     if len(rows):
         served[rows[: rates.argmax() + 1]] = True
     return served
@@ -37,5 +37,6 @@ def greedy_order(
     if np.isnan(power + leaks + weights).any():  # the kernel would pass over such a row
         raise InputError("the scheduler was given NaN in H, P, missed or weights")
     rows, rates = np.arange(K), np.zeros(min(K, M))
-    steps = order_rows(gram, power * float(P), leaks, np.ones(K) * weights, rows, rates)
+    gram, snr, leaks = (np.ascontiguousarray(np.moveaxis(each, 0, -1)) for each in (gram, power * float(P), leaks))
+    steps = order_rows(gram, snr, leaks, np.ones(K) * weights, np.empty((K, N)), rows, rates)
     return rows[:steps], rates[:steps] / N

@@ -107,17 +107,17 @@ def test_the_strongest_eigenvector_at_any_gap_and_scale(seed, n, second, scale):
 
 
 @quick
-@given(seeds, st.integers(1, 6))
-def test_the_schedulers_rates_are_those_of_zero_forcing_on_each_prefix(seed, K):
-    rng, M, P = np.random.default_rng(seed), 4, 30
-    H, missed, weights = normal(rng, 3, K, M), rng.random((3, K)), 0.5 + rng.random(K)
+@given(seeds, st.integers(1, 6), st.sampled_from([3, 300]), st.sampled_from([1e-20, 30, 1e10]))
+def test_the_schedulers_rates_are_those_of_zero_forcing_on_each_prefix(seed, K, subbands, P):
+    rng, M = np.random.default_rng(seed), 4
+    H, missed, weights = normal(rng, subbands, K, M), rng.random((subbands, K)), 0.5 + rng.random(K)
     rows, rates = greedy_order(H, P, missed, weights)
     assert len(set(rows)) == min(K, M)
     for S, rate in enumerate(rates, 1):
         served = rows[:S]
         gains = 1 / np.sum(np.abs(np.linalg.pinv(H[:, served])) ** 2, axis=1)
         sinr = gains * P / S / (1 + missed[:, served] * P * (1 - 1 / S) / (M - 1))
-        assert rate == pytest.approx(np.mean(np.log1p(sinr) @ weights[served]))
+        assert rate == pytest.approx(np.mean(np.log1p(sinr) @ weights[served]), abs=0, rel=1e-6)
 
 
 @pytest.mark.parametrize("change", [0, 1e-12, 1e-7, 1e-2, 1, "zero", "huge"])
