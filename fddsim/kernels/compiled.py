@@ -70,7 +70,7 @@ def _supervise(dispatcher: Any, name: str, what: str) -> None:
     def in_turn(*arguments: Any, **keywords: Any) -> Any:
         with ExitStack() as stack:
             if folder:
-                stack.enter_context(_alone_in(folder))
+                stack.enter_context(_alone_at(Path(folder, f"{name}.lock")))
                 stack.enter_context(_verified(Path(folder), name))
             with suppress(ValueError):  # a kind of event that this numba does not know
                 stack.enter_context(install_listener("numba:compile", Announcer()))
@@ -80,13 +80,13 @@ def _supervise(dispatcher: Any, name: str, what: str) -> None:
 
 
 @contextmanager
-def _alone_in(folder: str) -> Iterator[None]:
-    """Wait for any other process that is compiling into that folder, where the system has locks."""
+def _alone_at(lock: Path) -> Iterator[None]:
+    """Wait for any other process that is compiling the same kernel, where the system has locks."""
     with ExitStack() as stack:
         with suppress(ImportError, OSError):
             import fcntl
 
-            handle = os.open(folder, os.O_RDONLY)
+            handle = os.open(lock, os.O_RDONLY | os.O_CREAT, 0o666)
             stack.callback(os.close, handle)
             fcntl.flock(handle, fcntl.LOCK_EX)
         yield

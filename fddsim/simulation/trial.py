@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ class Outcome(NamedTuple):
     rates: np.ndarray
 
 
+def prepare(step: Steps) -> tuple[Prior, Probe]:
+    prior = step.prior()
+    return prior, step.probing(prior)
+
+
 def one_round(step: Steps, prior: Prior, pilots: Probe) -> Outcome:
     """The prior and the pilots serve the whole band. From the measurements on, arrays have an axis of subbands."""
     y = step.measure(pilots)
@@ -42,15 +48,11 @@ def one_round(step: Steps, prior: Prior, pilots: Probe) -> Outcome:
 
 def play(link: Link, schemes: Sequence[Scheme]) -> Iterator[list[Outcome]]:
     """Round by round, the outcome of each scheme. They go in step, so that they share each round's channels."""
-    prepared = []
-    for scheme in schemes:
-        step = Steps(scheme, link)
-        prior = step.prior()
-        prepared.append((step, prior, step.probing(prior)))
+    steps, once = [Steps(scheme, link) for scheme in schemes], cache(prepare)
     for now in rounds(link):
-        for step, _, _ in prepared:
+        for step in steps:
             step.now = now
-        yield [one_round(*each) for each in prepared]
+        yield [one_round(step, *once(step)) for step in steps]
 
 
 def outcome(link: Link, scheme: Scheme) -> Outcome:
