@@ -52,7 +52,9 @@ class Steps:
         feedback, rounds = self._scheme.feedback, self._link.cell.rounds
         payload = feedback.budget and feedback.budget // self._layers
         tracked = feedback.tracks and rounds.history > 1 and rounds.count > self.interval
-        return self._calls.run("probing", None, prior=prior, payload=payload, tracked=tracked)
+        return self._calls.run(
+            "probing", None, prior=prior, payload=payload, tracked=tracked, ports=feedback.port_count
+        )
 
     def measure(self, pilots: Probe) -> np.ndarray:
         """[subbands or 1, K, antennas, T]. A user who searches for its delay does so once, and keeps it."""

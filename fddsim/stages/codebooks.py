@@ -110,6 +110,11 @@ class PortSelection(Codebook, kind="fetype2"):
         default=1, description="The standard's paramCombination-r17; 1 to 4 have one tap."
     )
     max_bits: MaxBits = None
+    ports: Count | None = Field(default=None, description="The ports that each user is sent; null means M.")
+
+    @property
+    def port_count(self) -> int | None:
+        return self.ports
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         codebook = _built(fetype2.FeType2, x.y.shape[2], self.combination, layers_of(x), self.max_bits)
@@ -117,8 +122,11 @@ class PortSelection(Codebook, kind="fetype2"):
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
-        self.require(standard.check_fetype2, cell.M, self.combination, cure="M or feedback.combination")
-        configuration = cell.M, self.combination, cell.users.layers
+        ports, key = (self.ports, "feedback.ports") if self.ports else (cell.M, "M")
+        if ports > cell.M:
+            raise Problem(f"{ports} ports are more than the M = {cell.M} antennas; lower feedback.ports")
+        self.require(standard.check_fetype2, ports, self.combination, cure=f"{key} or feedback.combination")
+        configuration = ports, self.combination, cell.users.layers
         self.require(standard.check_fetype2, *configuration, cure="users.layers")
         least = self.require(standard.least_bits_fetype2, *configuration, cure="users.layers or feedback.combination")
         self.require(standard.check_max_bits, self.max_bits, least, cure="feedback.max_bits")

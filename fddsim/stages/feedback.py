@@ -27,6 +27,11 @@ class FeedbackKind(Stage):
         return f"{self.kind} feedback"
 
     @property
+    def port_count(self) -> int | None:
+        """The ports that it is configured for, where it fixes their number."""
+        return None
+
+    @property
     def budget(self) -> int | None:
         """A user's bits, if it always sends as many, which the pilots may be fitted to."""
         return None

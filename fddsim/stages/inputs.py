@@ -126,6 +126,7 @@ class ProbingInputs(_DownlinkInputs):
     prior: Prior
     payload: int | None = None  # the feedback's bits for one layer, where they are fixed
     tracked: bool = False  # whether reports will add to earlier ones
+    ports: int | None = None  # for each user, where the feedback fixes their number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -199,14 +199,14 @@ class PortProbing(ProbingKind):
 
 
 class BeamPorts(PortProbing, kind="beam_ports"):
-    """M ports for each user: its strongest angle-delay beams, the same on each polarisation."""
+    """M ports for each user, or the feedback's number: its strongest angle-delay beams, on each polarisation."""
 
-    reads = {"array", "prior"}
+    reads = {"array", "prior", "ports"}
     gives = {"basis", "ports", "port pairs"}
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
-        variances, vectors = x.prior.angle_delay.beams(x.array.positions)
+        variances, vectors = x.prior.angle_delay.beams((x.ports or x.array.M) // x.array.polarizations)
         return ports.Ports(variances, vectors, np.ones(variances.shape, bool))
 
     def memory(self, s: Sizes) -> float:

@@ -115,7 +115,7 @@ STAGES = {
     },
     "feedback": {
         "etype2": {"combination": [1, 2], "pmi_per_cqi": [2, 1], "max_bits": [30, 40]},
-        "fetype2": {"combination": [2, 3], "max_bits": [40, 50]},
+        "fetype2": {"combination": [2, 3], "max_bits": [40, 50], "ports": [8, 16]},
         **{kind: {"payload": [20, 40]} for kind in ("coded", "tracked")},
         "analog": {"snr": [3, 9]},
         "quantized": {"bits": [1, 2], "scale_bits": [2, 4]},

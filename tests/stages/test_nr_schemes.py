@@ -119,6 +119,8 @@ def test_a_users_compressor_sees_the_noisy_channel_on_all_subbands_and_reports_i
         ({}, {"name": "etype2", "feedback": {"combination": 8, "pmi_per_cqi": 2}}, "cannot have 2 precoders"),
         ({}, {"name": "eigenports", "feedback": {"payload": 8}}, "payload"),
         ({"M": 12, "m": 12}, "fetype2", "three quarters of 12"),
+        ({}, {"name": "fetype2", "feedback": {"ports": 20}}, "not 20; change feedback.ports"),
+        ({}, {"name": "fetype2", "feedback": {"ports": 64}}, "more than the M = 32"),
         ({}, variation("fetype2", 5), "feedback.combination"),
         ({}, {"name": "etype2", "precoder": "robust"}, "needs an error covariance"),
         ({}, {"name": "a", "base": "full_csit", "feedback": "etype2"}, "use estimator: direction"),
@@ -127,6 +129,15 @@ def test_a_users_compressor_sees_the_noisy_channel_on_all_subbands_and_reports_i
 def test_what_the_standard_forbids_is_refused_with_the_config(overrides, scheme, message):
     with pytest.raises(InputError, match=message):
         load_scenario("panel", overrides | {"schemes": [scheme]})
+
+
+def test_fetype2_with_fewer_ports_sends_the_strongest_and_pays_for_those_alone():
+    link, every, half = first_trial(
+        "fetype2", {"name": "a", "base": "fetype2", "feedback": {"ports": 8, "combination": 4}}
+    )
+    scores, (many, few) = scheme_scores(link, half), (outcome(link, each).pilots.variances for each in (every, half))
+    assert (scores["pilots"], scores["feedback_bits"]) == (3 * 8, 3 + 4 + 7 * 7)
+    assert few[:, :4] == pytest.approx(many[:, :4], rel=1e-2)
 
 
 def test_a_larger_panel_is_accepted_with_a_warning():
