@@ -20,10 +20,15 @@ schemes:
   - {name: etype2_6, base: etype2, feedback: {combination: 6}}
   - {name: etype2_7, base: etype2, feedback: {combination: 7}}
   - {name: etype2_8, base: etype2, feedback: {combination: 8}}
+  - {name: etype2_7_cut, base: etype2, feedback: {combination: 7, max_bits: 225}}
   - {name: fetype2_1, base: fetype2, feedback: {combination: 1}}
   - {name: fetype2_2, base: fetype2, feedback: {combination: 2}}
   - {name: fetype2_3, base: fetype2, feedback: {combination: 3}}
   - {name: fetype2_4, base: fetype2, feedback: {combination: 4}}
+  - {name: fetype2_3_of_12, base: fetype2, feedback: {combination: 3, ports: 12, max_bits: 62}}
+  - {name: fetype2_3_of_16, base: fetype2, feedback: {combination: 3, ports: 16}}
+  - {name: fetype2_4_of_16, base: fetype2, feedback: {combination: 4, ports: 16}}
+  - {name: fetype2_4_of_24, base: fetype2, feedback: {combination: 4, ports: 24}}
   - {name: eigenports_34, base: eigenports, feedback: {payload: 34}}
   - {name: eigenports_62, base: eigenports, feedback: {payload: 62}}
   - {name: eigenports_91, base: eigenports, feedback: {payload: 91}}

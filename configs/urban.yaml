@@ -13,6 +13,7 @@ channel: {model: uma, isd_m: 200, stack: 4, tilt_deg: 12, gains: geometry}
 users: {antennas: 4, speed_kmh: 10}
 rounds: {count: 20, warmup: 12, period_ms: 5, delay_ms: 5}
 # Each name ends in its bits per round. At this speed, a long report in every second or fourth round often does best.
+# Ports cost pilots and share one power, so the schemes that aim them at each user do best with fewer than 32.
 schemes:
   - {name: type1_17, base: type1, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: type1_34, base: type1, predictor: linear, scheduler: fair}
@@ -24,17 +25,18 @@ schemes:
   - {name: etype2_122, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: fair}
   - {name: etype2_328, base: etype2, feedback: {combination: 8}, predictor: linear, scheduler: fair}
-  - {name: fetype2_30, base: fetype2, feedback: {combination: 1}, predictor: {kind: linear, every: 4}, scheduler: fair}
-  - {name: fetype2_60, base: fetype2, feedback: {combination: 1}, predictor: {kind: linear, every: 2}, scheduler: fair}
-  - {name: fetype2_101, base: fetype2, feedback: {combination: 3}, predictor: {kind: linear, every: 2}, scheduler: fair}
-  - {name: fetype2_146, base: fetype2, feedback: {combination: 2}, predictor: linear, scheduler: fair}
-  - {name: fetype2_202, base: fetype2, feedback: {combination: 3}, predictor: linear, scheduler: fair}
-  - {name: eigenports_16, base: eigenports, feedback: {payload: 64}, predictor: {kind: linear, every: 4}, scheduler: fair}
-  - {name: eigenports_32, base: eigenports, feedback: {payload: 64}, predictor: {kind: linear, every: 2}, scheduler: fair}
-  - {name: eigenports_62, base: eigenports, feedback: {payload: 124}, predictor: {kind: linear, every: 2}, scheduler: fair}
-  - {name: eigenports_168, base: eigenports, feedback: {payload: 168}, predictor: linear, scheduler: fair}
-  - {name: tracked_16, base: tracked, feedback: {payload: 16}, scheduler: fair}
-  - {name: tracked_32, base: tracked, feedback: {payload: 32}, scheduler: fair}
-  - {name: tracked_62, base: tracked, feedback: {payload: 62}, scheduler: fair}
-  - {name: tracked_168, base: tracked, feedback: {payload: 168}, scheduler: fair}
+  - {name: fetype2_14, base: fetype2, feedback: {combination: 4, ports: 8}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: fetype2_28, base: fetype2, feedback: {combination: 4, ports: 8}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_42, base: fetype2, feedback: {combination: 4, ports: 12}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_56, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_113, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: linear, scheduler: fair}
+  - {name: fetype2_170, base: fetype2, feedback: {combination: 4, ports: 24}, predictor: linear, scheduler: fair}
+  - {name: eigenports_16, base: eigenports, probing: {ports: 16}, feedback: {payload: 64}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: eigenports_32, base: eigenports, probing: {ports: 16}, feedback: {payload: 64}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: eigenports_62, base: eigenports, probing: {ports: 16}, feedback: {payload: 124}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: eigenports_168, base: eigenports, probing: {ports: 16}, feedback: {payload: 168}, predictor: linear, scheduler: fair}
+  - {name: tracked_16, base: tracked, probing: {ports: 16}, feedback: {payload: 16}, scheduler: fair}
+  - {name: tracked_32, base: tracked, probing: {ports: 16}, feedback: {payload: 32}, scheduler: fair}
+  - {name: tracked_62, base: tracked, probing: {ports: 16}, feedback: {payload: 62}, scheduler: fair}
+  - {name: tracked_168, base: tracked, probing: {ports: 16}, feedback: {payload: 168}, scheduler: fair}
   - {name: perfect_csit, scheduler: fair}

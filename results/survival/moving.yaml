@@ -19,8 +19,8 @@ schemes:
   - {name: full_csit, predictor: linear, scheduler: max_rate}
   - {name: etype2_61, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 4}, scheduler: max_rate}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: max_rate}
-  - {name: fetype2_60, base: fetype2, feedback: {combination: 1}, predictor: {kind: linear, every: 2}, scheduler: max_rate}
-  - {name: eigenports_62, base: eigenports, feedback: {payload: 124}, predictor: {kind: linear, every: 2}, scheduler: max_rate}
-  - {name: tracked_62, base: tracked, feedback: {payload: 62}, scheduler: max_rate}
+  - {name: fetype2_56, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: {kind: linear, every: 2}, scheduler: max_rate}
+  - {name: eigenports_62, base: eigenports, probing: {ports: 16}, feedback: {payload: 124}, predictor: {kind: linear, every: 2}, scheduler: max_rate}
+  - {name: tracked_62, base: tracked, probing: {ports: 16}, feedback: {payload: 62}, scheduler: max_rate}
 sweep:
   "array.timing_ns, array.calibration_deg": [[0, 0], [260, 0], [260, 5]]

@@ -16,7 +16,7 @@ schemes:
   - full_csit
   - {name: etype2_62, base: etype2, feedback: {combination: 1}}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}}
-  - {name: fetype2_62, base: fetype2, feedback: {combination: 2, max_bits: 62}}
+  - {name: fetype2_62, base: fetype2, feedback: {combination: 3, ports: 12, max_bits: 62}}
   - {name: eigenports_62, base: eigenports, feedback: {payload: 62}}
 sweep:
   "scheduler, users.antennas, channel.gains":
