@@ -22,7 +22,7 @@ figures: .venv/.installed
 	$(BIN)/fddsim plot results/pilots/pilots.h5 -o results/pilots/sum_rate.png
 	$(BIN)/fddsim export results/pilots/pilots.h5 --summary -o results/pilots/summary.csv
 	$(BIN)/fddsim run urban -o results/urban/urban.h5
-	$(BIN)/fddsim plot results/urban/urban.h5 --x feedback_bits --metric net_rate -o results/urban/net_rate.png
+	$(BIN)/fddsim plot results/urban/urban.h5 --x feedback_bits --metric net_rate --xscale log --no-bands -o results/urban/net_rate.png
 	$(BIN)/fddsim export results/urban/urban.h5 --summary -o results/urban/summary.csv
 	$(BIN)/fddsim run two_paths -o results/two_paths/two_paths.h5
 	$(BIN)/fddsim export results/two_paths/two_paths.h5 --summary -o results/two_paths/summary.csv

@@ -140,7 +140,9 @@ def _draw_series(axes: Axes, series: Series, pen: dict[str, Any], is_named: bool
     elif series.band:
         axes.fill_between(series.x, *series.band, color=pen["color"], alpha=0.2, linewidth=0)
     if series.faint:
-        axes.scatter(*series.faint, pen["markersize"] ** 2, pen["color"], marker=pen["marker"], alpha=0.3)
+        axes.scatter(
+            *series.faint, pen["markersize"] ** 2, pen["color"], marker=pen["marker"], alpha=0.3, linewidths=0.6
+        )
     return line
 
 
