@@ -165,6 +165,12 @@ def test_a_grid_gives_curves_by_one_key_at_a_value_of_another(tmp_path):
     assert y[2:-1:2] == pytest.approx([np.mean(results.metric("a")[1, 0, 0] <= value) for value in x[2:-1:2]])
 
 
+def test_a_short_logarithmic_axis_has_plain_labels(tmp_path):
+    (axes,) = plot(random_result(tmp_path / "r.h5", axes={"T": list(range(15, 330, 15))}), xscale="log").axes
+    labels = [label.get_text() for label in axes.get_xticklabels(which="both") if 15 < label.get_position()[0] < 315]
+    assert labels == ["20", "50", "100", "200"]
+
+
 def test_the_figure_can_be_edited_and_saved_in_its_own_style(tmp_path):
     figure = plot(random_result(tmp_path / "r.h5"))
     (axes,) = figure.axes

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from fddsim.errors import InputError
 from fddsim.report.figures.chart import Chart, Series
@@ -161,6 +161,10 @@ def _label_axes(grid: list[Axes], chart: Chart) -> None:
         first.xaxis.set_minor_locator(NullLocator())
     elif x.integers and not x.log:
         first.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    elif x.log and 4 < max(first.get_xlim()) / min(first.get_xlim()) < 300:  # Matplotlib's own labels would overlap
+        first.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        first.xaxis.set_major_formatter("{x:g}")
+        first.xaxis.set_minor_locator(NullLocator())
     (first.set_ylabel if len(grid) == 1 else first.figure.supylabel)(_wrapped(chart.y.title, 42))
     for axes in grid:
         if axes.xaxis.get_major_ticks()[0].label1.get_visible():
