@@ -18,17 +18,21 @@ schemes:
   - {name: type1_17, base: type1, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: type1_34, base: type1, predictor: linear, scheduler: fair}
   - {name: etype2_28, base: etype2, feedback: {combination: 3}, predictor: {kind: linear, every: 4}, scheduler: fair}
+  - {name: etype2_32, base: etype2, feedback: {combination: 4, max_bits: 128}, predictor: {kind: linear, every: 4}, scheduler: fair}
   - {name: etype2_41, base: etype2, feedback: {combination: 7, max_bits: 168}, predictor: {kind: linear, every: 4}, scheduler: fair}
   - {name: etype2_61, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 4}, scheduler: fair}
   - {name: etype2_62, base: etype2, feedback: {combination: 1}, predictor: linear, scheduler: fair}
   - {name: etype2_82, base: etype2, feedback: {combination: 7, max_bits: 168}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: etype2_122, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: etype2_164, base: etype2, feedback: {combination: 8}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: fair}
   - {name: etype2_328, base: etype2, feedback: {combination: 8}, predictor: linear, scheduler: fair}
   - {name: fetype2_14, base: fetype2, feedback: {combination: 4, ports: 8}, predictor: {kind: linear, every: 4}, scheduler: fair}
   - {name: fetype2_28, base: fetype2, feedback: {combination: 4, ports: 8}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_31, base: fetype2, feedback: {combination: 3, ports: 12, max_bits: 64}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: fetype2_42, base: fetype2, feedback: {combination: 4, ports: 12}, predictor: {kind: linear, every: 2}, scheduler: fair}
   - {name: fetype2_56, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: {kind: linear, every: 2}, scheduler: fair}
+  - {name: fetype2_62, base: fetype2, feedback: {combination: 3, ports: 12, max_bits: 62}, predictor: linear, scheduler: fair}
   - {name: fetype2_113, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: linear, scheduler: fair}
   - {name: fetype2_170, base: fetype2, feedback: {combination: 4, ports: 24}, predictor: linear, scheduler: fair}
   - {name: eigenports_16, base: eigenports, probing: {ports: 16}, feedback: {payload: 64}, predictor: {kind: linear, every: 4}, scheduler: fair}

@@ -3,7 +3,7 @@
 fddsim dataset urban --set "schemes=[full_csit]" --scheme full_csit --trials 150 -o train.h5 \
     --set K=100 --set L=1 --set rounds.count=1 --set rounds.warmup=0
 python examples/autoencoder.py train.h5 autoencoder.pt
-fddsim run examples/autoencoder.yaml
+fddsim run examples/autoencoder.yaml --trials 40
 
 A report names the user's strongest beam, and then has two bits for each output of the encoder. Channels in this file
 are [users, subbands, polarisations, columns, rows].
@@ -97,7 +97,7 @@ class Autoencoder(nn.Module):
 
     def levels(self, h: torch.Tensor) -> torch.Tensor:
         """0, 1, 2 or 3 for each output. The gradient passes through the rounding as if it were not there."""
-        coefficients = angle_delay(h)[:, self.kept] / self.scale.sqrt()
+        coefficients = angle_delay(h)[:, self.kept] / self.scale.sqrt()  # half whitened: strong ones still stand out
         smooth = 1.5 + 1.99 * torch.tanh(self.encoder(torch.view_as_real(coefficients).flatten(1)))
         return smooth.detach().round() + (smooth - smooth.detach())
 

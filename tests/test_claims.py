@@ -38,7 +38,7 @@ def survival_table():
         "`etype2`, 243 bits": ["etype2_243"],
     }
     comparisons = [(name, "`hybrid` or `acs`, same pilots", ["hybrid", "acs"]) for name in ("lmmse", "adaptive")]
-    comparisons.append(("adaptive", "`full_csit`, 32 pilots", ["full_csit"]))
+    comparisons.append(("adaptive", "`full_csit`, 32 pilots", ["full_csit", "full_csit_rzf"]))
     comparisons += [(name, *rival) for name in ("eigenports_62", "tracked_62") for rival in rivals.items()]
     for ours, words, theirs in comparisons:
         cells = []
@@ -62,9 +62,12 @@ def test_schemes_that_are_named_by_their_bits_send_no_more():
 
 def test_the_papers_scenario():
     paper = {row["scheme"]: float(row["sum_rate"]) for row in rows("paper/summary.csv") if row["figure"] == "fig7"}
-    adaptive = {int(row["T"]): float(row["adaptive_sum_rate"]) for row in rows("pilots/summary.csv")}
-    rates = paper | {"adaptive": adaptive[80]}
-    names = "jomp", "antenna", "gaussian", "hybrid", "full_csit", "adaptive", "perfect_csit"
+    adaptive, acs = (
+        {int(row["T"]): float(row[f"{name}_sum_rate"]) for row in rows("pilots/summary.csv")}
+        for name in ("adaptive", "acs")
+    )
+    rates = paper | {"adaptive": adaptive[80], "acs": acs[80]}
+    names = "jomp", "antenna", "gaussian", "hybrid", "acs", "full_csit", "adaptive", "perfect_csit"
     assert re.findall(r"\| `(\w+)`[^|]*(?=\|)", README)[: len(names)] == list(names)
     assert table_row(*(f"{rates[name]:.0f}" for name in names)) in README
     fewest = min(T for T, rate in adaptive.items() if rate >= rates["hybrid"])
@@ -75,7 +78,7 @@ def test_the_papers_findings():
     report = (ROOT / "results/paper/report.md").read_text(encoding="utf-8")
     verdicts = re.findall(r"(?m)^\| \d+ \| \d+ \| .* \| \*\*(.*)\*\* \|$", report)
     assert (len(verdicts), verdicts.count("holds"), verdicts[4]) == (12, 11, "does not hold")
-    assert "Eleven of its twelve findings hold" in README
+    assert "Eleven of the paper's twelve findings hold" in README
     hybrid = {row["figure"]: float(row["sum_rate"]) for row in rows("paper/summary.csv") if row["scheme"] == "hybrid"}
     assert f"falls from {hybrid['fig7']:.0f} to {hybrid['fig8']:.0f}" in README
 
@@ -87,17 +90,22 @@ def test_the_urban_preset():
         return max(net[name] for name in net if name.startswith(f"{family}_") and bits[name] <= most)
 
     families = "type1", "etype2", "fetype2", "eigenports", "tracked"
-    for most in 32, 62, 170:
+    for most in 32, 62, 170, 330:
         assert table_row(str(most), *(f"{best(family, most):.1f}" for family in families)) in GUIDE
     assert (
         table_row(*(f"{rate:.1f}" for rate in [*(best(name, 62) for name in families), net["perfect_csit"]])) in README
     )
     assert f"gives {net['etype2_62']:.1f} with a short report in every round" in GUIDE
+    edge = by_scheme("urban", "user_rate_p5")
+    assert f"{edge['etype2_122']:.2f} with `etype2` at 122 bits, and {edge['tracked_168']:.2f} with `tracked`" in GUIDE
 
 
 def test_the_readmes_summary_of_what_survives():
     row = next(row for row in survival_table() if row.startswith("| `eigenports` | `fetype2`")).split(" | ")
-    assert f"over `fetype2` goes from {row[2]} to {row[-1].removesuffix(' |')}" in README
+    assert (
+        f"{row[2].lstrip('+')} more sum-rate than `fetype2`" in README
+        and f"that lead is {row[4].lstrip('+')}" in README
+    )
 
 
 @pytest.mark.parametrize(("scheme", "theirs"), [("perfect_zf", 15.32), ("perfect_mrt", 13.16)])

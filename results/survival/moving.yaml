@@ -1,4 +1,4 @@
-# The last rows of the table in docs/schemes.md. Each name ends in its bits per round.
+# The last columns of the table in docs/schemes.md. Each name ends in its bits per round.
 M: 32
 m: 32
 K: 12
@@ -17,6 +17,7 @@ schemes:
   - {name: lmmse, predictor: linear, scheduler: max_rate}
   - {name: adaptive, predictor: linear, scheduler: max_rate}
   - {name: full_csit, predictor: linear, scheduler: max_rate}
+  - {name: full_csit_rzf, base: full_csit, precoder: rzf, predictor: linear, scheduler: max_rate}
   - {name: etype2_61, base: etype2, feedback: {combination: 7}, predictor: {kind: linear, every: 4}, scheduler: max_rate}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}, predictor: linear, scheduler: max_rate}
   - {name: fetype2_56, base: fetype2, feedback: {combination: 4, ports: 16}, predictor: {kind: linear, every: 2}, scheduler: max_rate}

@@ -1,4 +1,4 @@
-# The first rows of the table in docs/schemes.md: the urban preset's cell, with users who stand still.
+# The first columns of the table in docs/schemes.md: the urban preset's cell, with users who stand still.
 M: 32
 m: 32
 K: 12
@@ -14,6 +14,7 @@ schemes:
   - lmmse
   - adaptive
   - full_csit
+  - {name: full_csit_rzf, base: full_csit, precoder: rzf}
   - {name: etype2_62, base: etype2, feedback: {combination: 1}}
   - {name: etype2_243, base: etype2, feedback: {combination: 7}}
   - {name: fetype2_62, base: fetype2, feedback: {combination: 3, ports: 12, max_bits: 62}}
