@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST_ARGS ?= -n 2 --dist loadfile
+PYTEST_ARGS ?= -n 2 --dist worksteal
 
 COMPAT_DIR ?= .venv/compat
 OLDEST_PYTHON ?= python3.11
@@ -31,7 +31,9 @@ figures: .venv/.installed
 	    $(BIN)/fddsim export results/survival/$$users.h5 --summary -o results/survival/$$users.csv || exit; \
 	done
 
+# Many tests start the command, which is much quicker from bytecode.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q fddsim
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(PYTEST_ARGS)
 
 # The tests with the oldest Python and every dependency at its lower bound, then with the newest of both.

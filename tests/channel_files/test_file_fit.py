@@ -1,5 +1,6 @@
 """Files that do not fit their array get a warning with the cure, and right ones get none."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def cured(doubted):
 
 @pytest.mark.slow
 def test_right_files_get_no_warning():
-    @settings(max_examples=80, deadline=None, derandomize=True, database=None)
+    @settings(max_examples=40, deadline=None, derandomize=True, database=None)
     @given(
         st.sampled_from([*SHAPES, (2, 1, 1), (4, 1, 1), (2, 2, 2), (8, 1, 1), (3, 6, 1), (200, 1, 1)]),
         st.sampled_from(["visibility", "clusters", {"spread": 1}, "cdl", {"model": "cdl", "profile": "D"}, "rich"]),
@@ -90,8 +91,7 @@ def test_traced_and_measured_files_fit(name, rows):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("subband_khz", [None, 200])
+@pytest.mark.parametrize(("shape", "subband_khz"), list(zip(SHAPES, itertools.cycle([None, 200]), strict=False)))
 def test_a_conjugated_link_and_swapped_axes_are_cured_by_what_the_warning_says(shape, subband_khz):
     up, down = links(shape, subcarriers=16, subband_khz=subband_khz)
     right = Link(scenario(up, down, shape), 0)

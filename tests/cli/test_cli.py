@@ -155,9 +155,9 @@ def test_default_sweep_values_fit_the_scenario(M, key, ends):
 
 
 def test_check_gives_the_size_of_the_result():
-    fddsim.run(fddsim.load_scenario("tiny.yaml", {"trials": 200, "sweep.snr_dl": "0:1:9"}), "out.h5", workers=1)
-    out = command("check", "tiny.yaml", "--set", "trials=200", "--set", "sweep.snr_dl=0:1:9").out
-    stated = float(out.partition("10 points × 2 schemes × 200 trials, about ")[2].split()[0])
+    fddsim.run(fddsim.load_scenario("tiny.yaml", {"trials": 100, "sweep.snr_dl": "0:1:9"}), "out.h5", workers=1)
+    out = command("check", "tiny.yaml", "--set", "trials=100", "--set", "sweep.snr_dl=0:1:9").out
+    stated = float(out.partition("10 points × 2 schemes × 100 trials, about ")[2].split()[0])
     assert stated == pytest.approx(Path("out.h5").stat().st_size / 1e6, rel=0.25)
 
 

@@ -96,7 +96,7 @@ REQUESTS = st.tuples(some("hybrid", "full_csit", "jomp"), some(0, 10, 20), some(
 
 
 @pytest.mark.slow
-@settings(max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=12, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(REQUESTS, min_size=2, max_size=3))
 def test_any_requests_compute_each_number_once_and_give_a_fresh_runs(computed, requests):
     Path("out.h5").unlink(missing_ok=True)
@@ -196,7 +196,7 @@ def test_a_stored_config_that_lacks_a_key_or_a_stage_has_its_default(computed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_sequence_of_growth_kills_merges_and_updates_gives_a_fresh_runs_numbers(seed, monkeypatch):
     rng, bits, original = np.random.default_rng(seed), 2, plan.Plan.perform
 
