@@ -26,7 +26,9 @@ def _stepped(g: np.ndarray, y: np.ndarray, count: int, lags: np.ndarray, steps: 
     (K, N, m, _), (delays, *directions), dtype = y.shape, g.shape[1:], y.dtype
     axes = [axis for axis in (-2, -1) if g.shape[axis] > 1] or [-1]
     for _ in range(steps):
-        by_subband = fft.rfft(g.astype(y.real.dtype), axis=1)[:, :N].conj() if delays > 1 else g.astype(dtype)
+        by_subband = g.astype(y.real.dtype)
+        if delays > 1:
+            by_subband = fft.rfft(by_subband, axis=1)[:, :N].conj()
         correlations = fft.ifftn(by_subband, axes=axes, norm="forward").reshape(K, N, -1)
         blocks = correlations.take(lags, axis=2)
         blocks.reshape(K, N, -1)[:, 0, :: m + 1] += 1
