@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fddsim.downlink.scheduling import greedy_order
-from fddsim.kernels.hermitian import cholesky_if_safe, upper_gram
+from fddsim.kernels.hermitian import adjoint, cholesky_if_safe, upper_gram
 
 _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest count as zero
 
@@ -42,7 +42,7 @@ def is_rank_deficient(H: np.ndarray) -> bool:
 def _well_posed_inverses(H: np.ndarray) -> np.ndarray | None:
     """(H·Hᴴ)⁻¹ of all subbands at once. None where any needs more care."""
     H = np.asarray(H, complex)
-    gram = H @ _adjoint(H)
+    gram = H @ adjoint(H)
     try:
         inverse = np.linalg.inv(gram)
     except np.linalg.LinAlgError:
@@ -62,7 +62,7 @@ def _unit_gram(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:
     """The columns of (ĤĤᴴ + loading·I)⁻¹Ĥ, as rows."""
-    beams = np.linalg.solve(H @ _adjoint(H) + loading * np.eye(H.shape[-2]), H)
+    beams = np.linalg.solve(H @ adjoint(H) + loading * np.eye(H.shape[-2]), H)
     return beams * H.any(axis=-1, keepdims=True)
 
 
@@ -71,7 +71,7 @@ def error_aware(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
     if error.ndim > 2:
         return np.stack([error_aware(*each, loading) for each in zip(H, error, strict=True)])
     whitened = _whitened(H, error, loading)
-    return np.linalg.solve(np.eye(H.shape[-2]) + whitened @ _adjoint(H), whitened)
+    return np.linalg.solve(np.eye(H.shape[-2]) + whitened @ adjoint(H), whitened)
 
 
 def robust_loading(K: int, error: np.ndarray, P: float, loading: float = 1.0, margin: float = 0.2) -> float:
@@ -88,7 +88,7 @@ def scheduled_beams(H: np.ndarray, error: np.ndarray, loading: float, P: float) 
     if error.ndim > 2:
         return np.stack([scheduled_beams(*each, loading, P) for each in zip(H, error, strict=True)])
     whitened = _whitened(H, error, loading)
-    products, norms = whitened @ _adjoint(H), whitened @ _adjoint(whitened)
+    products, norms = whitened @ adjoint(H), whitened @ adjoint(whitened)
     K = H.shape[-2]
     mixtures = [
         _schedule(product, norm, (product - loading * norm) / K, P)
@@ -122,10 +122,6 @@ def _whitened(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
     factor, failed = lapack.zpotrf(loaded, lower=True)  # a user's own estimator may give any matrix
     whitened = np.linalg.solve(loaded, rows) if failed else lapack.zpotrs(factor, rows, lower=True)[0]
     return whitened.T.reshape(H.shape)
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:

@@ -31,6 +31,10 @@ def precision_for(strongest: float) -> type:
     return np.complex64 if strongest < _SINGLE_RANGE else np.complex128
 
 
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
 def upper_gram(rows: np.ndarray) -> np.ndarray:
     """The upper triangle of conj(rows)·rowsᵀ, which is all that LAPACK reads, at half a product's cost."""
     if not rows.size:

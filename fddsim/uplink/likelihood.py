@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from fddsim.kernels.hermitian import add_by_lag, inverses, precision_for
+from fddsim.kernels.hermitian import add_by_lag, adjoint, inverses, precision_for
 
 
 def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
@@ -51,8 +51,8 @@ def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     K, N, m, _ = blocks.shape
     if N == 1:
         whitened = (inverse := inverses(blocks[:, 0])) @ y[:, 0]
-        return (whitened @ _adjoint(whitened))[:, None], inverse[:, None]
-    size, below, rows = N * m, _adjoint(blocks[:, 1:].reshape(K, -1, m)), _adjoint(y.reshape(K, N * m, -1))
+        return (whitened @ adjoint(whitened))[:, None], inverse[:, None]
+    size, below, rows = N * m, adjoint(blocks[:, 1:].reshape(K, -1, m)), adjoint(y.reshape(K, N * m, -1))
     # What is left of the last block, and of the first, once the others have predicted it. Both are filters, as
     # columns. The forward one ends with I and grows upward, and the backward one starts with I and grows downward.
     forward, backward = filters = np.zeros((2, K, size, m), blocks.dtype)
@@ -61,13 +61,13 @@ def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     for n in range(m, size + 1, m):
         # An inverse is applied as two roots in turn. Formed whole, its rounding grows with the square of the SNR.
         roots = inverses(errors.reshape(-1, m, m), root=True).reshape(errors.shape)
-        adjoints, ahead, behind = _adjoint(roots), forward[:, size - n :], backward[:, :n]
-        whitened[:, :n] += ahead @ (adjoints[0] @ (roots[0] @ _adjoint(rows[..., :n] @ ahead)))
+        adjoints, ahead, behind = adjoint(roots), forward[:, size - n :], backward[:, :n]
+        whitened[:, :n] += ahead @ (adjoints[0] @ (roots[0] @ adjoint(rows[..., :n] @ ahead)))
         if n < size:
             mismatch = below[..., :n] @ ahead
-            halfway = roots[::-1] @ np.stack([mismatch, _adjoint(mismatch)])
+            halfway = roots[::-1] @ np.stack([mismatch, adjoint(mismatch)])
             reflections = adjoints[::-1] @ halfway
-            errors -= _adjoint(halfway) @ halfway
+            errors -= adjoint(halfway) @ halfway
             changes = behind @ reflections[0], ahead @ reflections[1]
             forward[:, size - n - m : size - m] -= changes[0]
             backward[:, m : n + m] -= changes[1]
@@ -84,7 +84,3 @@ def _correlated(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:
     left, right, width = left.reshape(K, -1, m).swapaxes(1, 2), right.reshape(K, -1, m), terms * columns
     shifts = range(0, size // m * width, width)
     return np.stack([left[..., shift:] @ right[:, : right.shape[1] - shift] for shift in shifts], axis=1)
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
