@@ -1,4 +1,4 @@
-"""The standard's tables, and which configurations it allows. Reading a config needs these, so nothing here is NumPy."""
+"""The standard's tables, and which configurations it allows."""
 
 import math
 from collections.abc import Collection

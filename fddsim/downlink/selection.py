@@ -5,7 +5,6 @@ A reconstruction of Khalilsarai, Haghighatshoar, Yi and Caire (arXiv 1803.05754)
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 _LEAST_SHARE = 0.02  # of its power, that a served user keeps on the chosen beams
 _STOP = {"mip_rel_gap": 0.01, "node_limit": 50}  # never a time, so that results repeat
@@ -22,6 +21,8 @@ def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
     A user sees the beams above `threshold` times its strongest. As many users as possible are matched to beams of their
     own, while none of them sees more than T chosen beams; then as many beams as possible are chosen.
     """
+    from scipy.optimize import Bounds, LinearConstraint, milp  # it would add a tenth to every command's start
+
     K, M = power.shape
     sees = power > threshold * power.max(axis=1, keepdims=True)
     if sees.sum(axis=1).max() <= T:

@@ -1,4 +1,4 @@
-"""Which datasets a scenario's result has, and so its size. `check` needs this, so nothing here is NumPy."""
+"""Which datasets a scenario's result has, and so its size."""
 
 from collections.abc import Iterator
 

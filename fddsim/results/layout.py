@@ -10,8 +10,9 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fddsim.config.document import dump, parse_stored
-from fddsim.settings.numerics import np
 
 FORMAT_VERSION = 3  # formats 1 and 2 have the same layout, with fewer quantities
 SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share

@@ -9,6 +9,7 @@ from fddsim.config.document import parse_stored
 from fddsim.config.load import load_scenario
 from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError
+from fddsim.results.reader import with_journal
 from fddsim.settings.base import flattened
 from fddsim.settings.user_code import located, only
 
@@ -27,8 +28,6 @@ def is_result(config: str | Path) -> bool:
 
 def stored_scenario(path: str | Path, overrides: Mapping[str, Any]) -> Scenario:
     """It may name no function that the overrides do not name as well."""
-    from fddsim.results.reader import with_journal
-
     with closing(with_journal(Path(path))) as file:
         config = parse_stored(file.header.config)
     names = [value for _, value in flattened(dict(overrides)) if isinstance(value, str) and ":" in value]

@@ -1,1 +1,1 @@
-"""What every declaration of settings is built from. Nothing here loads NumPy."""
+"""What every declaration of settings is built from."""

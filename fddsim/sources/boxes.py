@@ -1,15 +1,13 @@
 """The settings of random clusters that only a panel or several subbands can see."""
 
-from __future__ import annotations
-
 import math
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from fddsim.settings.base import NonNegative, Real
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import np
 from fddsim.sources.source import RaySource
 
 

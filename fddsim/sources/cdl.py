@@ -1,19 +1,17 @@
 """`model: cdl`: the clustered delay line profiles of 3GPP TR 38.901."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
+from fddsim.arrays import geometry
+from fddsim.channels import cdl
+from fddsim.channels.rays import Scattering
 from fddsim.settings.base import NonNegative, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import cdl, geometry, np
 from fddsim.sources.source import RaySource
-
-if TYPE_CHECKING:
-    from fddsim.channels.rays import Scattering
 
 Profile = Literal["A", "B", "C", "D", "E"]
 

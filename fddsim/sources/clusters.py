@@ -1,21 +1,19 @@
 """`model: clusters`: the paper's randomly placed boxes, or clusters that the config lists."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
+from fddsim.arrays import geometry
+from fddsim.channels import clusters
+from fddsim.channels.rays import Scattering
 from fddsim.settings.base import Count, NonNegative, Positive, Real, Section, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import clusters, geometry, np
 from fddsim.settings.scalars import Problem
 from fddsim.sources.boxes import BoxSource
-
-if TYPE_CHECKING:
-    from fddsim.channels.rays import Scattering
 
 Shape = Literal["uniform", "gaussian", "laplacian", "specular"]
 

@@ -1,27 +1,25 @@
 """`model: file`: a user's own channels."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
+import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from fddsim.channel_files import advice, band_fit, claims, description, draws, panels, samples, tools
+from fddsim.channel_files.file import ChannelFile, FileLayout, open_channels
+from fddsim.channel_files.loaded import Loader
 from fddsim.errors import InputError
 from fddsim.settings.base import MAX_TRIALS, Positive, Real, absolute, config_folder, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import advice, band_fit, claims, description, draws, np, panels, samples, tools
 from fddsim.settings.scalars import Problem, brief, match_name, name_or_quantity, parse_number
 from fddsim.settings.user_code import code_files, load_function, located
 from fddsim.sources import file_doubts, file_limits
 from fddsim.sources.holdout import Holdout, one_side
 from fddsim.sources.source import Source
-
-if TYPE_CHECKING:
-    from fddsim.channel_files.file import ChannelFile
-    from fddsim.streams import Streams
+from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
 Layout = Literal["sionna", "sionna_rt", "deepmimo", "quadriga", "matlab"]
@@ -149,9 +147,6 @@ class File(Source, model="file"):
         return self
 
     def open(self) -> ChannelFile:
-        from fddsim.channel_files.file import FileLayout, open_channels
-        from fddsim.channel_files.loaded import Loader
-
         keys = self.model_dump(exclude={"model", "normalize", "antenna_order", "holdout"}, exclude_none=True)
         if self.load:
             keys |= {"path": self.path or self.load, "load": Loader(self.load, load_function(self.load), self._paths)}

@@ -1,16 +1,13 @@
 """The warnings of `model: file` that follow from its keys and the file's sizes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from fddsim.channel_files import description, draws
+from fddsim.channel_files.file import ChannelFile
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import description, draws, np
-
-if TYPE_CHECKING:
-    from fddsim.channel_files.file import ChannelFile
 
 HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 

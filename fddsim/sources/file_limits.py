@@ -1,19 +1,14 @@
 """What a channel file cannot serve. Each refusal is at the key to change."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from fddsim.channel_files import draws
+from fddsim.channel_files.file import ChannelFile
+from fddsim.channel_files.links import FileLink
 from fddsim.errors import InputError
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import draws
 from fddsim.settings.scalars import Problem
-
-if TYPE_CHECKING:
-    from fddsim.channel_files.file import ChannelFile
-    from fddsim.channel_files.links import FileLink
 
 _ON_STEP = 1e-5  # relative; a step may be saved in single precision, or written with six digits
 

@@ -1,13 +1,11 @@
 """Keeping the users of a run apart from those of a dataset, where both come from one file."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from fddsim.settings.base import Positive
-from fddsim.settings.numerics import np
 
 Holdout = Annotated[
     Annotated[Positive, Field(lt=1)] | None,

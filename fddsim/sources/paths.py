@@ -1,25 +1,24 @@
 """`model: paths`: both links on any array, from a ray tracer's or a measurement's list of paths."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
+from fddsim.arrays import geometry
+from fddsim.channel_files import path_doubts, path_list
+from fddsim.channels import departures, fading
+from fddsim.channels.rays import Scattering
 from fddsim.errors import InputError
 from fddsim.settings.base import MAX_TRIALS, Real, absolute, config_folder
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import departures, fading, geometry, np, path_doubts, path_list
 from fddsim.settings.scalars import Problem
 from fddsim.sources.holdout import Holdout, one_side
 from fddsim.sources.source import Draw, RaySource
-
-if TYPE_CHECKING:
-    from fddsim.channels.rays import Scattering
-    from fddsim.streams import Streams
+from fddsim.streams import Streams
 
 
 class Paths(RaySource, model="paths"):

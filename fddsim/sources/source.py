@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.arrays import geometry
+from fddsim.channels import fading, rays
 from fddsim.settings.base import Section, require_lower_case
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import fading, geometry, np, rays
-
-if TYPE_CHECKING:
-    from fddsim.streams import Streams
+from fddsim.streams import Streams
 
 SOURCES: dict[str, type[Source]] = {}
 

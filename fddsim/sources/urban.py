@@ -1,23 +1,23 @@
 """`model: uma` and `model: umi`: the urban macro and the street canyon of 3GPP TR 38.901."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
+from fddsim.arrays import geometry
+from fddsim.channels import antenna
+from fddsim.channels.rays import Scattering
+from fddsim.channels.urban.drop import LONGEST_LINK, Network
+from fddsim.channels.urban.parameters import parameters
+from fddsim.channels.urban.scattering import urban_scattering
 from fddsim.settings.base import Count, NonNegative, Positive, Real, one_of
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import antenna, geometry, np
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.source import RaySource
-
-if TYPE_CHECKING:
-    from fddsim.channels.rays import Scattering
-    from fddsim.channels.urban.drop import Network
 
 Gains = Literal["equal", "geometry"]
 Distance = Annotated[Positive, Field(le=1e5)]
@@ -60,15 +60,10 @@ class Urban(RaySource):
         return replace(super().array(cell), v_centre=self._port(cell).favoured_v)
 
     def network(self, cell: Cell) -> Network:
-        from fddsim.channels.urban.drop import Network
-        from fddsim.channels.urban.parameters import parameters
-
         tables = parameters(self.model, self.release, cell.array.carrier_ghz)
         return Network(tables, self.isd_m, self.indoor, self._port(cell))
 
     def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
-        from fddsim.channels.urban.scattering import urban_scattering
-
         scattering = urban_scattering(array, self.network(cell), cell.K, rng)
         return scattering if self.has_unequal_snrs else replace(scattering, sir=None)
 
@@ -85,8 +80,6 @@ class Urban(RaySource):
         return antenna.Stack(self.stack, cell.array.row_spacing / self.stack, self.tilt_deg)
 
     def _range_doubts(self, cell: Cell) -> Iterator[str]:
-        from fddsim.channels.urban.drop import LONGEST_LINK
-
         (low, high), uplink = _CARRIERS_GHZ, cell.array.carrier_ghz
         for link, carrier in ("uplink", uplink), ("downlink", uplink * cell.array.carrier_ratio):
             if not low <= carrier <= high:

@@ -3,21 +3,19 @@
 That model is Liu et al., "The COST 2100 MIMO channel model" (2012), as the paper's section II-A sketches it.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.arrays import geometry
+from fddsim.channels import clusters
+from fddsim.channels.rays import Scattering
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import clusters, geometry, np
 from fddsim.settings.scalars import Problem
 from fddsim.sources.boxes import BoxSource
-
-if TYPE_CHECKING:
-    from fddsim.channels.rays import Scattering
 
 _MAX_DISCS = 10**6
 

@@ -1,18 +1,16 @@
 """The kinds of feedback that report the whole band at once: the NR codebooks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
-from fddsim.codebooks import standard
+from fddsim.codebooks import etype2, fetype2, standard, type1
 from fddsim.errors import InputError
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import etype2, fetype2, np, type1
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs

@@ -1,15 +1,14 @@
 """From what was fed back to an estimate of the downlink channels."""
 
-from __future__ import annotations
-
 import math
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.downlink import lmmse, pilots, pursuit
 from fddsim.settings.base import Count, NonNegative
 from fddsim.settings.cell import Sizes
-from fddsim.settings.numerics import lmmse, np, pilots, pursuit
 from fddsim.stages.inputs import Estimate, EstimatorInputs, OracleInputs
 from fddsim.stages.kind import Stage
 from fddsim.stages.probing import Orthogonal

@@ -1,13 +1,13 @@
 """How the users' measurements reach the base station."""
 
-from __future__ import annotations
-
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from fddsim import streams
+from fddsim.downlink import feedback
 from fddsim.settings.base import Count, Decibels, Whole
-from fddsim.settings.numerics import feedback, np, streams
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
 from fddsim.stages.kind import Stage
 

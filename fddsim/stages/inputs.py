@@ -11,15 +11,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from fddsim.settings.numerics import np
+import numpy as np
 
-if TYPE_CHECKING:
-    from fddsim.arrays.angle_delay import AngleDelay
-    from fddsim.arrays.covariance import Spectrum
-    from fddsim.arrays.geometry import AntennaArray
-    from fddsim.channels.rays import Scattering
+from fddsim.arrays.angle_delay import AngleDelay
+from fddsim.arrays.covariance import Spectrum
+from fddsim.arrays.geometry import AntennaArray
+from fddsim.channels.rays import Scattering
 
 BY_SUBBAND = ("y", "noise", "H", "error", "beams")  # among the inputs of the stages after probing
 

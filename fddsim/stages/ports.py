@@ -1,15 +1,14 @@
 """The kinds of feedback that code a user's ports in a fixed number of bits."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.codebooks import port_code, tracking
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import np, port_code, tracking
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past

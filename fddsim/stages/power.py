@@ -1,8 +1,8 @@
 """How the power P is shared among the beams."""
 
-from __future__ import annotations
+import numpy as np
 
-from fddsim.settings.numerics import np, precoding
+from fddsim.downlink import precoding
 from fddsim.stages.inputs import PowerInputs
 from fddsim.stages.kind import Stage
 

@@ -1,12 +1,11 @@
 """The directions of the users' beams, [K, M]."""
 
-from __future__ import annotations
-
+import numpy as np
 from pydantic import Field
 
+from fddsim.downlink import precoding
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Sizes
-from fddsim.settings.numerics import np, precoding
 from fddsim.stages.inputs import PrecoderInputs
 from fddsim.stages.kind import Stage
 

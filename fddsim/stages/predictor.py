@@ -1,14 +1,13 @@
 """At the user: from its measurements to those that it expects when its report is used."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.downlink import prediction
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell
-from fddsim.settings.numerics import np, prediction
 from fddsim.stages.inputs import PredictorInputs
 from fddsim.stages.kind import Stage
 

@@ -3,13 +3,15 @@
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.downlink import interpolation
 from fddsim.settings.base import Whole
 from fddsim.settings.cell import Sizes
-from fddsim.settings.numerics import angle_delay, interpolation, np, spectrum
 from fddsim.stages.inputs import OracleInputs, Prior, PriorInputs
 from fddsim.stages.kind import Stage
+from fddsim.uplink import angle_delay, spectrum
 
 
 class PriorKind(Stage):

@@ -1,14 +1,14 @@
 """The downlink pilots."""
 
-from __future__ import annotations
-
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from fddsim.codebooks import port_code
+from fddsim.downlink import adaptive, pilots, ports, probing, selection
 from fddsim.settings.base import Count, NonNegative, Whole
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import adaptive, np, pilots, port_code, ports, probing, selection
 from fddsim.settings.scalars import Problem
 from fddsim.sources.source import Source
 from fddsim.stages.inputs import ProbingInputs

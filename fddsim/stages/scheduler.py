@@ -1,9 +1,9 @@
 """Which rows are served in a round, as a mask. One set serves the band."""
 
-from __future__ import annotations
+import numpy as np
 
+from fddsim.downlink import scheduling
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.numerics import np, scheduling
 from fddsim.stages.inputs import SchedulerInputs
 from fddsim.stages.kind import Stage
 

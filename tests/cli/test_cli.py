@@ -36,8 +36,8 @@ def test_help_has_an_example(name):
     assert f"Example: fddsim {name}" in out
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["check", "fig7"]])
-def test_quick_commands_import_no_numpy(arguments):
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
+def test_the_help_imports_no_numpy(arguments):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "fddsim", *arguments], capture_output=True, text=True, check=True
     )

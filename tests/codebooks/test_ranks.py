@@ -2,8 +2,6 @@
 
 import itertools
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -283,8 +281,3 @@ def test_the_layers_of_two_users_do_not_pack_as_one_report(codebook):
     first, second = codebook.choose(H[0] if isinstance(codebook, FeType2) else H)
     with pytest.raises(InputError, match="layer"):
         codebook.pack((first[0], second[1]))
-
-
-def test_the_checks_need_no_numpy():
-    code = "import sys, fddsim.codebooks.standard; sys.exit('numpy' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)

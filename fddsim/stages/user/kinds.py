@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ConfigDict
 
+from fddsim.arrays import geometry
 from fddsim.errors import FddsimError
 from fddsim.settings.cell import Sizes
-from fddsim.settings.numerics import geometry
 from fddsim.settings.user_code import load_function
 from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
@@ -20,6 +20,7 @@ from fddsim.stages.predictor import PredictorKind
 from fddsim.stages.prior import PriorKind
 from fddsim.stages.probing import ProbingKind
 from fddsim.stages.scheduler import SchedulerKind
+from fddsim.stages.user.checks import CHECKS
 
 _WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
 _RETURNS = {
@@ -42,8 +43,6 @@ class Function(Stage):
         cls.reads = {field.name for field in fields(cls.inputs)} - {"stream", "subband"}
 
     def __call__(self, x: Any) -> Any:
-        from fddsim.stages.user.checks import CHECKS
-
         function, prior = load_function(self.kind), getattr(x, "prior", None)
         copies = {name: getattr(x, name).copy() for name in _WRITABLE if hasattr(getattr(x, name, None), "shape")}
         try:
