@@ -33,6 +33,25 @@ class Streams:
         return draws
 
 
+@dataclass(frozen=True)
+class Stream:
+    """One of a trial's streams, which is another in each round and subband. Calling it gives a generator."""
+
+    streams: Streams
+    name: str
+    round: int = 0
+    subband: int = 0
+
+    def __call__(self) -> np.random.Generator:
+        name = f"{self.name} in subband {self.subband}" if self.subband else self.name
+        return self.streams(in_round(name, self.round))
+
+
+def in_round(name: str, number: int) -> str:
+    """The name of a stream in that round."""
+    return f"{name} in round {number}" if number else name
+
+
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """CN(0, 1) draws. A larger shape[0] extends the smaller draw."""
     parts = rng.standard_normal((*shape, 2))

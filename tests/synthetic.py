@@ -4,7 +4,7 @@ import numpy as np
 
 from fddsim import open_results
 from fddsim.results import hdf5
-from fddsim.results.layout import QUANTITIES, Header, dataset_path
+from fddsim.results.layout import Header, dataset_path
 
 SCHEMES = ["gaussian", "antenna", "hybrid", "jomp", "full_csit", "perfect_csit"]
 AWKWARD_NAMES = ["=1+1", "007", "a/b", "a_b", "$x_1$", "_x", "[red]", 'a,"b"', "größe", r"$\oops{$", "TRUE"]
@@ -45,7 +45,7 @@ def random_result(path, names=SCHEMES, *, axes=None, trials=12, seed=0, **option
             "nmse": rng.exponential(0.3 / (position + 1), shape) / level * (name != "perfect_csit"),
             "pilots": np.full(shape, 80),
             "feedback": np.full(shape, 80),
-            "rank_deficient": np.zeros(shape, QUANTITIES["rank_deficient"].dtype),
+            "rank_deficient": np.zeros(shape, int),
         }
     diagnostics = {"support_size": rng.normal(44, 2, shape), "empty_supports": np.zeros(shape, int)}
     return write_result(path, schemes, axes=axes, diagnostics=diagnostics, **options)

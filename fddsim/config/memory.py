@@ -9,6 +9,7 @@ from fddsim.errors import InputError
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem, parse_number
 from fddsim.stages.kind import PER_ROUND, Stage
+from fddsim.stages.prior import PriorKind, Sees
 from fddsim.stages.schemes import Scheme
 
 _DEFAULT_LIMIT_GB = 16
@@ -33,12 +34,12 @@ def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
 
 def stage_bytes(stage: Stage, prior: Stage, s: Sizes) -> tuple[float, float]:
     """What it keeps, which may be a few copies of the users' channels too, and what it needs only while it runs."""
-    if prior.needs_truth:  # its covariances are sums over the true rays
+    if isinstance(prior, PriorKind) and prior.sees is Sees.TRUTH:  # its covariances are sums over the true rays
         s = s._replace(directions=s.K * s.rays)
     if stage.role in PER_ROUND:
         s = s._replace(K=s.K * (s.antennas if stage.role == "predictor" else s.layers))
     rounds = min(s.history, 3) if stage.role in PER_ROUND else 1  # this one, the last, and the last report
-    if "past" in stage.reads:
+    if stage.remembers:
         rounds = 2 * s.history  # with a function's copy
     return 16 * rounds * (stage.memory(s) + 3 * s.subbands * s.K * max(s.M, s.T)), 16 * stage.workspace(s)
 

@@ -41,6 +41,7 @@ from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.models import validate_channel
 from fddsim.sources.source import Source
 from fddsim.stages.built_in import DEFAULT_SCHEMES
+from fddsim.stages.prior import Sees
 from fddsim.stages.schemes import Scheme, expand_scheme
 
 Rule = Literal["relative", "count", "oracle"]
@@ -134,6 +135,11 @@ class Scenario(Section):
         cases = dict.fromkeys((point.channel, point.cell, tuple(point.schemes)) for point in self.points)
         found = [doubt for source, cell in dict.fromkeys(case[:2] for case in cases) for doubt in source.doubts(cell)]
         found += [doubt for _, cell, schemes in cases for scheme in schemes for doubt in scheme.doubts(cell)]
+        if crowded := dict.fromkeys(name for point in self.points for name in point._without_room()):
+            found.append(
+                f"the pilots of {', '.join(crowded)} can use up all symbols of the coherence, and then the net rate "
+                "is 0; raise coherence, or use fewer pilots"
+            )
         for link in zip(*(point._snrs() for point in self.points), strict=True):
             key, snr, gain = max(link, key=lambda each: each[1] + each[2])
             if gain and snr + gain < _FAINT_DB:
@@ -229,6 +235,13 @@ class Scenario(Section):
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
         check_memory(self.sizes, self.schemes)
 
+    def _without_room(self) -> Iterator[str]:
+        """The schemes whose pilots can leave no symbol for data."""
+        for scheme in self.schemes if self.coherence else []:
+            most = scheme.probe.most(self.cell, self.M if self.T == "auto" else self.T, scheme.feedback.port_count)
+            if self.coherence and most >= self.coherence:
+                yield scheme.name
+
     def _snrs(self) -> Iterator[tuple[str, float, float]]:
         """Each link's key, its value, and the channels' gain, in dB."""
         return zip(("snr_ul", "snr_dl"), (self.snr_ul, self.snr_dl), self.channel.gains_db(), strict=True)
@@ -237,7 +250,7 @@ class Scenario(Section):
         for key, snr, gain in self._snrs():
             low, high = SNR_RANGE[0] - max(gain, 0), SNR_RANGE[1] - min(gain, 0)
             if not low <= snr <= high:
-                for_gain = f" for channels with a gain of {gain:.0f} dB" * bool(gain)
+                for_gain = f" for channels with a gain of {gain:.0f} dB" if gain else ""
                 raise Problem(f"must be from {low:.0f} to {high:.0f} dB{for_gain}, not {snr:g}", key)
 
     def _check_panel(self) -> None:
@@ -255,7 +268,7 @@ class Scenario(Section):
         return "M" if is_default and "M" not in self.channel.defaults() else key
 
     def _refuse_uplink(self, reason: str) -> None:
-        if names := [scheme.name for scheme in self.schemes if any(s.needs_uplink for s in scheme.acting.values())]:
+        if names := [scheme.name for scheme in self.schemes if scheme.prior.sees in (Sees.SKETCH, Sees.SOLUTION)]:
             subject = f"each of the schemes {', '.join(names)}" if len(names) > 1 else f"scheme {names[0]}"
             raise Problem(f"{subject} {reason}; use schemes such as etype2 or full_csit", "schemes")
         if self.T == "auto":
@@ -266,7 +279,7 @@ class Scenario(Section):
         if self.support.rule != "relative":
             raise Problem(f"the {self.support.rule} rule {no_truth}; use relative", "support", "rule")
         for n, scheme in enumerate(self.schemes):
-            if any(stage.needs_truth for stage in scheme.acting.values()):
+            if scheme.prior.sees is Sees.TRUTH:
                 raise Problem(f"scheme {scheme.name} {no_truth}; use an estimated prior", "schemes", n)
 
 

@@ -13,7 +13,7 @@ from fddsim.stages.kind import KINDS
 def config_schema() -> dict[str, Any]:
     schema = Scenario.model_json_schema()
     definitions = schema["$defs"]
-    for name in "Stage", "ProbingKind", "PredictorKind", "FeedbackKind":
+    for name in [name for name in definitions if name == "Stage" or name.endswith("Kind")]:
         del definitions[name]
 
     def form(model: type[BaseModel], key: str, name: str, optional: bool) -> dict[str, Any]:

@@ -21,23 +21,30 @@ def receiver_rates(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.nd
 
     Channels are [..., K, antennas, M] and beams [..., streams, M]. `owner` [streams] has the user of each.
     """
+    return rates_of(stream_sinrs(H, beams, owner), owner, H.shape[-3])
+
+
+def stream_sinrs(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """For the same arguments, each stream's SINR after its user's receiver, [..., streams]."""
     *band, K, antennas, M = H.shape
     if antennas == 1 and np.array_equal(owner, np.arange(K)):
-        return user_rates(H[..., 0, :], beams)
-    if (is_sent := beams.any(axis=-1).reshape(-1, len(owner)).any(axis=0)).any():
-        beams, owner = beams[..., is_sent, :], np.asarray(owner)[is_sent]
+        return sinr(H[..., 0, :], beams)
+    found = np.zeros((*band, len(owner)))
+    if not (is_sent := beams.any(axis=-1).reshape(-1, len(owner)).any(axis=0)).any():
+        return found
+    beams, owner = beams[..., is_sent, :], np.asarray(owner)[is_sent]
     streams = np.arange(len(owner))
     heard = (H.reshape(*band, K * antennas, M).conj() @ beams.swapaxes(-1, -2)).reshape(*band, K, antennas, -1)
     own = np.einsum("...sas->...sa", others := heard[..., owner, :, :]).copy()
     others[..., streams, :, streams] = 0  # to subtract a stream's own part afterwards would cancel at a high SNR
     disturbance = np.eye(antennas) + others @ others.conj().swapaxes(-1, -2)
-    sinrs = np.vecdot(own, np.linalg.solve(disturbance, own[..., None])[..., 0]).real
+    found[..., is_sent] = np.vecdot(own, np.linalg.solve(disturbance, own[..., None])[..., 0]).real
+    return found
+
+
+def rates_of(sinrs: np.ndarray, owner: np.ndarray, K: int) -> np.ndarray:
+    """Each user's sum of log₂(1 + SINR) over its streams, [..., K]."""
     return np.log1p(sinrs) / np.log(2) @ (np.asarray(owner)[:, None] == np.arange(K))
-
-
-def net_rate(rate: np.ndarray, pilots: np.ndarray, coherence: np.ndarray | float) -> np.ndarray:
-    """What is left once the pilots have taken their symbols of each coherence block."""
-    return rate * np.maximum(0.0, 1 - pilots / coherence)
 
 
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:

@@ -3,37 +3,35 @@
 from collections.abc import Iterator
 
 from fddsim.config.scenario import Scenario
-from fddsim.results.layout import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, dataset_path, quantity_of
+from fddsim.results.layout import dataset_path, quantity_of
+from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.stages.prior import Sees
 
 
 def datasets(scenario: Scenario) -> Iterator[str]:
-    points, schemes = scenario.points, scenario.distinct_schemes
-    for scheme in scenario.schemes:
-        forms = [form for form in schemes if form.name == scheme.name]
-        applies = {
-            "net_rate": any(point.coherence for point in points),
-            "nmse": not all(form.gives("no magnitude") for form in forms),
-            "feedback_bits": any(form.gives("bits") for form in forms),
-        }
-        yield from (dataset_path(name, scheme.name) for name in METRICS | SCHEME_DIAGNOSTICS if applies.get(name, True))
-    reads = {name for scheme in schemes for stage in scheme.acting.values() for name in stage.reads}
-    solves = any(point.T == "auto" for point in points) or not reads.isdisjoint({"row_norms", "support"})
-    has_truth = any(point.channel.has_truth for point in points)
-    applies = {
-        "true_support_size": has_truth,
-        "user_snr_db": any(point.channel.has_unequal_snrs for point in points),
-        "support_misses": has_truth and solves,
-    }
-    yield from (dataset_path(name) for name in DIAGNOSTICS if applies.get(name, solves))
+    points = scenario.points
+    for n, scheme in enumerate(scenario.schemes):
+        for name, quantity in (METRICS | SCHEME_DIAGNOSTICS).items():
+            if any(quantity.stored_if(point, point.schemes[n]) for point in points):
+                yield dataset_path(name, scheme.name)
+    solves = any(point.T == "auto" for point in points)
+    solves = solves or any(scheme.prior.sees is Sees.SOLUTION for scheme in scenario.distinct_schemes)
+    for name, shared in DIAGNOSTICS.items():
+        if (solves or not shared.needs_solver) and any(map(shared.stored_if, points)):
+            yield dataset_path(name)
+
+
+def axis_lengths(scenario: Scenario) -> dict[str, int]:
+    """The most users, layers and rounds of any sweep point."""
+    sizes = zip(*((point.K, point.users.layers, point.rounds.count) for point in scenario.points), strict=True)
+    return dict(zip(("user", "layer", "round"), map(max, sizes), strict=True))
 
 
 def size_text(scenario: Scenario) -> str:
     """As in "11 points × 6 schemes × 2000 trials, about 35 MB"."""
-    lengths = zip(*((point.K, point.users.layers, point.rounds.count) for point in scenario.points), strict=True)
-    repeats = dict(zip(("user_rate", "layer_sgcs", "round_rate"), map(max, lengths), strict=True))
-    repeats["sum_rate"] = 3  # with its CCDF
-    repeats["user_snr_db"] = repeats["user_rate"]
-    sizes = [int(QUANTITIES[name].dtype[2:]) * repeats.get(name, 1) for name in map(quantity_of, datasets(scenario))]
+    lengths, stored = axis_lengths(scenario), [QUANTITIES[quantity_of(path)] for path in datasets(scenario)]
+    sizes = [(4 if each.is_count else 8) * (lengths[each.axis] if each.axis else 1) for each in stored]
+    sizes += [16] * len(scenario.schemes)  # their CCDFs
     megabytes = (sum(sizes) * len(scenario.points) * scenario.trials + 3000 * len(sizes)) / 1e6
     size = f"{megabytes / 1000:.3g} GB" if megabytes >= 1000 else f"{megabytes:.{int(megabytes < 10)}f} MB"
     counts = {"point": len(scenario.points), "scheme": len(scenario.schemes), "trial": scenario.trials}

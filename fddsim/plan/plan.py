@@ -12,10 +12,12 @@ from fddsim.config.grid import point_values
 from fddsim.config.memory import check_result_size
 from fddsim.config.scenario import Scenario
 from fddsim.errors import FddsimError, FunctionFailure
-from fddsim.plan.datasets import datasets
+from fddsim.plan.datasets import axis_lengths, datasets
 from fddsim.plan.provenance import LIBRARIES, Inputs, code_versions
 from fddsim.results.cells import as_records, blank_cells
 from fddsim.results.layout import SHARED, Header, dataset_path
+from fddsim.simulation import scores
+from fddsim.simulation.link import Link
 from fddsim.simulation.reuse import Memory, visiting_order
 from fddsim.version import __version__
 
@@ -40,15 +42,16 @@ class Plan:
         schemes = [scheme.name for scheme in scenario.schemes]
         code = {part: self.code | self.inputs.code.get(part, {}) for part in (*schemes, SHARED)}
         libraries = {name: version(name) for name in (*LIBRARIES, "h5py")}
+        lengths = axis_lengths(scenario)
         self.header = Header(
             config=scenario.to_yaml(),
             identity={},
             axes=scenario.sweep,
             schemes=schemes,
             datasets=list(datasets(scenario)),
-            users=max(point.K for point in self._points),
-            layers=max(point.users.layers for point in self._points),
-            rounds=max(point.rounds.count for point in self._points),
+            users=lengths["user"],
+            layers=lengths["layer"],
+            rounds=lengths["round"],
             trials=scenario.trials,
             shard=shard,
             versions={"fddsim": __version__, "python": platform.python_version(), **libraries},
@@ -105,17 +108,14 @@ class Plan:
 
     def _values(self, point: Scenario, trial: int, wanted: np.ndarray, memory: Memory) -> dict[str, Any]:
         """One trial at one point, by dataset."""
-        from fddsim.simulation.link import Link  # only a process that computes needs the kernels
-        from fddsim.simulation.scores import link_scores, trial_scores
-
         link = Link(point, trial, memory)
         values: dict[str, Any] = {}
         schemes = [scheme for scheme, is_wanted in zip(point.schemes, wanted, strict=False) if is_wanted]
         if trial == 1:
             schemes.reverse()  # so that two new workers compile different kernels at once
-        for scheme, scores in zip(schemes, trial_scores(link, schemes), strict=True):
-            values |= {dataset_path(name, scheme.name): value for name, value in scores.items()}
+        for scheme, own in zip(schemes, scores.trial_scores(link, schemes), strict=True):
+            values |= {dataset_path(name, scheme.name): value for name, value in own.items()}
         if wanted[-1]:
             solves = dataset_path("solver_gap") in self.header.parts[SHARED]
-            values |= {dataset_path(name): value for name, value in link_scores(link, solves).items()}
+            values |= {dataset_path(name): value for name, value in scores.link_scores(link, solves).items()}
         return values

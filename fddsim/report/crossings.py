@@ -10,8 +10,9 @@ from fddsim.report import curves as selection
 from fddsim.report.families import BITS, against_bits, envelope
 from fddsim.report.measures import resampled, spanning
 from fddsim.report.points import is_numeric
-from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, AxisValue
+from fddsim.results.layout import AxisValue
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
 
 
 class Crossing(NamedTuple):
@@ -35,8 +36,8 @@ def crossings(
     if not 0 < share < 10:
         raise InputError(f"the share to reach is a fraction such as 0.9, or 90%; not {share:g}")
     curves = selection.select([results], metric, schemes)
-    if (axis := QUANTITIES[metric].axis) in ("round", "layer"):
-        raise InputError(f"{metric} has a value for each {axis}; draw it with plot --baseline")
+    if QUANTITIES[metric].by_place:
+        raise InputError(f"{metric} has a value for each {QUANTITIES[metric].axis}; draw it with plot --baseline")
     if metric in DIAGNOSTICS or all(curve.name == baseline for curve in curves):
         raise InputError(f"there is no scheme whose {metric} could be compared with that of {baseline}")
     key = BITS if x == BITS else selection.horizontal_key([results], x, []) or BITS

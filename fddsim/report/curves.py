@@ -7,11 +7,12 @@ import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
-from fddsim.report.measures import GAINS, by_place, has_metric, interval, samples
+from fddsim.report.measures import by_place, has_metric, interval, samples
 from fddsim.report.points import is_numeric, points, value_text
 from fddsim.report.selection import checked_metrics
-from fddsim.results.layout import DIAGNOSTICS, AxisValue
+from fddsim.results.layout import AxisValue
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
 
 Panel = tuple[tuple[str, AxisValue], ...]  # the values of the keys that it stands for
 Fixed = Mapping[str, AxisValue]
@@ -149,8 +150,8 @@ def against_own_axis(files: Sequence[ResultArrays], curves: list[Curve], at: Fix
 
 def baseline_of(files: Sequence[ResultArrays], curve: Curve, part: Slice, baseline: str, metric: str) -> np.ndarray:
     """That scheme of the curve's own file at those points, [points, trials, ...]. Along the bits, at its best one."""
-    if metric not in GAINS:
-        raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(GAINS)}")
+    if metric not in (gains := [name for name, each in QUANTITIES.items() if each.better == "more"]):
+        raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(gains)}")
     values = samples(files[curve.file], baseline, metric)
     if not curve.members and curve.values.ndim > values.ndim:  # it follows the rounds or the layers
         values = by_place(values)

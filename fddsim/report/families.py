@@ -10,10 +10,10 @@ import numpy as np
 
 from fddsim.errors import InputError, InputWarning
 from fddsim.report.curves import Curve, Fixed, Panel, Slice
-from fddsim.report.measures import GAINS, LOSSES
 from fddsim.report.points import points
 from fddsim.results.reader import ResultArrays
 from fddsim.settings.base import flattened
+from fddsim.simulation.metrics import QUANTITIES
 
 BITS = "feedback_bits"
 _TRADES_BITS = re.compile(r"(^|\.)(feedback\.(?!kind$).+|predictor\.every)$")  # of a dotted key
@@ -60,9 +60,9 @@ def _family_name(members: list[str], base: str) -> str:
 
 def envelope(bits: Sequence[Any], figures: np.ndarray, metric: str) -> list[int]:
     """The points that no other beats with as few bits or fewer, in the order of their bits. Of a level, its best."""
-    if metric not in (*GAINS, *LOSSES) or len(figures) < 2:
+    if not QUANTITIES[metric].better or len(figures) < 2:
         return list(range(len(figures)))
-    merits = figures if metric in GAINS else -figures
+    merits = figures if QUANTITIES[metric].better == "more" else -figures
     kept: list[int] = []
     for point in np.lexsort((-merits, bits or np.zeros(len(merits)))).tolist():
         if not kept or merits[point] > merits[kept[-1]]:

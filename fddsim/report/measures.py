@@ -5,15 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.report.statistics import mean_interval, median_interval, per_trial
-from fddsim.results.layout import DERIVED, QUANTITIES
+from fddsim.report.statistics import decibels, mean_interval, median_interval, per_trial
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DERIVED, QUANTITIES
 
 RESAMPLES = 1000
-# Metrics of which more is better, so that a share of a baseline's is something to reach; and those of which less is.
-GAINS = ("sum_rate", "net_rate", "user_rate", "user_rate_p5", "round_rate", "fairness", "sgcs", "layer_sgcs")
-LOSSES = ("nmse", "unserved")
-_QUANTILES = {"user_rate_p5": 0.05, "nmse": 0.5}  # of all samples together; any other metric is a mean
 _MOST_WEIGHTS = 2**22
 
 
@@ -27,7 +23,22 @@ class Interval(NamedTuple):
 
 def samples(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:
     """What the figure is taken from, [axes..., trials] or [axes..., trials, more]."""
-    return results.metric(scheme, "user_rate" if metric == "user_rate_p5" else metric)
+    return results.metric(scheme, DERIVED[metric].source if is_pooled(metric) else metric)
+
+
+def is_pooled(metric: str) -> bool:
+    """Whether it is one number of all trials together, with no value in each."""
+    return metric in DERIVED and DERIVED[metric].of is None
+
+
+def is_mean(metric: str) -> bool:
+    """Whether its figure is a stored mean, whose interval is symmetric."""
+    return metric not in DERIVED and QUANTITIES[metric].quantile is None
+
+
+def shown(values: np.ndarray, metric: str) -> np.ndarray:
+    """In the units of tables and figures."""
+    return decibels(values) if QUANTITIES[metric].in_db else values
 
 
 def by_place(values: np.ndarray) -> np.ndarray:
@@ -36,14 +47,14 @@ def by_place(values: np.ndarray) -> np.ndarray:
 
 
 def has_metric(results: ResultArrays, scheme: str, metric: str) -> bool:
-    return ("user_rate" if metric in DERIVED else metric) in results.metrics(scheme)
+    return (DERIVED[metric].source if metric in DERIVED else metric) in results.metrics(scheme)
 
 
 def interval(values: np.ndarray, metric: str) -> Interval:
-    if metric in DERIVED:
-        return spanning(resampled(values, metric))
-    if metric == "nmse":
+    if QUANTITIES[metric].quantile == 0.5 and not QUANTITIES[metric].axis:
         return Interval(*median_interval(values))
+    if not is_mean(metric):
+        return spanning(resampled(values, metric))
     mean = mean_interval(per_trial(values, metric))
     return Interval(mean.mean, mean.low, mean.high)
 
@@ -59,12 +70,12 @@ def resampled(values: np.ndarray, metric: str) -> np.ndarray:
 
     Whole trials are drawn, since the users of one depend on each other. The draws are the same on every call.
     """
-    if metric not in _QUANTILES:
+    if (level := QUANTITIES[metric].quantile) is None:
         values = per_trial(values, metric)
         return np.concatenate([values @ (counts.T / values.shape[-1]) for counts in _draws(values.shape[-1])], axis=-1)
     values = values if QUANTITIES[metric].axis else values[..., None]
     each = values.reshape(-1, *values.shape[-2:])
-    found = [[_quantile(own, counts, _QUANTILES[metric]) for own in each] for counts in _draws(*each.shape[1:])]
+    found = [[_quantile(own, counts, level) for own in each] for counts in _draws(*each.shape[1:])]
     return np.concatenate(found, axis=-1).reshape(*values.shape[:-2], -1)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from fddsim.config.grid import axis_keys, columns, point_values
 from fddsim.results.layout import AxisValue, axis_units
 from fddsim.results.reader import ResultArrays
-from fddsim.stages import probing  # noqa: F401  (it declares its kinds)
 from fddsim.stages.kind import KINDS
+from fddsim.stages.probing import ProbingKind
 
 
 def is_numeric(values: Sequence[AxisValue]) -> bool:
@@ -25,7 +25,7 @@ def value_text(value: AxisValue) -> str:
 def point_text(point: Mapping[str, AxisValue]) -> str:
     """A sweep point, as in "snr_dl = 10 dB, T = 80"."""
     return ", ".join(
-        f"{key} = {value_text(value)}{' dB' * (axis_units(key) == 'dB' and is_numeric([value]))}"
+        f"{key} = {value_text(value)}{' dB' if axis_units(key) == 'dB' and is_numeric([value]) else ''}"
         for key, value in point.items()
     )
 
@@ -53,7 +53,8 @@ def chooses_beams(results: ResultArrays, scheme: str) -> bool:
     swept = columns(results.axes)
     written = [results.header.written_schemes.get(scheme, {}).get("probing", {}).get("kind")]
     kinds = swept.get(f"schemes.{scheme}.probing.kind") or swept.get("probing.kind") or written
-    return any(kind in KINDS["probing"] and "chosen beams" in KINDS["probing"][kind].gives for kind in kinds)
+    models = [KINDS["probing"].get(str(kind), ProbingKind) for kind in kinds]
+    return any(issubclass(model, ProbingKind) and model.chooses_beams for model in models)
 
 
 def is_partial(results: ResultArrays) -> bool:
@@ -62,7 +63,7 @@ def is_partial(results: ResultArrays) -> bool:
 
 def extent(results: ResultArrays) -> str:
     """How much of the run is stored, as in "2000 trials" or "unfinished, 120 of 2000 trials"."""
-    text = f"{results.trials} trial{'s' * (results.trials != 1)}"
+    text = f"{results.trials} trial{'' if results.trials == 1 else 's'}"
     if not results.finished:
         text = f"unfinished, {results.trials} of {results.planned_trials} trials"
     return f"shard {results.shard[0]}/{results.shard[1]}, {text}" if results.shard[1] > 1 else text

@@ -15,7 +15,8 @@ from fddsim.report.crossings import Crossing, crossings
 from fddsim.report.measures import Interval, against, by_place, interval, samples
 from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.results import reader
-from fddsim.results.layout import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS, axis_units
+from fddsim.results.layout import axis_units
+from fddsim.simulation.metrics import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 
 
 class Results(reader.ResultArrays):
@@ -30,7 +31,7 @@ class Results(reader.ResultArrays):
 
         def values(name: str) -> np.ndarray:
             stored = samples(self, name, metric)
-            return by_place(stored) if QUANTITIES[metric].axis in ("round", "layer") else stored
+            return by_place(stored) if QUANTITIES[metric].by_place else stored
 
         if baseline is None:
             return interval(values(scheme), metric)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from fddsim.errors import InputError
 from fddsim.report.measures import has_metric
-from fddsim.results.layout import QUANTITIES
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import QUANTITIES
 
 Names = str | Sequence[str] | None
 
@@ -28,7 +28,8 @@ def checked_metrics(results: ResultArrays, metrics: Names) -> list[str]:
     ]
     for name in _listed(metrics):
         if name not in known:
-            hint = "; for net_rate, repeat the run with --set coherence=N" if name == "net_rate" else ""
+            cure = QUANTITIES[name].cure if name in QUANTITIES else ""
+            hint = f"; for {name}, {cure}" if cure else ""
             raise InputError(f"{results.path} has no metric {name!r}; choose from {', '.join(known)}{hint}")
     return _listed(metrics)
 

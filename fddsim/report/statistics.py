@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, stdtrit
 
-from fddsim.results.layout import QUANTITIES
+from fddsim.simulation.metrics import QUANTITIES
 
 
 class Estimate(NamedTuple):

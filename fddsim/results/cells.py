@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fddsim.results.layout import QUANTITIES, Header, quantity_of
+from fddsim.results.layout import Header, quantity_of
+from fddsim.simulation.metrics import QUANTITIES
 
 _EFFORT = ("solver_iterations", "solver_gap")  # these say how a number was reached, and not what it is
 
@@ -14,7 +15,7 @@ def blank_cells(header: Header, *shape: int) -> np.ndarray:
     """What stands where a quantity does not apply: NaN, or 0 for a count."""
     cells = np.zeros(shape, header.cell)
     for path in header.datasets:
-        if QUANTITIES[quantity_of(path)].dtype == "<f8":
+        if not QUANTITIES[quantity_of(path)].is_count:
             cells[path] = np.nan
     return cells
 
@@ -47,7 +48,9 @@ def agree(one: np.ndarray, other: np.ndarray, paths: Iterable[str], tolerance: f
     """Whether cells of one layout have the same numbers, to within a relative tolerance."""
     for path in _in_both(one, other, paths):
         if quantity_of(path) not in _EFFORT:
-            least = 1 if quantity_of(path).endswith("rate") else 1e-9  # a rate near zero is all cancellation
+            least = (
+                1 if QUANTITIES[quantity_of(path)].units == "bit/s/Hz" else 1e-9
+            )  # a rate near zero is all cancellation
             if not np.allclose(one[path], other[path], tolerance, tolerance * least, equal_nan=True):
                 return False
     return True

@@ -13,16 +13,8 @@ import numpy as np
 from fddsim.config.grid import columns
 from fddsim.disk.hdf5_reading import other_than_damage, reading_hdf5
 from fddsim.errors import InputError
-from fddsim.results.layout import (
-    FORMAT_VERSION,
-    QUANTITIES,
-    AxisValue,
-    Header,
-    axis_units,
-    dataset_path,
-    link_name,
-    quantity_of,
-)
+from fddsim.results.layout import FORMAT_VERSION, AxisValue, Header, axis_units, dataset_path, link_name, quantity_of
+from fddsim.simulation.metrics import QUANTITIES
 
 # read(start, stop) gives those trials, by position, as an array of Header.record.
 RecordReader = Callable[[int, int], np.ndarray]

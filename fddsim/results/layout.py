@@ -1,4 +1,4 @@
-"""What a result holds: its quantities, where each is stored, and the header that describes a run."""
+"""What a result holds: where each quantity is stored, and the header that describes a run."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fddsim.config.document import dump, parse_stored
+from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 
 FORMAT_VERSION = 3  # formats 1 and 2 have the same layout, with fewer quantities
 SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share
@@ -20,53 +21,6 @@ SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes sha
 PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key
 
 AxisValue = bool | int | float | str | list  # a list holds the values of keys that move together
-
-
-class Quantity(NamedTuple):
-    label: str
-    units: str
-    dtype: str = "<f8"
-    axis: str | None = (
-        None  # after that of the trials; it is as long as the longest of any sweep point, padded with NaN
-    )
-
-
-METRICS = {
-    "sum_rate": Quantity("Sum-rate", "bit/s/Hz"),
-    "net_rate": Quantity("Net sum-rate", "bit/s/Hz"),
-    "user_rate": Quantity("User rate", "bit/s/Hz", axis="user"),
-    "round_rate": Quantity("Sum-rate", "bit/s/Hz", axis="round"),
-    "nmse": Quantity("NMSE", "linear ratio"),
-    "sgcs": Quantity("SGCS", "0 to 1"),
-    "layer_sgcs": Quantity("SGCS", "0 to 1", axis="layer"),
-    "served": Quantity("Streams served", "streams"),
-    "pilots": Quantity("Downlink pilots", "symbols", "<i4"),
-    "feedback": Quantity("Feedback per user", "complex values", "<i4"),
-    "feedback_bits": Quantity("Digital feedback per user", "bits", "<i4"),
-}
-_PER_ROUND = ("feedback", "feedback_bits")  # whole numbers, unless they are means over several rounds
-SCHEME_DIAGNOSTICS = {
-    "ls_fallbacks": Quantity("Least-squares fits that needed the SVD", "users", "<i4"),
-    "zero_estimates": Quantity("Zero channel estimates", "users", "<i4"),
-    "rank_deficient": Quantity("Rank-deficient estimate", "0 or 1", "<i4"),
-}
-DIAGNOSTICS = {
-    "true_support_size": Quantity("True downlink support", "bins per user"),
-    "user_snr_db": Quantity("Downlink SNR of a user", "dB", axis="user"),
-    "support_size": Quantity("Estimated downlink support", "bins per user"),
-    "support_misses": Quantity("True bins missed", "bins per user"),
-    "common_support_size": Quantity("Estimated common support", "bins", "<i4"),
-    "empty_supports": Quantity("Empty supports", "users", "<i4"),
-    "solver_iterations": Quantity("Solver iterations", "iterations per user"),
-    "solver_gap": Quantity("Worst solver optimality measure", "linear ratio"),
-    "solver_unconverged": Quantity("Unconverged solves", "users", "<i4"),
-}
-DERIVED = {  # from `user_rate`, when they are asked for
-    "user_rate_p5": Quantity("Users' 5th percentile rate", "bit/s/Hz", axis="user"),
-    "fairness": Quantity("Jain's fairness index", "0 to 1"),
-    "unserved": Quantity("Share of users unserved", "0 to 1"),
-}
-QUANTITIES = METRICS | DERIVED | SCHEME_DIAGNOSTICS | DIAGNOSTICS
 
 # Units of a swept key, by its last component; any other key is a plain number or a name.
 _KEYS_IN = {
@@ -178,8 +132,8 @@ class Header:
         found = []
         for path in self.datasets:
             quantity = QUANTITIES[quantity_of(path)]
-            dtype = "<f8" if self.rounds > 1 and quantity_of(path) in _PER_ROUND else quantity.dtype
-            found.append((path, dtype, (*shape, self.lengths[quantity.axis]) if quantity.axis else shape))
+            own = (*shape, self.lengths[quantity.axis]) if quantity.axis else shape
+            found.append((path, quantity.dtype(self.rounds), own))
         return np.dtype(found)
 
     @cached_property

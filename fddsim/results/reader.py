@@ -11,7 +11,8 @@ import numpy as np
 from fddsim.errors import InputError
 from fddsim.results import hdf5
 from fddsim.results.journal import StoredTrials, unfinished_headers
-from fddsim.results.layout import DERIVED, DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS, AxisValue, dataset_path
+from fddsim.results.layout import AxisValue, dataset_path
+from fddsim.simulation.metrics import DERIVED, DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS
 
 _SNAPSHOT_BYTES = 2**26
 
@@ -49,10 +50,10 @@ class ResultArrays:
 
     def metric(self, scheme: str, name: str = "sum_rate") -> np.ndarray:
         """One scheme's values, [axes..., trials]; `user_rate`, `layer_sgcs` and `round_rate` have a further axis."""
-        if name == "user_rate_p5":
-            raise InputError("user_rate_p5 is of all trials together; use `estimate`, or export it with --summary")
-        if name in DERIVED:
-            return _of_user_rates(self.metric(scheme, "user_rate"), name)
+        if derived := DERIVED.get(name):
+            if derived.of is None:
+                raise InputError(f"{name} is of all trials together; use `estimate`, or export it with --summary")
+            return derived.of(self.metric(scheme, derived.source))
         if name not in (names := self.metrics(scheme)):
             raise InputError(f"{self.path} has no metric {name!r} for {scheme}; it has {', '.join(names)}")
         return self._file.dataset(dataset_path(name, scheme))
@@ -79,15 +80,6 @@ class ResultArrays:
 
     def __repr__(self) -> str:
         return f"<Results {self.path}: {self.trials} trials of {self.schemes}, axes {self.axes}>"
-
-
-def _of_user_rates(rates: np.ndarray, name: str) -> np.ndarray:
-    """In each trial. Users who all get nothing count as treated alike."""
-    users = np.sum(~np.isnan(rates), axis=-1)
-    if name == "unserved":
-        return np.sum(rates == 0, axis=-1) / users
-    squares = users * np.nansum(rates**2, axis=-1)
-    return np.divide(np.nansum(rates, axis=-1) ** 2, squares, out=np.ones_like(squares), where=squares > 0)
 
 
 def with_journal(path: Path) -> hdf5.ResultFile:

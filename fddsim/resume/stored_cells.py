@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fddsim.downlink.rates import net_rate
 from fddsim.plan.datasets import datasets
 from fddsim.results.cells import as_cells, blank_cells, copy_cells
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials
-from fddsim.results.layout import SHARED, Header, all_versions, dataset_path
+from fddsim.results.layout import SHARED, Header, all_versions, dataset_path, quantity_of
 from fddsim.resume.definition import FREE_KEY, Definition, point_map
+from fddsim.simulation.scores import net_scores
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class Holding:
     def __init__(self, store: Store, target: Definition) -> None:
         self._store, self._target = store, target.header
         self._points = points = point_map(store.definition, target, FREE_KEY)
-        self._coherences = np.array([each or np.inf for each in target.coherences])
+        self._scenarios = target.scenario.points
         solver = dataset_path("solver_gap")
         lacks_solver = solver in target.header.datasets and solver not in store.header.datasets
         self.cells = np.zeros((len(points), len(target.header.parts)), bool)  # of each of its whole trials
@@ -73,11 +73,12 @@ class Holding:
         for n, (part, paths) in enumerate(self._target.parts.items()):
             row, point = np.nonzero(held[..., n])
             copy_cells(own, (row, self._points[point]), cells, (row, point), paths)
-            net, whole, pilots = (dataset_path(name, part) for name in ("net_rate", "sum_rate", "pilots"))
-            if net in paths:
-                cells[net][row, point] = net_rate(
-                    cells[whole][row, point], cells[pilots][row, point], self._coherences[point]
-                )
+            for place in np.unique(point).tolist() if part != SHARED else []:
+                rows = row[point == place]
+                stored = {quantity_of(path): cells[path][rows, place] for path in paths}
+                for name, values in net_scores(stored, self._scenarios[place]).items():
+                    if name in stored:
+                        cells[dataset_path(name, part)][rows, place] = values
         return held
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import blank_cells
@@ -70,9 +71,6 @@ def needs_no_worker(plan: Plan, workers: int | None) -> bool:
 
 
 def _here(plan: Plan, task: Task) -> Future[Reply]:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
     future: Future[Reply] = Future()
     with _ONE_AT_A_TIME, threadpool_limits(1):
         future.set_result(timed(plan, task))

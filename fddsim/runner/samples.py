@@ -11,6 +11,10 @@ from fddsim.config.scenario import Scenario
 from fddsim.plan.plan import Plan, Task
 from fddsim.runner.pools import open_pool
 from fddsim.runner.worker import Reply
+from fddsim.simulation.air import rounds
+from fddsim.simulation.link import Link
+from fddsim.simulation.trial import combined_truth, parties
+from fddsim.stages.kind import Need
 
 Sample = dict[str, np.ndarray]
 
@@ -28,22 +32,16 @@ class SamplePlan(Plan):
 
 
 def _sample(scenario: Scenario, trial: int) -> Sample:
-    from fddsim.simulation.link import Link
-    from fddsim.simulation.rounds import rounds
-    from fddsim.simulation.steps import Steps
-
-    link, (scheme,) = Link(scenario, trial), scenario.schemes
-    step = Steps(scheme, link)
-    prior = step.prior()
-    pilots, sequence = step.probing(prior), []
-    for step.now in rounds(link):
-        heard = step.measure(pilots)
-        layers = step.combine(step.predictor(heard, pilots))
-        report = step.feedback(layers, pilots)
-        each = {"H": step.now.H, "heard": heard, "y": report.y, "noise": report.noise}
-        each |= {"layers": layers.y, "H_layers": step.truth(layers)}
+    """The rounds as far as the base station's feedback, so that a later stage need not be trained yet."""
+    link, (scheme,), sequence = Link(scenario, trial), scenario.schemes, []
+    users, station = parties(link, scheme, lambda: air.true_layers)
+    prior, pilots = station.prior, station.pilots
+    for air in rounds(link):
+        station.listen(air.now, air.deliver(users.report(air.now, air.sound(pilots, users.tuning))))
+        each = {"H": air.H, "heard": users.heard, "y": station.feedback.y, "noise": station.feedback.noise}
+        each |= {"layers": users.layers.y, "H_layers": combined_truth(air, users.layers, users.tuning.turns)}
         if scenario.users.antennas == 1:
-            each |= {"H": step.now.H[:, :, 0], "heard": heard[:, :, 0]}
+            each |= {"H": air.H[:, :, 0], "heard": users.heard[:, :, 0]}
             if scheme.predictor.idle and not scheme.probing.searches(scenario.channel, link.cell):
                 del each["layers"], each["H_layers"]  # which say nothing new
         sequence.append(each)
@@ -56,7 +54,7 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
     found |= pilots.as_sent(link.P)
     if prior.support is not None:
         found["support"] = prior.support
-    if prior.spectrum and scheme.gives("covariance"):
+    if prior.spectrum and scheme.gives(Need.COVARIANCE):
         rays = {
             name: np.broadcast_to(getattr(prior.spectrum, name), prior.spectrum.u.shape)
             for name in ("u", "v", "polarity")

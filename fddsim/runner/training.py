@@ -13,6 +13,8 @@ from fddsim.results.hdf5 import DeferredErrors
 from fddsim.runner.pools import needs_no_worker
 from fddsim.runner.samples import Sample, SamplePlan, samples
 from fddsim.settings.base import MAX_TRIALS
+from fddsim.stages.kind import Need
+from fddsim.stages.prior import Sees
 from fddsim.version import __version__
 
 _FOR_COMPRESSORS = "An autoencoder's input, the noisy channel before any codebook, is the y of scheme full_csit"
@@ -37,7 +39,7 @@ def dataset(
     if whole.sweep:
         raise InputError(f"a dataset is of one sweep point; set {' and '.join(whole.sweep)}, as with --set")
     if scheme not in names and (scheme is not None or len(names) > 1):
-        hint = f". {_FOR_COMPRESSORS}" if any(each.gives("no magnitude") for each in whole.schemes) else ""
+        hint = f". {_FOR_COMPRESSORS}" if any(not each.estimator.has_magnitude for each in whole.schemes) else ""
         raise InputError(f"name one of the config's schemes: {', '.join(names)}; or set `schemes` to another{hint}")
     one = load_scenario(
         whole, {"schemes": [whole.schemes[names.index(scheme or names[0])]], "trials": trials or whole.trials}
@@ -48,9 +50,9 @@ def dataset(
     if start >= MAX_TRIALS and one.channel.shares_users():
         doubt = "these trials draw the same users as a run's, so a network can learn its test; set channel.holdout"
         warnings.warn(doubt, InputWarning, stacklevel=2)
-    if one.schemes[0].prior.needs_truth:
+    if one.schemes[0].prior.sees is Sees.TRUTH:
         warnings.warn("this scheme's prior is an oracle, so the data's prior is the truth", InputWarning, stacklevel=2)
-    if one.schemes[0].gives("no magnitude") and one.schemes[0].gives("orthogonal"):
+    if not one.schemes[0].estimator.has_magnitude and one.schemes[0].gives(Need.ORTHOGONAL):
         warnings.warn(f"this scheme's y is what its report rebuilds. {_FOR_COMPRESSORS}", InputWarning, stacklevel=2)
     plan = SamplePlan(one)
     return samples(plan, range(start, start + one.trials), workers, debug or needs_no_worker(plan, workers))

@@ -1,5 +1,6 @@
 """A worker process, which reads a plan and then tasks on standard input, and its handle in the parent."""
 
+import itertools
 import os
 import pickle
 import queue
@@ -15,13 +16,14 @@ from fddsim.errors import FddsimError
 
 Reply = tuple[Any, float | None]  # cells, and the seconds that they took unless that includes a process's start
 
+_TASKS = itertools.count()  # of this process
 _ATTEMPTS = 3
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def timed(plan: Any, task: Any) -> Reply:
-    is_warm, start = "fddsim.simulation.scores" in sys.modules, time.perf_counter()
-    return plan.perform(task), time.perf_counter() - start if is_warm else None
+    start, is_first = time.perf_counter(), next(_TASKS) == 0  # which loads or compiles the kernels
+    return plan.perform(task), None if is_first else time.perf_counter() - start
 
 
 class Worker:

@@ -1,1 +1,1 @@
-"""One trial: the draws that schemes share, the stages in turn, and the scores."""
+"""One trial: the users, the air and the base station, round by round, and what is measured of them."""

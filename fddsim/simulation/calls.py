@@ -1,79 +1,100 @@
-"""Calling a scheme's stages. Each is given the inputs that it declares, and nothing else."""
+"""Calling a stage: once for all schemes that ask alike, by subband if it is written so, and with its past."""
 
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, Generic, TypedDict, TypeVar
 
+import numpy as np
+
+from fddsim.arrays.geometry import AntennaArray
 from fddsim.errors import FunctionFailure
-from fddsim.simulation.link import Link
-from fddsim.simulation.rounds import Round, in_round
 from fddsim.simulation.sharing import private_copy
+from fddsim.simulation.signals import Known, Now, Rows
 from fddsim.simulation.subbands import by_subband
-from fddsim.stages.inputs import Past
-from fddsim.stages.kind import NEEDS, ROLES, Stage
+from fddsim.stages.inputs import Estimate, Inputs, Past, Prior
+from fddsim.stages.kind import Need, Stage
 from fddsim.stages.schemes import Scheme
 from fddsim.stages.user.kinds import StageFailure
-from fddsim.streams import Streams
+from fddsim.streams import Stream
+
+Result = TypeVar("Result")
 
 
-class Calls:
-    """It keeps each stage's past, so that stages need no state. Inputs that are not `given` are the link's."""
+class Usual(TypedDict):
+    """The inputs that every stage of a round has."""
 
-    def __init__(self, scheme: Scheme, link: Link) -> None:
-        self._scheme, self._link = scheme, link
-        self.past: dict[str, tuple[Past, ...]] = dict.fromkeys(ROLES, ())
+    stream: Stream
+    frequencies: tuple[float, ...]
+    array: AntennaArray
+    gain: np.ndarray
+    owner: np.ndarray
+    past: tuple[Past, ...]
 
-    def run(self, role: str, now: Round | None, **given: Any) -> Any:
-        link, stage = self._link, self._scheme.acting[role]
-        kept, number = (now.kept, now.number) if now else (link.kept, 0)
+
+class Call(Generic[Inputs, Result]):
+    """One stage of a scheme in one trial. It keeps the stage's past, so that a stage needs no state."""
+
+    def __init__(self, stage: Stage, scheme: Scheme, known: Known) -> None:
+        self._stage, self._scheme, self._known = stage, scheme, known
+        self.past: tuple[Past, ...] = ()
+
+    def stream(self, now: Now) -> Stream:
+        return Stream(self._known.streams, self._stage.stream, now.number)
+
+    def usual(self, now: Now, rows: Rows) -> Usual:
+        band, array = self._known.frequencies, self._known.array
+        return Usual(
+            stream=self.stream(now), frequencies=band, array=array, gain=rows.gain, owner=rows.owner, past=self.past
+        )
+
+    def once(self, now: Now, x: Inputs) -> Result:
+        """For a stage that is not called in every round."""
         try:
-            result = kept(_call, stage, link.streams, number, *self._values(stage, given))
-            if stage.custom:
-                self._require_needs(stage, result)
+            result = now.kept.under(self._causes(now, x), _called, self._stage, x)
+            if self._stage.custom:
+                self._require_needs(result)
         except StageFailure as failure:
-            where = f"{stage.role} {stage.kind} failed in trial {link.streams.trial}"
-            if number:
-                where += f", round {number}"
-            raise FunctionFailure(f"{where}{failure}", link.streams.trial, self._scheme.name) from failure.__cause__
-        if now:
-            self.remember(role, now, result, **given)
+            trial = self._known.streams.trial
+            where = f"{self._stage.role} {self._stage.kind} failed in trial {trial}"
+            if now.number:
+                where += f", round {now.number}"
+            raise FunctionFailure(f"{where}{failure}", trial, self._scheme.name) from failure.__cause__
         return result
 
-    def remember(self, role: str, now: Round, result: Any, **given: Any) -> None:
+    def __call__(self, now: Now, x: Inputs) -> Result:
+        result = self.once(now, x)
+        self.remember(now, x, result)
+        return result
+
+    def remember(self, now: Now, x: Inputs, result: Result) -> None:
         """Schemes that have shared a stage's results so far get one and the same past, and so go on sharing."""
-        link, stage = self._link, self._scheme.acting[role]
-        if "past" in stage.reads and now.number + 1 < link.cell.rounds.count:
-            values, most = self._values(stage, given), link.cell.rounds.history - 1
-            self.past[role] = now.kept(_extended, stage, link.streams, now.number, most, result, *values)
+        rounds = self._known.cell.rounds
+        if self._stage.remembers and now.number + 1 < rounds.count:
+            self.past = now.kept.under(
+                (*self._causes(now, x), result), _extended, self._stage, x, result, rounds.history - 1
+            )
 
-    def _values(self, stage: Stage, given: dict[str, Any]) -> list[Any]:
-        given = given | {"past": self.past[stage.role]}
-        return [given[name] if name in given else getattr(self._link, name) for name in sorted(stage.reads)]
+    def _causes(self, now: Now, x: Inputs) -> tuple[object, ...]:
+        return self._stage.role, self._stage.key, self._known.streams, now.number, *self._stage.reads(x)
 
-    def _require_needs(self, stage: Stage, result: Any) -> None:
+    def _require_needs(self, result: object) -> None:
         """Only its result shows whether a user's function gives what a later stage needs."""
-        for later, name in self._scheme.needs():
-            role, words, field = NEEDS[name]
-            if role == stage.role and field and getattr(result, field) is None:
-                raise StageFailure(f": {later.subject} needs {words}, and it returned no `{field}`")
+        optional: dict[Need, tuple[str, object]] = {}
+        if isinstance(result, Prior):
+            optional[Need.COVARIANCE] = "spectrum", result.spectrum
+            optional[Need.ANGLE_DELAY] = "angle_delay", result.angle_delay
+        if isinstance(result, Estimate):
+            optional[Need.ERROR] = "error", result.error
+        for later, need in self._scheme.needs():
+            if need in optional and optional[need][1] is None:
+                raise StageFailure(f": {later.subject} needs {need.words}, and it returned no `{optional[need][0]}`")
 
 
-def _call(stage: Stage, streams: Streams, number: int, *values: Any) -> Any:
-    def call(inputs: dict[str, Any], subband: int | None) -> Any:
-        name = in_round(f"{stage.stream} in subband {subband}" if subband else stage.stream, number)
-        try:
-            return stage(stage.given(stream=partial(streams, name), subband=subband, **inputs))
-        except StageFailure as failure:
-            where = f", subband {subband}" if subband else ""
-            raise StageFailure(f"{where}{failure}") from failure.__cause__
-
-    inputs = dict(zip(sorted(stage.reads), values, strict=True))
+def _called(stage: Stage, x: Any) -> Any:
     if stage.custom:
-        inputs, streams = private_copy(inputs), private_copy(streams)
-    return call(inputs, None) if stage.wideband else by_subband(call, inputs)
+        x = private_copy(x)
+    return stage(x) if stage.wideband else by_subband(stage, x)
 
 
-def _extended(stage: Stage, streams: Streams, number: int, most: int, result: Any, *values: Any) -> tuple[Past, ...]:
-    inputs = dict(zip(sorted(stage.reads), values, strict=True))
-    given = partial(stage.given, stream=partial(streams, in_round(stage.stream, number)), subband=None, **inputs)
-    past = (*inputs["past"], Past(given(past=()), result, stage.note(given())))
+def _extended(stage: Stage, x: Any, result: Any, most: int) -> tuple[Past, ...]:
+    past = (*x.past, Past(replace(x, past=()), result, stage.note(x)))
     return past[max(0, len(past) - most) :]

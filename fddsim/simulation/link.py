@@ -1,13 +1,11 @@
 """The part of a trial that all schemes share: the channels, the uplink sketch and what it reveals.
 
 Each quantity is computed when first asked for, by a pure function of what it depends on, which lets `Memory` keep
-it across sweep points. Stages read these attributes under the same names.
+it across sweep points.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,21 +16,24 @@ from fddsim.config.scenario import Scenario, SolverSettings, SupportSettings
 from fddsim.downlink.interpolation import downlink_support
 from fddsim.settings.cell import Cell
 from fddsim.simulation.reuse import Memory
+from fddsim.simulation.signals import Known, Rows
 from fddsim.sources.source import Draw
-from fddsim.streams import Streams
+from fddsim.stages.inputs import PriorInputs, TrueScattering
+from fddsim.stages.prior import PriorKind, Sees
+from fddsim.streams import Stream, Streams
 from fddsim.uplink.sketch import as_columns, condensed
 from fddsim.uplink.solver import Solution, solve
 from fddsim.uplink.support import largest_rows, relative_support
 
-Value = TypeVar("Value")
+_UNSEEN = np.zeros(0)
 
 
 class Link:
     """One trial at one sweep point. Pass the same `memory` to that trial's next point."""
 
     def __init__(self, scenario: Scenario, trial: int, memory: Memory | None = None) -> None:
-        self.memory = memory or Memory()
-        self.memory.next_point()
+        self.kept = memory or Memory()
+        self.kept.next_point()
         self.scenario = scenario
         self.streams = Streams(scenario.seed, trial)
         self.cell = scenario.cell
@@ -40,12 +41,7 @@ class Link:
         self.M = scenario.M
         self.frequencies = self.cell.frequencies
         self.P = 10 ** (scenario.snr_dl / 10)
-        self.snr_ul = scenario.snr_ul
         self.noise = 10 ** (-scenario.snr_ul / 10)
-
-    def kept(self, function: Callable[..., Value], *arguments: Any) -> Value:
-        """function(*arguments), computed once for all the schemes and sweep points that ask for it."""
-        return self.memory.shared(function, *arguments)
 
     @cached_property
     def draw(self) -> Draw:
@@ -69,32 +65,24 @@ class Link:
         """[K], each user's downlink SNR over P, where other cells add to its noise. The base station knows it."""
         return self.kept(_level, self.draw.scattering, self.P) if self.scenario.channel.has_unequal_snrs else None
 
-    @property
-    def uplink_gain(self) -> np.ndarray:
-        """The users' path gains, [K], which a base station learns over many uplink frames."""
-        return self.draw.gain
-
     @cached_property
     def gain(self) -> np.ndarray:
-        """What it therefore expects on the downlink."""
-        return self.uplink_gain if self.level is None else self.kept(np.multiply, self.uplink_gain, self.level)
+        """[K], the downlink's mean power per antenna, as a base station learns it over many uplink frames."""
+        return self.draw.gain if self.level is None else self.kept(np.multiply, self.draw.gain, self.level)
 
     @cached_property
-    def users(self) -> np.ndarray:
-        return self.kept(_owners, self.cell.K, 1)
+    def known(self) -> Known:
+        users, rows = (self.kept(_rows, self.gain, self.draw.gain, n) for n in (1, self.cell.users.layers))
+        s = self.scenario
+        return Known(s.cell, self.array, self.frequencies, self.P, s.snr_ul, self.streams, users, rows)
 
-    @cached_property
-    def owner(self) -> np.ndarray:
-        """The user of each row, once its antennas are combined to layers."""
-        return self.kept(_owners, self.cell.K, self.cell.users.layers)
-
-    @cached_property
-    def row_gain(self) -> np.ndarray:
-        return self.kept(np.take, self.gain, self.owner)
-
-    @cached_property
-    def row_uplink_gain(self) -> np.ndarray:
-        return self.kept(np.take, self.uplink_gain, self.owner)
+    def seen_by(self, prior: PriorKind) -> PriorInputs | TrueScattering:
+        stream, band = Stream(self.streams, prior.stream), self.frequencies
+        if prior.sees is Sees.TRUTH:
+            return TrueScattering(stream, self.array, self.true_scattering, frequencies=band)
+        sketch = (_UNSEEN, _UNSEEN, 0.0) if prior.sees is Sees.NOTHING else (self.Y, self.antennas, self.noise)
+        solved = (self.row_norms, self.support) if prior.sees is Sees.SOLUTION else (_UNSEEN, _UNSEEN)
+        return PriorInputs(stream, self.array, *sketch, *solved, frequencies=band)
 
     @cached_property
     def true_scattering(self) -> Scattering:
@@ -144,8 +132,9 @@ class Link:
         return self.scenario.T
 
 
-def _owners(K: int, layers: int) -> np.ndarray:
-    return np.arange(K).repeat(layers)
+def _rows(gain: np.ndarray, uplink_gain: np.ndarray, each: int) -> Rows:
+    owner = np.arange(len(gain)).repeat(each)
+    return Rows(owner, gain[owner], uplink_gain[owner])
 
 
 def _level(scattering: Scattering | None, P: float) -> np.ndarray:

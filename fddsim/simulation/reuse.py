@@ -24,14 +24,18 @@ class Memory:
     def next_point(self) -> None:
         self._before, self._now = self._now, {}
 
-    def shared(self, function: Callable[..., Value], *arguments: Any) -> Value:
+    def __call__(self, function: Callable[..., Value], *arguments: Any) -> Value:
         """function(*arguments), read-only. Settings count as the same if they are equal, and arrays if they are one."""
-        key = (function, *[each if type(each) in _PLAIN else _identity(each) for each in arguments])
+        return self.under(arguments, function, *arguments)
+
+    def under(self, causes: tuple[Any, ...], function: Callable[..., Value], *arguments: Any) -> Value:
+        """The same, for a result that depends on those `causes` alone."""
+        key = (function, *[each if type(each) in _PLAIN else _identity(each) for each in causes])
         entry = self._now.get(key)
         if entry is None:
-            # The arguments are kept with the result, so that no other object can take over their ids.
+            # The causes are kept with the result, so that no other object can take over their ids.
             earlier = self._before and self._before.get(key)
-            entry = self._now[key] = earlier or (frozen(function(*arguments)), arguments)
+            entry = self._now[key] = earlier or (frozen(function(*arguments)), causes)
         return entry[0]
 
 

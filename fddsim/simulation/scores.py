@@ -1,82 +1,49 @@
-"""The numbers that a trial leaves, by the names of the result file."""
+"""The numbers that a trial leaves, by the names of `metrics.py`."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fddsim.downlink.precoding import is_rank_deficient
-from fddsim.downlink.rates import net_rate, nmse, sgcs
+from fddsim.config.scenario import Scenario
 from fddsim.errors import FddsimError
 from fddsim.simulation.link import Link
-from fddsim.simulation.trial import Outcome, play
+from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS
+from fddsim.simulation.quantity import Measured, Net
+from fddsim.simulation.trial import play
 from fddsim.stages.schemes import Scheme
 
 Scores = dict[str, Any]
 
 
 def trial_scores(link: Link, schemes: Sequence[Scheme]) -> list[Scores]:
-    """For each scheme, its metrics as means over the rounds after the warm-up, and its worst diagnostics in those."""
-    rounds = link.cell.rounds
-    totals: list[Scores] = [{"round_rate": np.zeros(rounds.count)} for _ in schemes]
-    troubles: list[Scores] = [{} for _ in schemes]
+    measured = {name: each for name, each in (METRICS | SCHEME_DIAGNOSTICS).items() if isinstance(each, Measured)}
+    series: list[dict[str, list[Any]]] = [defaultdict(list) for _ in schemes]
     for number, outcomes in enumerate(play(link, schemes)):
-        for scheme, outcome, total, worst in zip(schemes, outcomes, totals, troubles, strict=True):
+        for outcome, own in zip(outcomes, series, strict=True):
             if not np.isfinite(outcome.rates).all():
-                raise FddsimError(f"scheme {scheme.name} gave a rate that is not finite in trial {link.streams.trial}")
-            total["round_rate"][number] = outcome.rates.sum()
-            if number >= rounds.warmup:
-                total |= {name: total.get(name, 0) + value for name, value in _metrics(link, scheme, outcome).items()}
-                worst |= {name: max(worst.get(name, 0), value) for name, value in _diagnostics(outcome).items()}
-    for total, worst in zip(totals, troubles, strict=True):
-        total |= {name: value / (rounds.count - rounds.warmup) for name, value in total.items() if name != "round_rate"}
-        total |= worst | {"net_rate": net_rate(total["sum_rate"], total["pilots"], link.scenario.coherence or np.inf)}
-    return totals
+                name, trial = outcome.scheme.name, link.streams.trial
+                raise FddsimError(f"scheme {name} gave a rate that is not finite in trial {trial}")
+            for name, quantity in measured.items():
+                if number >= link.cell.rounds.warmup or quantity.axis == "round":
+                    own[name].append(quantity.of(outcome))
+    scores = [{name: _over_rounds(quantity, own[name]) for name, quantity in measured.items()} for own in series]
+    return [own | net_scores(own, link.scenario) for own in scores]
 
 
-def _metrics(link: Link, scheme: Scheme, outcome: Outcome) -> Scores:
-    step, report, H, layers = outcome.step, outcome.report, outcome.estimate.H, link.cell.users.layers
-    similarities = step.now.kept(_by_layer, step.now.true_layers.y, H, layers)
-    return {
-        "sum_rate": outcome.rates.sum(),
-        "user_rate": outcome.rates,
-        "nmse": np.nan if scheme.gives("no magnitude") else step.now.kept(nmse, step.truth(outcome.layers), H),
-        "sgcs": similarities[0],
-        "layer_sgcs": similarities,
-        "served": outcome.beams.any(axis=2).sum() / len(H),
-        "pilots": outcome.pilots.count,
-        "feedback": layers * (report.y[:, 0].size if report.values is None else report.values) / step.interval,
-        "feedback_bits": report.bits / step.interval,
-    }
+def _over_rounds(quantity: Measured, values: list[Any]) -> Any:
+    if quantity.axis == "round":
+        return np.array(values)
+    return max(values) if quantity.is_worst else sum(values) / len(values)
 
 
-def _diagnostics(outcome: Outcome) -> Scores:
-    return {
-        "ls_fallbacks": outcome.estimate.fallbacks,
-        "zero_estimates": np.sum(~outcome.estimate.H.any(axis=2).all(axis=0)),
-        "rank_deficient": outcome.served.mask.any() and outcome.step.now.kept(is_rank_deficient, outcome.served.H),
-    }
+def net_scores(stored: Mapping[str, np.ndarray], point: Scenario) -> Scores:
+    """Those that follow from a scheme's other numbers."""
+    return {name: each.of(stored, point) for name, each in METRICS.items() if isinstance(each, Net)}
 
 
-def _by_layer(true: np.ndarray, estimate: np.ndarray, layers: int) -> np.ndarray:
-    return np.array([sgcs(true[:, layer::layers], estimate[:, layer::layers]) for layer in range(layers)])
-
-
-def link_scores(link: Link, solver: bool) -> dict[str, Any]:
+def link_scores(link: Link, solver: bool) -> Scores:
     """The diagnostics that all schemes share. With `solver` false, none that needs the uplink problem solved."""
-    truth = link.true_support if link.scenario.channel.has_truth else None
-    values: Scores = {"true_support_size": np.nan if truth is None else truth.sum(axis=1).mean()}
-    if link.level is not None:
-        values["user_snr_db"] = 10 * np.log10(link.P * link.level)
-    if not solver:
-        return values
-    support, solution = link.support, link.solution
-    return values | {
-        "support_size": support.sum(axis=1).mean(),
-        "support_misses": np.nan if truth is None else (truth & ~support).sum(axis=1).mean(),
-        "common_support_size": support.all(axis=0).sum(),
-        "empty_supports": np.sum(~support.any(axis=1)),
-        "solver_iterations": solution.iterations.mean(),
-        "solver_gap": solution.gap.max(),
-        "solver_unconverged": np.sum(~solution.converged),
-    }
+    wanted = {name: each for name, each in DIAGNOSTICS.items() if solver or not each.needs_solver}
+    return {name: each.of(link) for name, each in wanted.items() if each.stored_if(link.scenario)}

@@ -1,33 +1,34 @@
 """Calling a stage that is written for one subband once for each, and joining its results."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fddsim.stages.inputs import BY_SUBBAND, Estimate, Feedback, Past
+from fddsim.stages.inputs import Estimate, Feedback, Past, PrecoderInputs, with_band_arrays
+from fddsim.stages.kind import Stage
+from fddsim.stages.user.kinds import StageFailure
 
 
-def by_subband(call: Callable[[dict[str, Any], int], Any], inputs: dict[str, Any]) -> Any:
-    """call(inputs of subband n, n) for every n, as one result with a leading subband axis."""
-    count = len(next(inputs[name] for name in BY_SUBBAND if inputs.get(name) is not None))
-    return join([call(inputs | _of_subband(inputs, n), n) for n in range(count)])
+def by_subband(stage: Stage, x: Any) -> Any:
+    """Its results in every subband, as one with a leading axis of subbands."""
+    results = []
+    for n in range(len(x.H if isinstance(x, PrecoderInputs) else x.y)):
+        try:
+            results.append(stage(_in_subband(x, n)))
+        except StageFailure as failure:
+            where = f", subband {n}" if n else ""
+            raise StageFailure(f"{where}{failure}") from failure.__cause__
+    return _joined(results)
 
 
-def _of_subband(inputs: dict[str, Any], n: int) -> dict[str, Any]:
-    """Those inputs that differ between subbands."""
-    found = {name: inputs[name][n] for name in BY_SUBBAND if inputs.get(name) is not None}
-    if inputs.get("past"):
-        found["past"] = tuple(
-            Past(replace(given, subband=n, **_of_subband(vars(given), n)), _part(returned, n))
-            for given, returned, _ in inputs["past"]
-        )
-    return found
+def _in_subband(x: Any, n: int) -> Any:
+    past = tuple(Past(_in_subband(each.given, n), _part(each.returned, n)) for each in x.past)
+    return with_band_arrays(x, lambda values: values[n], subband=n, stream=replace(x.stream, subband=n), past=past)
 
 
 def _part(result: Any, n: int) -> Any:
-    """The opposite of `join`, but that bits and values stay those of the band."""
+    """The opposite of `_joined`, but that bits and values stay those of the band."""
     if isinstance(result, Feedback):
         return replace(result, y=result.y[n], variance=np.asarray(result.variance)[n])
     if isinstance(result, Estimate):
@@ -36,7 +37,7 @@ def _part(result: Any, n: int) -> Any:
     return result[n]
 
 
-def join(results: list[Any]) -> Any:
+def _joined(results: list[Any]) -> Any:
     first = results[0]
     if isinstance(first, Feedback):
         variance = _stack([np.broadcast_to(each.variance, len(each.y)) for each in results])

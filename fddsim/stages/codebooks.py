@@ -14,6 +14,7 @@ from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs
+from fddsim.stages.kind import Need
 
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
@@ -25,9 +26,8 @@ class Codebook(FeedbackKind):
     """The base station gets what it rebuilds from the report, which is a direction for each layer."""
 
     by_subband = False
-    reads = {"y", "array", "owner"}
-    needs = {"orthogonal", "direction"}
-    gives = {"bits"}
+    needs = {Need.ORTHOGONAL, Need.DIRECTION}
+    is_digital = True
 
     def reported(self, codebook: Any, measured: np.ndarray) -> Feedback:
         reports = codebook.choose(measured)
@@ -50,6 +50,9 @@ class Codebook(FeedbackKind):
 
     def band_doubts(self, subbands: int) -> list[str]:
         return [f"for {self.kind}, {subbands} subbands {_BEYOND}"] if subbands > standard.CQI_SUBBANDS else []
+
+    def reads(self, x: FeedbackInputs) -> tuple[object, ...]:
+        return x.y, x.array, x.owner
 
 
 @lru_cache(maxsize=64)
@@ -102,7 +105,7 @@ class EnhancedTypeTwo(Codebook, kind="etype2"):
 
 
 class PortSelection(Codebook, kind="fetype2"):
-    needs = {"port pairs", "direction"}
+    needs = {Need.PORT_PAIRS, Need.DIRECTION}
 
     combination: Annotated[Count, Field(le=4)] = Field(
         default=1, description="The standard's paramCombination-r17; 1 to 4 have one tap."

@@ -9,21 +9,27 @@ from pydantic import Field
 from fddsim.downlink import lmmse, pilots, pursuit
 from fddsim.settings.base import Count, NonNegative
 from fddsim.settings.cell import Sizes
-from fddsim.stages.inputs import Estimate, EstimatorInputs, OracleInputs
-from fddsim.stages.kind import Stage
-from fddsim.stages.probing import Orthogonal
+from fddsim.stages.inputs import Estimate, EstimatorInputs, TrueChannels
+from fddsim.stages.kind import Need, Stage
+from fddsim.stages.probing import Orthogonal, ProbingKind
 
 _NO_DESIGN = {"probing": "takes no pilot design", "prior": "uses no prior"}
 
 
 class EstimatorKind(Stage):
     role = "estimator"
-    inputs: ClassVar[type] = EstimatorInputs
+    has_magnitude: ClassVar[bool] = True  # or else it has no NMSE
+    is_oracle: ClassVar[bool] = False
+    own_probing: ClassVar[type[ProbingKind] | None] = None  # which acts in place of the scheme's
+
+    @property
+    def takes_direction(self) -> bool:
+        """Whether the reports are taken to leave out the channel's gain, which the users then tell the scheduler."""
+        return not self.has_magnitude
 
 
 class LeastSquares(EstimatorKind, kind="ls"):
-    reads = {"y", "P", "pilots", "prior"}
-    needs = {"pilots", "support"}
+    needs = {Need.PILOTS, Need.SUPPORT}
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
         assert x.prior.support is not None
@@ -35,9 +41,8 @@ class LeastSquares(EstimatorKind, kind="ls"):
 
 
 class Lmmse(EstimatorKind, kind="lmmse"):
-    reads = {"y", "noise", "P", "pilots", "prior"}
-    needs = {"pilots", "covariance"}
-    gives = {"error"}
+    needs = {Need.PILOTS, Need.COVARIANCE}
+    gives = {Need.ERROR}
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
@@ -88,8 +93,7 @@ class Pursuit(EstimatorKind):
 class Jomp(Pursuit, kind="jomp"):
     """Of the prior's support, only the sizes are used."""
 
-    reads = {"y", "noise", "P", "pilots", "prior", "gain"}
-    needs = {"pilots", "support"}
+    needs = {Need.PILOTS, Need.SUPPORT}
 
     eta1: NonNegative = Field(
         default=0.2, description="Least squared correlation with which a user nominates a common column."
@@ -103,8 +107,7 @@ class Jomp(Pursuit, kind="jomp"):
 
 
 class Omp(Pursuit, kind="omp"):
-    reads = {"y", "noise", "P", "pilots", "gain"}
-    needs = {"pilots"}
+    needs = {Need.PILOTS}
 
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
     normalize: bool = Field(
@@ -140,9 +143,9 @@ class Omp(Pursuit, kind="omp"):
 class Direction(EstimatorKind, kind="direction"):
     """What was fed back, as a direction in each subband, with the length that a channel has on average."""
 
-    reads = {"y", "pilots", "gain"}
-    needs = {"basis"}
-    gives = {"direction", "no magnitude"}
+    needs = {Need.BASIS}
+    gives = {Need.DIRECTION}
+    has_magnitude = False
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
@@ -154,8 +157,7 @@ class Direction(EstimatorKind, kind="direction"):
 class PortMeans(EstimatorKind, kind="port_means"):
     """The sum of a user's ports, each with its coefficient's conditional mean."""
 
-    reads = {"y", "noise", "P", "pilots"}
-    needs = {"ports"}
+    needs = {Need.PORTS}
     by_subband = False
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
@@ -165,24 +167,25 @@ class PortMeans(EstimatorKind, kind="port_means"):
 class FullCsit(EstimatorKind, kind="full_csit"):
     """Each antenna's measurement, as it is."""
 
-    reads = {"y", "noise", "P"}
-    needs = {"orthogonal"}
-    gives = {"error"}
+    needs = {Need.ORTHOGONAL}
+    gives = {Need.ERROR}
     by_subband = False
     ignores = _NO_DESIGN
-    brings = {"probing": Orthogonal}
+    own_probing = Orthogonal
+
+    def reads(self, x: EstimatorInputs) -> tuple[object, ...]:
+        return x.y, x.noise, x.P
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
         return Estimate(x.y / math.sqrt(x.P), pilots.scaled_identity(x.noise.sum(axis=1) / x.P, x.y.shape[2]))
 
 
 class PerfectCsit(EstimatorKind, kind="perfect_csit"):
-    inputs = OracleInputs
-    reads = {"true_H"}
-    gives = {"error", "truth"}
+    is_oracle = True
+    gives = {Need.ERROR}
     by_subband = False
     ignores = _NO_DESIGN | {"feedback": "feeds nothing back"}
 
-    def __call__(self, x: OracleInputs) -> Estimate:
-        subbands, _, M = x.true_H.shape
-        return Estimate(x.true_H, pilots.scaled_identity([0.0] * subbands, M))
+    def __call__(self, x: TrueChannels) -> Estimate:
+        subbands, _, M = x.H.shape
+        return Estimate(x.H, pilots.scaled_identity([0.0] * subbands, M))

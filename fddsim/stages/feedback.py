@@ -6,10 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from fddsim import streams
+from fddsim.codebooks.port_code import PortReports
 from fddsim.downlink import feedback
+from fddsim.downlink.pilots import Probe
 from fddsim.settings.base import Count, Decibels, Whole
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
 from fddsim.stages.kind import Stage
+
+Report = Feedback | PortReports
 
 
 def layers_of(x: FeedbackInputs) -> int:
@@ -18,8 +22,7 @@ def layers_of(x: FeedbackInputs) -> int:
 
 class FeedbackKind(Stage):
     role = "feedback"
-    inputs = FeedbackInputs
-    reads = {"y"}
+    is_digital: ClassVar[bool] = False  # its bits are counted
     tracks: ClassVar[bool] = False  # a report adds to the earlier ones, so the same bits serve more ports
 
     @property
@@ -40,18 +43,28 @@ class FeedbackKind(Stage):
         """The measurements that both ends expect, if the user is to combine its antennas along those."""
         return None
 
+    def sent(self, made: Feedback) -> Report:
+        """What of its result crosses the air. Where a report is decoded on its own, the values stand for it."""
+        return made
+
+    def rebuilt(self, report: Report, last: Feedback | None, pilots: Probe, P: float) -> Feedback:
+        """The base station's end. `last` is what this returned for the report before."""
+        assert isinstance(report, Feedback)
+        return report
+
 
 class Ideal(FeedbackKind, kind="ideal"):
     idle = True
     by_subband = False
+
+    def reads(self, x: FeedbackInputs) -> tuple[object, ...]:
+        return (x.y,)
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         return Feedback(x.y)
 
 
 class Analog(FeedbackKind, kind="analog"):
-    reads = {"y", "snr_ul", "uplink_gain"}
-
     snr: Decibels | None = Field(
         default=None, description="SNR of the feedback link in dB; null means each user's uplink SNR."
     )
@@ -64,13 +77,15 @@ class Analog(FeedbackKind, kind="analog"):
 
 
 class Quantized(FeedbackKind, kind="quantized"):
-    reads = {"y", "pilots", "owner", "P", "gain"}
-    gives = {"bits"}
+    is_digital = True
 
     bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
     scale_bits: Annotated[Whole, Field(ge=0, le=12)] | None = Field(
         default=None, description="Bits for the measurements' RMS, 0 to 12; null sends it exactly, and counts no bits."
     )
+
+    def reads(self, x: FeedbackInputs) -> tuple[object, ...]:
+        return x.y, x.pilots, x.owner, x.P, x.gain
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         mixing = None if x.pilots.mixed else x.rng

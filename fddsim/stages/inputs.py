@@ -2,10 +2,8 @@
 
 A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
 From the feedback on, each of a user's layers is a row, and K counts those. The shapes here are for one subband. For a
-wideband stage, those of BY_SUBBAND, and its result, have a leading axis of subbands.
+wideband stage, `y`, `noise`, `H`, `error`, `beams` and its result have a leading axis of subbands.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -20,9 +18,8 @@ from fddsim.arrays.covariance import Spectrum
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.channels.rays import Scattering
 
-BY_SUBBAND = ("y", "noise", "H", "error", "beams")  # among the inputs of the stages after probing
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+Inputs = TypeVar("Inputs", bound="_Inputs")
 
 
 def wideband(function: Function) -> Function:
@@ -41,13 +38,13 @@ class Prior:
     ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
     uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
 
-    def at_levels(self, level: np.ndarray) -> Prior:
+    def at_levels(self, level: np.ndarray) -> "Prior":
         """With each user's covariances so many times as strong."""
         spectrum = self.spectrum and replace(self.spectrum, power=self.spectrum.power * level[:, None])
         band = self.angle_delay and replace(self.angle_delay, shares=self.angle_delay.shares * level[:, None])
         return replace(self, spectrum=spectrum, angle_delay=band)
 
-    def of_users(self, users: np.ndarray) -> Prior:
+    def of_users(self, users: np.ndarray) -> "Prior":
         """With a row for each of these users, in which one may be repeated."""
         spectrum, ranking = (each and replace(each, power=each.power[users]) for each in (self.spectrum, self.ranking))
         support = None if self.support is None else self.support[users]
@@ -186,9 +183,30 @@ class PowerInputs(PrecoderInputs):
 
 
 @dataclass(frozen=True)
-class OracleInputs(_Inputs):
-    """What no base station knows. Only built-in kinds that say so in their names get it."""
+class TrueScattering(_Inputs):
+    """What no base station knows. Only built-in priors that say so in their names get it."""
 
     array: AntennaArray
-    true_H: np.ndarray  # [subbands, K, M] the users' strongest layers at the time of use
-    true_scattering: Scattering  # at the downlink carrier
+    scattering: Scattering  # at the downlink carrier
+
+
+@dataclass(frozen=True)
+class TrueChannels(_Inputs):
+    """Likewise, for `perfect_csit`."""
+
+    H: np.ndarray  # [subbands, K, M] the users' strongest layers at the time of use
+
+
+def with_band_arrays(x: Inputs, change: Callable[[np.ndarray], np.ndarray], **others: Any) -> Inputs:
+    """With each array changed that can have an axis of subbands, and with those `others`."""
+    match x:
+        case PowerInputs():
+            others |= {"beams": change(x.beams)}
+        case EstimatorInputs():
+            others |= {"noise": change(x.noise)}
+    match x:
+        case PredictorInputs() | FeedbackInputs() | EstimatorInputs():
+            others |= {"y": change(x.y)}
+        case PrecoderInputs():
+            others |= {"H": change(x.H), "error": None if x.error is None else change(x.error)}
+    return replace(x, **others)

@@ -1,8 +1,7 @@
 """What a kind of stage declares. Validation, `list`, the schema, the memory estimate and reuse all follow from it."""
 
-from dataclasses import fields
-from functools import cache, partial
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from enum import Enum
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -14,28 +13,22 @@ ROLES = ("prior", "probing", *PER_ROUND)
 KINDS: dict[str, dict[str, type["Stage"]]] = {role: {} for role in ROLES}
 
 
-class Need(NamedTuple):
+class Need(Enum):
     """Something that only some kinds of one stage give."""
 
-    role: str
-    words: str
-    field: str | None = None  # where a user's function may leave it out of its result
+    SUPPORT = "prior", "a prior's support"
+    COVARIANCE = "prior", "a covariance"
+    ANGLE_DELAY = "prior", "an angle-delay covariance"
+    PILOTS = "probing", "pilots that all users share"
+    BASIS = "probing", "pilots that measure the channel in a basis"
+    PORTS = "probing", "ports aimed at each user"
+    PORT_PAIRS = "probing", "the same ports on both polarisations"
+    ORTHOGONAL = "probing", "one pilot for each antenna"
+    ERROR = "estimator", "an error covariance"
+    DIRECTION = "estimator", "an estimate from a direction alone"
 
-
-NEEDS = {
-    "support": Need("prior", "a prior's support"),
-    "covariance": Need("prior", "a covariance", "spectrum"),
-    "angle-delay": Need("prior", "an angle-delay covariance", "angle_delay"),
-    "pilots": Need("probing", "pilots that all users share"),
-    "basis": Need("probing", "pilots that measure the channel in a basis"),
-    "ports": Need("probing", "ports aimed at each user"),
-    "port pairs": Need("probing", "the same ports on both polarisations"),
-    "orthogonal": Need("probing", "one pilot for each antenna"),
-    "error": Need("estimator", "an error covariance", "error"),
-    "direction": Need("estimator", "an estimate from a direction alone"),
-}
-# What a kind may also give. The first two change what the result stores.
-_RECORDED = {"bits", "no magnitude", "idle users", "fixed shares", "truth", "chosen beams"}
+    def __init__(self, role: str, words: str) -> None:
+        self.role, self.words = role, words
 
 
 class Stage(Section):
@@ -44,15 +37,11 @@ class Stage(Section):
     kind: str = Field(description="A built-in kind, or a function as `package.module:function` or `file.py:function`.")
 
     role: ClassVar[str]
-    inputs: ClassVar[type]  # what it is called with
-    # The inputs that its result depends on. Reading another is an error, and it is never computed on its account. A
-    # sweep reuses the result for as long as these and the settings stay the same.
-    reads: ClassVar[set[str]] = set()
-    needs: ClassVar[set[str]] = set()  # of earlier stages, by the names of NEEDS
-    gives: ClassVar[set[str]] = set()  # names of NEEDS and _RECORDED
+    needs: ClassVar[set[Need]] = set()  # of the scheme's other stages
+    gives: ClassVar[set[Need]] = set()
     ignores: ClassVar[dict[str, str]] = {}  # stages that must be left idle, each with the reason
-    brings: ClassVar[dict[str, type["Stage"]]] = {}  # what acts in place of an idle stage
     by_subband: ClassVar[bool] = True  # it is written for one subband, and is called once for each
+    remembers: ClassVar[bool] = False  # it is given its earlier rounds, as `past`
     corrected_in: ClassVar[tuple[int, ...]] = ()  # a release that mended it; a replay could miss older, wrong trials
     idle: ClassVar[bool] = False  # it does nothing
     custom: ClassVar[bool] = False
@@ -64,29 +53,22 @@ class Stage(Section):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        if hasattr(cls, "inputs"):
-            inputs = {field.name for field in fields(cls.inputs)}
-            if unknown := (cls.reads - inputs) | (cls.needs - set(NEEDS)) | (cls.gives - set(NEEDS) - _RECORDED):
-                raise TypeError(f"{cls.__name__} declares {sorted(unknown)}, which is no field of its inputs or NEEDS")
         require_lower_case(cls)
 
     @classmethod
-    def default(cls) -> "Stage":
+    def default(cls) -> Self:
         """This kind with its default settings."""
         return cls(kind=next(kind for kind, model in KINDS[cls.role].items() if model is cls))
-
-    @classmethod
-    def given(cls, **values: Any) -> Any:
-        """Its inputs, from those that it reads and its stream and subband."""
-        inputs: Any = object.__new__(_declared_inputs(cls))
-        vars(inputs).update(values)
-        return inputs
 
     def __call__(self, x: Any) -> Any:
         raise NotImplementedError
 
+    def reads(self, x: Any) -> tuple[object, ...]:
+        """The inputs that its result depends on. Schemes and sweep points share a result while those stay the same."""
+        return tuple(vars(x).values())
+
     def note(self, x: Any) -> Any:
-        """For a kind that reads `past`: what to keep there about a round, so that it is worked out only once."""
+        """For a kind that remembers: what to keep in `past` about a round, so that it is worked out only once."""
         return None
 
     def check(self, cell: Cell, T: int | None) -> None:
@@ -119,24 +101,5 @@ class Stage(Section):
         return self.kind
 
     @property
-    def needs_truth(self) -> bool:
-        return "true_scattering" in self.reads
-
-    @property
-    def needs_uplink(self) -> bool:
-        return not self.reads.isdisjoint({"Y", "row_norms", "support"})
-
-    @property
     def settings(self) -> dict[str, Any]:
         return self.model_dump(exclude={"kind"})
-
-
-@cache
-def _declared_inputs(kind: type[Stage]) -> type:
-    def refuse(name: str, inputs: Any) -> NoReturn:
-        raise TypeError(f"{kind.__name__} uses the input {name}, which is not among its `reads`")
-
-    hidden = {field.name for field in fields(kind.inputs)} - kind.reads - {"stream", "subband"}
-    if not hidden:
-        return kind.inputs
-    return type(kind.inputs.__name__, (kind.inputs,), {name: property(partial(refuse, name)) for name in hidden})

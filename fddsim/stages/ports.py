@@ -7,11 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from fddsim.codebooks import port_code, tracking
+from fddsim.downlink.pilots import Probe
+from fddsim.downlink.ports import Ports
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
-from fddsim.stages.feedback import FeedbackKind, layers_of
+from fddsim.stages.feedback import FeedbackKind, Report, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
+from fddsim.stages.kind import Need
 
 _LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 
@@ -20,9 +23,8 @@ class Coded(FeedbackKind, kind="coded"):
     """The ports' conditional means through `PortCodes`."""
 
     by_subband = False
-    reads = {"y", "P", "pilots", "owner"}
-    needs = {"ports"}
-    gives = {"bits"}
+    needs = {Need.PORTS}
+    is_digital = True
     corrected_in = 0, 3
 
     payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(
@@ -32,6 +34,9 @@ class Coded(FeedbackKind, kind="coded"):
     @property
     def budget(self) -> int:
         return self.payload
+
+    def reads(self, x: FeedbackInputs) -> tuple[object, ...]:
+        return x.y, x.P, x.pilots, x.owner, x.past
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
         gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
@@ -55,25 +60,30 @@ class Coded(FeedbackKind, kind="coded"):
 @dataclass(frozen=True, kw_only=True)
 class TrackedFeedback(Feedback):
     reports: port_code.PortReports  # all that is sent
-    tracker: tracking.Tracker  # what both ends know after it
+    tracker: tracking.Tracker  # what its end knows after it
 
 
 class Tracked(Coded, kind="tracked"):
     """The same means through `Tracker`, which codes what the earlier reports do not foretell."""
 
-    reads = Coded.reads | {"past"}
-    tracks = True
+    tracks = remembers = True
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        gains, layers = x.pilots.wiener_gains(x.P), layers_of(x)
-        if x.past:
-            tracker = x.past[-1].returned.tracker
-        else:
-            tracker = tracking.Tracker.start(x.pilots.explained(x.P), self.payload // layers)
-        reports = tracker.choose(gains * x.y[0])
-        means, tracker = tracker.receive(reports)
-        bits = layers * tracker.payload
-        return TrackedFeedback(_as_measured(means, gains), bits=bits, values=0, reports=reports, tracker=tracker)
+        tracker = self._tracker(x.past[-1].returned if x.past else None, x.pilots, x.P)
+        return _received(tracker, tracker.choose(x.pilots.wiener_gains(x.P) * x.y[0]), x.pilots, x.P)
+
+    def sent(self, made: Feedback) -> Report:
+        assert isinstance(made, TrackedFeedback)
+        return made.reports
+
+    def rebuilt(self, report: Report, last: Feedback | None, pilots: Probe, P: float) -> Feedback:
+        assert isinstance(report, port_code.PortReports) and isinstance(pilots, Ports)
+        return _received(self._tracker(last, pilots, P), report, pilots, P)
+
+    def _tracker(self, last: Feedback | None, ports: Ports, P: float) -> tracking.Tracker:
+        if isinstance(last, TrackedFeedback):
+            return last.tracker
+        return tracking.Tracker.start(ports.explained(P), self.payload // ports.layers)
 
     def guess(self, past: tuple[Past, ...]) -> np.ndarray | None:
         if not past:
@@ -86,6 +96,12 @@ class Tracked(Coded, kind="tracked"):
 
     def workspace(self, s: Sizes) -> float:
         return super().workspace(s) + 400 * s.K * self._ports(s)
+
+
+def _received(tracker: tracking.Tracker, reports: port_code.PortReports, ports: Ports, P: float) -> TrackedFeedback:
+    means, after = tracker.receive(reports)
+    y, bits = _as_measured(means, ports.wiener_gains(P)), ports.layers * tracker.payload
+    return TrackedFeedback(y, bits=bits, values=0, reports=reports, tracker=after)
 
 
 def _as_measured(means: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """How the power P is shared among the beams."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from fddsim.downlink import precoding
@@ -9,12 +11,11 @@ from fddsim.stages.kind import Stage
 
 class PowerKind(Stage):
     role = "power"
-    inputs = PowerInputs
-    reads = {"beams", "P"}
+    has_fixed_shares: ClassVar[bool] = False  # a row without a beam wastes its share
 
 
 class Equal(PowerKind, kind="equal"):
-    gives = {"fixed shares"}
+    has_fixed_shares = True
     by_subband = False
 
     def __call__(self, x: PowerInputs) -> np.ndarray:

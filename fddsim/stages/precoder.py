@@ -1,5 +1,7 @@
 """The directions of the users' beams, [K, M]."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
@@ -7,25 +9,25 @@ from fddsim.downlink import precoding
 from fddsim.settings.base import NonNegative, Positive
 from fddsim.settings.cell import Sizes
 from fddsim.stages.inputs import PrecoderInputs
-from fddsim.stages.kind import Stage
+from fddsim.stages.kind import Need, Stage
 
 
 class PrecoderKind(Stage):
     role = "precoder"
-    inputs = PrecoderInputs
-    reads = {"H"}
+    leaves_out: ClassVar[bool] = False  # it gives some rows no beam
 
 
 class ZeroForcing(PrecoderKind, kind="zf"):
     by_subband = False
+
+    def reads(self, x: PrecoderInputs) -> tuple[object, ...]:
+        return (x.H,)
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return precoding.zero_forcing(x.H)
 
 
 class Regularized(PrecoderKind, kind="rzf"):
-    reads = {"H", "P"}
-
     loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
@@ -40,8 +42,7 @@ class MaximumRatio(PrecoderKind, kind="mrt"):
 class Robust(Regularized, kind="robust"):
     """Regularised by the estimate's error covariance."""
 
-    reads = {"H", "error", "P"}
-    needs = {"error"}
+    needs = {Need.ERROR}
 
     margin: NonNegative = Field(
         default=0.2,
@@ -62,7 +63,7 @@ class Robust(Regularized, kind="robust"):
 class Scheduled(Robust, kind="scheduled"):
     """`robust` for the users worth serving, so it goes with `power: served`."""
 
-    gives = {"idle users"}
+    leaves_out = True
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return precoding.scheduled_beams(x.H, *self.loaded(x), x.P)
@@ -71,8 +72,7 @@ class Scheduled(Robust, kind="scheduled"):
 class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
     """It leaves users out, so it goes with `power: served`."""
 
-    reads = {"H", "P"}
-    gives = {"idle users"}
+    leaves_out = True
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return precoding.greedy_zero_forcing(x.H, x.P)

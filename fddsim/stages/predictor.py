@@ -7,20 +7,28 @@ from pydantic import Field
 
 from fddsim.downlink import prediction
 from fddsim.settings.base import Count
-from fddsim.settings.cell import Cell
+from fddsim.settings.cell import Cell, RoundSettings
 from fddsim.stages.inputs import PredictorInputs
 from fddsim.stages.kind import Stage
 
 
 class PredictorKind(Stage):
     role = "predictor"
-    inputs = PredictorInputs
 
     every: Annotated[Count, Field(le=1000)] = Field(
         default=1, description="Report in every n-th round, for the middle of the n rounds that the report serves."
     )
 
+    def interval(self, rounds: RoundSettings) -> int:
+        """The rounds that a report serves."""
+        return min(self.every, rounds.count)
+
     def doubts(self, cell: Cell) -> list[str]:
+        if self.every > cell.rounds.count:
+            return [
+                f"predictor.every: {self.every} is above the {cell.rounds.count} rounds of a trial, so it acts as "
+                f"{cell.rounds.count}; lower it, or raise rounds.count"
+            ]
         if (counted := cell.rounds.count - cell.rounds.warmup) % self.every:
             return [
                 f"the {counted} rounds after the warm-up are no multiple of predictor.every: {self.every}, so the "
@@ -31,8 +39,10 @@ class PredictorKind(Stage):
 
 class Hold(PredictorKind, kind="hold"):
     idle = True
-    reads = {"y"}
     by_subband = False
+
+    def reads(self, x: PredictorInputs) -> tuple[object, ...]:
+        return (x.y,)
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
         return x.y
@@ -40,7 +50,10 @@ class Hold(PredictorKind, kind="hold"):
 
 class Linear(PredictorKind, kind="linear"):
     by_subband = False
-    reads = {"y", "ahead", "past"}
+    remembers = True
+
+    def reads(self, x: PredictorInputs) -> tuple[object, ...]:
+        return x.y, x.ahead, x.past
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
         return prediction.run_on(_history(x), [*(earlier.noted for earlier in x.past), self.note(x)], x.ahead)

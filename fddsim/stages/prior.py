@@ -1,6 +1,7 @@
 """What the base station knows of the downlink before it probes."""
 
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -9,19 +10,29 @@ from pydantic import Field
 from fddsim.downlink import interpolation
 from fddsim.settings.base import Whole
 from fddsim.settings.cell import Sizes
-from fddsim.stages.inputs import OracleInputs, Prior, PriorInputs
-from fddsim.stages.kind import Stage
+from fddsim.stages.inputs import Prior, PriorInputs, TrueScattering
+from fddsim.stages.kind import Need, Stage
 from fddsim.uplink import angle_delay, spectrum
+
+
+class Sees(Enum):
+    """What a prior is given. Nothing else is computed on its account."""
+
+    NOTHING = auto()
+    SKETCH = auto()  # the uplink's pilots
+    SOLUTION = auto()  # those, and the ℓ2,1 solver's row norms and support
+    TRUTH = auto()  # `TrueScattering`, in place of `PriorInputs`
 
 
 class PriorKind(Stage):
     role = "prior"
-    inputs: ClassVar[type] = PriorInputs
+    sees: ClassVar[Sees] = Sees.SOLUTION
     by_subband = False
 
 
 class NoPrior(PriorKind, kind="none"):
     idle = True
+    sees = Sees.NOTHING
 
     def __call__(self, x: PriorInputs) -> Prior:
         return Prior()
@@ -30,8 +41,7 @@ class NoPrior(PriorKind, kind="none"):
 class Support(PriorKind, kind="support"):
     """The paper's. The solver's row norms rank the common beams for hybrid pilots, but are no covariance."""
 
-    reads = {"array", "row_norms", "support"}
-    gives = {"support"}
+    gives = {Need.SUPPORT}
 
     def __call__(self, x: PriorInputs) -> Prior:
         return Prior(x.support, ranking=interpolation.downlink_spectrum(x.row_norms**2, x.array))
@@ -40,8 +50,7 @@ class Support(PriorKind, kind="support"):
 class Covariance(PriorKind, kind="covariance"):
     """That support, and a covariance estimated from the same uplink pilots."""
 
-    reads = {"array", "Y", "antennas", "noise", "row_norms", "support", "frequencies"}
-    gives = {"support", "covariance"}
+    gives = {Need.SUPPORT, Need.COVARIANCE}
 
     iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
         default=8, description="Likelihood refinements of the spectrum."
@@ -81,8 +90,8 @@ class Smoothed(Covariance, kind="smoothed"):
 class AngleDelayPrior(PriorKind, kind="angle_delay"):
     """A covariance over angles, delays and polarisations together."""
 
-    reads = {"array", "Y", "antennas", "noise", "frequencies"}
-    gives = {"angle-delay"}
+    sees = Sees.SKETCH
+    gives = {Need.ANGLE_DELAY}
 
     iterations: Annotated[Whole, Field(ge=0, le=1000)] = Field(
         default=4, description="Likelihood refinements of the power over angle and delay."
@@ -102,28 +111,26 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
 class OracleSupport(PriorKind, kind="oracle_support"):
     """The true support. The spectrum is there to rank its beams."""
 
-    inputs = OracleInputs
-    reads = {"array", "true_scattering"}
-    gives = {"support"}
+    sees = Sees.TRUTH
+    gives = {Need.SUPPORT}
 
-    def __call__(self, x: OracleInputs) -> Prior:
-        return Prior(x.true_scattering.support(x.array), x.true_scattering.spectrum(x.array))
+    def __call__(self, x: TrueScattering) -> Prior:
+        return Prior(x.scattering.support(x.array), x.scattering.spectrum(x.array))
 
     def memory(self, s: Sizes) -> float:
         return (s.K + 8) * s.directions
 
 
 class OracleCovariance(OracleSupport, kind="oracle_covariance"):
-    gives = {"support", "covariance"}
+    gives = {Need.SUPPORT, Need.COVARIANCE}
 
 
 class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
-    inputs = OracleInputs
-    reads = {"array", "true_scattering", "frequencies"}
-    gives = {"angle-delay"}
+    sees = Sees.TRUTH
+    gives = {Need.ANGLE_DELAY}
 
-    def __call__(self, x: OracleInputs) -> Prior:
-        return Prior(angle_delay=x.true_scattering.angle_delay(x.array, np.array(x.frequencies)))
+    def __call__(self, x: TrueScattering) -> Prior:
+        return Prior(angle_delay=x.scattering.angle_delay(x.array, np.array(x.frequencies)))
 
     def memory(self, s: Sizes) -> float:
         return (500 + 8 * s.K) * s.subbands * s.M + 4 * s.rays * (s.subbands + s.M)

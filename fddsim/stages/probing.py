@@ -12,7 +12,7 @@ from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.sources.source import Source
 from fddsim.stages.inputs import ProbingInputs
-from fddsim.stages.kind import Stage
+from fddsim.stages.kind import Need, Stage
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
@@ -24,12 +24,16 @@ _TRACKED_PAYLOADS = 2
 
 class ProbingKind(Stage):
     role = "probing"
-    inputs = ProbingInputs
     by_subband = False
+    chooses_beams: ClassVar[bool] = False  # and the estimates are confined to those
 
     @property
     def subject(self) -> str:
         return f"{self.kind} probing"
+
+    def most(self, cell: Cell, T: int, ports: int | None) -> int:
+        """The most pilots that it sends, given the `ports` that the feedback may fix."""
+        return 0 if self.idle else T
 
     def searches(self, source: Source, cell: Cell) -> bool:
         """Whether a user looks for the delay at which to sum what it hears over the band."""
@@ -39,7 +43,7 @@ class ProbingKind(Stage):
 class MatrixProbing(ProbingKind):
     """T pilots that all users hear."""
 
-    gives = {"pilots"}
+    gives = {Need.PILOTS}
     mixed: ClassVar[bool] = False  # as in Pilots
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
@@ -61,7 +65,9 @@ class OrthonormalProbing(MatrixProbing):
 
 class NoProbing(ProbingKind, kind="none"):
     idle = True
-    reads = {"array"}
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return (x.array,)
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
         return pilots.Pilots(np.zeros((0, x.array.M), complex), x.array)
@@ -69,14 +75,17 @@ class NoProbing(ProbingKind, kind="none"):
 
 class Gaussian(MatrixProbing, kind="gaussian"):
     mixed = True
-    reads = {"array", "T"}
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return x.array, x.T
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         return probing.gaussian_pilots(x.T, x.array.M, x.rng)
 
 
 class Antenna(OrthonormalProbing, kind="antenna"):
-    reads = {"array", "T"}
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return x.array, x.T
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         return probing.antenna_pilots(x.T, x.array.M, x.rng)
@@ -86,8 +95,10 @@ class Antenna(OrthonormalProbing, kind="antenna"):
 
 
 class Hybrid(MatrixProbing, kind="hybrid"):
-    reads = {"array", "T", "prior"}
-    needs = {"support"}
+    needs = {Need.SUPPORT}
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return x.array, x.T, x.prior
 
     def matrix(self, x: ProbingInputs) -> np.ndarray:
         assert x.prior.support is not None
@@ -96,8 +107,7 @@ class Hybrid(MatrixProbing, kind="hybrid"):
 
 class Designed(OrthonormalProbing, kind="designed"):
     mixed = True
-    reads = {"array", "T", "P", "prior"}
-    needs = {"covariance"}
+    needs = {Need.COVARIANCE}
 
     iterations: Annotated[Whole, Field(ge=0, le=1000)] | None = Field(
         default=None,
@@ -123,9 +133,9 @@ def _rehearsal_memory(s: Sizes) -> float:
 class Selected(ProbingKind, kind="selected"):
     """Random mixtures of the beams that active channel sparsification chooses."""
 
-    reads = {"array", "T", "P", "prior"}
-    needs = {"covariance"}
-    gives = {"pilots", "chosen beams"}
+    chooses_beams = True
+    needs = {Need.COVARIANCE}
+    gives = {Need.PILOTS}
 
     threshold: Threshold | None = Field(default=None, description=f"{_SEEN} Null rehearses 0.001, 0.005, 0.02 and 0.1.")
 
@@ -156,7 +166,7 @@ class Selected(ProbingKind, kind="selected"):
 class Adaptive(Designed, kind="adaptive"):
     """Pilots designed for the whole covariances, or for their selected beams, or on T beams: the best in rehearsal."""
 
-    gives = {"pilots", "chosen beams"}
+    chooses_beams = True
 
     threshold: Threshold = Field(default=0.03, description=_SEEN)
 
@@ -178,17 +188,22 @@ class Adaptive(Designed, kind="adaptive"):
 class Orthogonal(ProbingKind, kind="orthogonal"):
     """M pilots, one on each antenna, whatever T is."""
 
-    reads = {"array"}
-    gives = {"pilots", "orthogonal", "basis"}
+    gives = {Need.PILOTS, Need.ORTHOGONAL, Need.BASIS}
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return (x.array,)
 
     def __call__(self, x: ProbingInputs) -> pilots.Pilots:
         return pilots.EveryAntenna(x.array)
+
+    def most(self, cell: Cell, T: int, ports: int | None) -> int:
+        return cell.M
 
 
 class PortProbing(ProbingKind):
     """Ports that span the band, so that a user sums each over the subbands."""
 
-    needs = {"angle-delay"}
+    needs = {Need.ANGLE_DELAY}
 
     search: bool | None = Field(
         default=None, description="The user searches for its delay; null means wherever the links' timing is offset."
@@ -201,13 +216,18 @@ class PortProbing(ProbingKind):
 class BeamPorts(PortProbing, kind="beam_ports"):
     """M ports for each user, or the feedback's number: its strongest angle-delay beams, on each polarisation."""
 
-    reads = {"array", "prior", "ports"}
-    gives = {"basis", "ports", "port pairs"}
+    gives = {Need.BASIS, Need.PORTS, Need.PORT_PAIRS}
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return x.array, x.prior, x.ports
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.beams((x.ports or x.array.M) // x.array.polarizations)
         return ports.Ports(variances, vectors, np.ones(variances.shape, bool))
+
+    def most(self, cell: Cell, T: int, ports: int | None) -> int:
+        return cell.K * (ports or cell.M)
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.K + 16) * s.subbands * s.M**2
@@ -216,10 +236,12 @@ class BeamPorts(PortProbing, kind="beam_ports"):
 class EigenPorts(PortProbing, kind="eigenports"):
     """Each user's strongest eigenvectors. One that the feedback would spend no bits on is not sent."""
 
-    reads = {"prior", "P", "payload", "tracked"}
-    gives = {"basis", "ports"}
+    gives = {Need.BASIS, Need.PORTS}
 
     ports: Count = Field(default=32, description="The most ports for one user.")
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return x.prior, x.P, x.payload, x.tracked
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
@@ -233,6 +255,9 @@ class EigenPorts(PortProbing, kind="eigenports"):
             above_noise = explained > variances / 2  # further ports below it cost up to 3% at a low SNR
             sent = sent | (above_noise & port_code.PortCodes(explained, _TRACKED_PAYLOADS * x.payload).in_use)
         return ports.Ports(variances * sent, vectors, sent)
+
+    def most(self, cell: Cell, T: int, ports: int | None) -> int:
+        return cell.K * min(self.ports, cell.subbands * cell.M)
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.K + 16) * min(self.ports, s.subbands * s.M) * s.subbands * s.M

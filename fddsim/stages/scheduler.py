@@ -10,7 +10,6 @@ from fddsim.stages.kind import Stage
 
 class SchedulerKind(Stage):
     role = "scheduler"
-    inputs = SchedulerInputs
     by_subband = False
 
     def doubts(self, cell: Cell) -> list[str]:
@@ -24,14 +23,17 @@ class SchedulerKind(Stage):
 
 class Everyone(SchedulerKind, kind="all"):
     idle = True
-    reads = {"owner"}
+
+    def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
+        return (x.owner,)
 
     def __call__(self, x: SchedulerInputs) -> np.ndarray:
         return np.ones(len(x.owner), bool)
 
 
 class MaxRate(SchedulerKind, kind="max_rate"):
-    reads = {"H", "missed", "P"}
+    def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
+        return x.H, x.missed, x.P
 
     def __call__(self, x: SchedulerInputs) -> np.ndarray:
         return scheduling.schedule(x.H, x.P, x.missed)
@@ -43,7 +45,8 @@ class MaxRate(SchedulerKind, kind="max_rate"):
 class Fair(MaxRate, kind="fair"):
     """Proportional fairness."""
 
-    reads = {"H", "missed", "P", "mean_rate"}
+    def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
+        return x.H, x.missed, x.P, x.mean_rate
 
     def __call__(self, x: SchedulerInputs) -> np.ndarray:
         return scheduling.schedule(x.H, x.P, x.missed, 1 / x.mean_rate)

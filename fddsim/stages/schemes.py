@@ -21,12 +21,16 @@ from fddsim.settings.scalars import Problem, brief, match_name
 from fddsim.settings.user_code import check_settings, located, takes_setting
 from fddsim.stages import codebooks, ports  # noqa: F401  (they declare kinds, and `user.kinds` imports the others)
 from fddsim.stages.built_in import SCHEMES
+from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
-from fddsim.stages.kind import KINDS, NEEDS, ROLES, Stage
+from fddsim.stages.kind import KINDS, ROLES, Need, Stage
+from fddsim.stages.power import PowerKind
+from fddsim.stages.precoder import PrecoderKind
 from fddsim.stages.predictor import PredictorKind
+from fddsim.stages.prior import PriorKind
 from fddsim.stages.probing import ProbingKind
 from fddsim.stages.user.files import with_files_found
-from fddsim.stages.user.kinds import FUNCTIONS
+from fddsim.stages.user.kinds import FUNCTIONS, EstimatorFunction
 
 
 def as_variation(value: Any) -> dict[str, Any]:
@@ -74,14 +78,14 @@ class Scheme(Section):
     name: str
     base: str
     label: str | None = None  # in figures and TeX tables, with any mathematics between dollars
-    prior: SerializeAsAny[Stage]
+    prior: SerializeAsAny[PriorKind]
     probing: SerializeAsAny[ProbingKind]
     predictor: SerializeAsAny[PredictorKind]
     feedback: SerializeAsAny[FeedbackKind]
-    estimator: SerializeAsAny[Stage]
+    estimator: SerializeAsAny[EstimatorKind]
     scheduler: SerializeAsAny[Stage]
-    precoder: SerializeAsAny[Stage]
-    power: SerializeAsAny[Stage]
+    precoder: SerializeAsAny[PrecoderKind]
+    power: SerializeAsAny[PowerKind]
 
     @property
     def stages(self) -> dict[str, Stage]:
@@ -90,42 +94,33 @@ class Scheme(Section):
 
     @cached_property
     def acting(self) -> dict[str, Stage]:
-        """By role, the stages that run. They differ where one brings its own in place of an idle one."""
-        stages = self.stages
-        for stage in self.stages.values():
-            stages |= {role: kind.default() for role, kind in stage.brings.items() if stages[role].idle}
-        return stages
+        """By role, the stages that run."""
+        return self.stages | {"probing": self.probe}
+
+    @cached_property
+    def probe(self) -> ProbingKind:
+        """The probing that acts."""
+        return self.estimator.own_probing.default() if self.estimator.own_probing else self.probing
 
     @property
     def functions(self) -> list[Stage]:
         """The stages that are users' own."""
         return [stage for stage in self.stages.values() if stage.custom]
 
-    def gives(self, name: str) -> bool:
-        return name in self._given
-
-    @cached_property
-    def _given(self) -> set[str]:
-        return {name for stage in self.acting.values() for name in stage.gives}
-
-    @property
-    def reports_direction(self) -> bool:
-        """Whether its feedback leaves out the channel's gain, whatever estimator follows."""
-        if self.estimator.custom:
-            return "direction" in self.feedback.needs or SCHEMES[self.base].kinds()["estimator"] == "direction"
-        return self.gives("no magnitude")
+    def gives(self, need: Need) -> bool:
+        return need in self.acting[need.role].gives
 
     def doubts(self, cell: Cell) -> list[str]:
         found = [doubt for stage in self.acting.values() for doubt in stage.doubts(cell)]
-        if self.gives("idle users") and self.gives("fixed shares"):
+        if self.precoder.leaves_out and self.power.has_fixed_shares:
             waste = f"{self.precoder.kind} leaves users out, and power: {self.power.kind} wastes their shares"
             found.append(f"in scheme {self.name}, {waste}; use power: served")
         return found
 
-    def needs(self) -> Iterator[tuple[Stage, str]]:
+    def needs(self) -> Iterator[tuple[Stage, Need]]:
         """Each need, with the stage that has it."""
         for stage in self.acting.values():
-            yield from ((stage, name) for name in NEEDS if name in stage.needs)
+            yield from ((stage, need) for need in Need if need in stage.needs)
 
     @model_serializer(mode="wrap")
     def _without_empty_label(self, dump: SerializerFunctionWrapHandler) -> Any:
@@ -153,22 +148,36 @@ class Scheme(Section):
             check_settings(
                 kind, {key: item for key, item in settings.items() if key not in FUNCTIONS[role].model_fields}
             )
-        return FUNCTIONS[role].model_validate({"kind": kind, **settings})
+        function = FUNCTIONS[role].model_validate({"kind": kind, **settings})
+        return _with_direction(function, info.data) if isinstance(function, EstimatorFunction) else function
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         for stage in self.stages.values():
             for role, reason in stage.ignores.items():
-                if not self.stages[role].idle and type(self.stages[role]) is not stage.brings.get(role):
+                if not self.stages[role].idle and type(self.stages[role]) is not self.estimator.own_probing:
                     idle = next(kind for kind, model in KINDS[role].items() if model.idle)
                     raise Problem(f"in scheme {self.name}, {stage.subject} {reason}; use {role}: {idle}", role)
-        for stage, name in self.needs():
-            if not self.gives(name):
-                role, words, _ = NEEDS[name]
-                givers = " or ".join(kind for kind, model in KINDS[role].items() if name in model.gives)
+        for stage, need in self.needs():
+            if not self.gives(need):
+                role = need.role
+                givers = " or ".join(kind for kind, model in KINDS[role].items() if need in model.gives)
                 raise Problem(
-                    f"in scheme {self.name}, {stage.subject} needs {words}, which {role}: {self.acting[role].kind} "
-                    f"does not give; use {role}: {givers}, or another {stage.role}",
+                    f"in scheme {self.name}, {stage.subject} needs {need.words}, which {role}: "
+                    f"{self.acting[role].kind} does not give; use {role}: {givers}, or another {stage.role}",
                     stage.role,
                 )
         return self
+
+
+def _with_direction(estimator: EstimatorFunction, scheme: dict[str, Any]) -> EstimatorFunction:
+    """With the default of `direction_only` filled in. It still counts as unstated, so it follows a later change."""
+    is_codebook = "feedback" in scheme and Need.DIRECTION in scheme["feedback"].needs
+    if "direction_only" in estimator.model_fields_set:
+        if is_codebook and not estimator.direction_only:
+            raise Problem("a codebook's report is a direction; remove this", "direction_only")
+        return estimator
+    base = KINDS["estimator"][SCHEMES[scheme["base"]].kinds()["estimator"]]
+    filled = estimator.model_copy(update={"direction_only": is_codebook or Need.DIRECTION in base.gives})
+    filled.model_fields_set.discard("direction_only")
+    return filled

@@ -54,7 +54,7 @@ def stages_of(scenario):
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
-    original, over, peaks = calls._call, {}, []
+    original, over, peaks = calls._called, {}, []
 
     def measured(stage, *arguments):
         before, peak = tracemalloc.get_traced_memory()
@@ -69,7 +69,7 @@ def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
         return result
 
     Plan(load_scenario(SMALL | {"schemes": [*SCHEMES, *VARIATIONS]})).compute([0])  # imports and tables
-    monkeypatch.setattr(calls, "_call", measured)
+    monkeypatch.setattr(calls, "_called", measured)
     monkeypatch.setattr("fddsim.plan.plan._BLOCK_BYTES", 0)
     for schemes in [*([each] for each in [*SCHEMES, *VARIATIONS]), ["lmmse", "acs", "adaptive"]]:
         scenario = load_scenario(SMALL | SHAPES[shape] | {"schemes": schemes})

@@ -10,7 +10,7 @@ from trials import scheme_scores
 import fddsim
 from fddsim import InputError, load_scenario, methods
 from fddsim.plan.plan import Plan
-from fddsim.simulation import steps
+from fddsim.simulation import station
 from fddsim.simulation.link import Link
 from fddsim.simulation.trial import outcome
 from fddsim.stages.built_in import SCHEMES
@@ -66,8 +66,8 @@ def test_bits_and_values_are_for_all_of_a_users_layers_and_ports_are_sent_once()
 
 @pytest.mark.parametrize(("base", "within"), [("etype2", 0.1), ("lmmse_oracle", 0.35), ("eigenports_oracle", 0.35)])
 def test_the_scheduler_is_told_what_the_estimates_miss(base, within, monkeypatch):
-    told, original = [], steps.expectation
-    monkeypatch.setattr(steps, "expectation", lambda *a: told.append(original(*a)) or told[-1])
+    told, original = [], station.aged
+    monkeypatch.setattr(station, "aged", lambda *a: told.append(original(*a)) or told[-1])
     scheme = {"name": "a", "base": base, "scheduler": "max_rate"}
     link, scheme = first(
         scheme | ({"feedback": {"payload": 60}} if "ports" in base else {}), K=40, T=4 + 36 * ("ports" in base)

@@ -159,8 +159,8 @@ def test_a_users_estimator_keeps_a_codebooks_cqi_and_a_users_predictor_takes_eve
 
 
 def test_a_sweep_over_speed_and_delay_keeps_the_prior_and_the_pilots(monkeypatch):
-    roles, original = [], calls._call
-    monkeypatch.setattr(calls, "_call", lambda stage, *rest: roles.append(stage.role) or original(stage, *rest))
+    roles, original = [], calls._called
+    monkeypatch.setattr(calls, "_called", lambda stage, *rest: roles.append(stage.role) or original(stage, *rest))
     sweep = {"users.speed_kmh": [0, 30], "rounds.delay_ms": [0, 5], "array.timing_ns": [0, 100]}
     Plan(load_scenario(MOVING | {"schemes": ["eigenports"], "rounds": {"count": 2}, "sweep": sweep})).compute([0])
     assert (roles.count("prior"), roles.count("probing"), roles.count("feedback")) == (1, 1, 16)

@@ -10,7 +10,6 @@ from fddsim import load_scenario
 from fddsim.downlink.precoding import equal_power, is_rank_deficient, zero_forcing
 from fddsim.plan.plan import Plan
 from fddsim.simulation import link
-from fddsim.simulation.trial import play
 from fddsim.stages import schemes
 from fddsim.streams import Streams
 
@@ -153,12 +152,3 @@ def test_zero_forcing_is_unmoved_by_one_huge_estimate():
     estimate = H * [[1e13], [1], [1]]
     assert not is_rank_deficient(estimate)
     assert equal_power(zero_forcing(estimate), 3) == pytest.approx(equal_power(np.linalg.pinv(H.conj()).T, 3))
-
-
-def test_a_scheme_runs_before_the_next_is_prepared(monkeypatch):
-    """So two new workers, which take the schemes in opposite orders, compile different kernels at once."""
-    trial = link.Link(load_scenario({"M": 16, "m": 8, "K": 2, "T": 8, "schemes": ["jomp", "hybrid"]}), 0)
-    monkeypatch.setattr("fddsim.simulation.link.solve", None)
-    monkeypatch.setattr("fddsim.downlink.pursuit.joint_omp", lambda *_, **__: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        next(play(trial, trial.scenario.schemes))

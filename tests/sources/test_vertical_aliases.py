@@ -7,7 +7,7 @@ import pytest
 
 from fddsim import load_scenario
 from fddsim.simulation.link import Link
-from fddsim.simulation.steps import Steps
+from fddsim.simulation.trial import parties
 
 CELL = {
     "M": 32, "m": 32, "K": 1, "L": 8, "T": 8, "snr_ul": 30,
@@ -24,7 +24,7 @@ def one_ray(tilt_deg, below_deg, knows_tilt=True):
         link.array = replace(link.array, v_centre=None)
     cycles = np.add.outer(0.1 * np.arange(2), 3.2 * np.sin(np.radians(below_deg)) * np.arange(16)).ravel()
     link.Y = np.exp(2j * np.pi * (cycles[link.antennas, None] + np.arange(8) / 8))[None]
-    priors = [Steps(scheme, link).prior() for scheme in scenario.schemes]
+    priors = [parties(link, scheme, None)[1].prior for scheme in scenario.schemes]
     return priors, link.array, np.exp(2j * np.pi * 1.2 * cycles) / np.sqrt(32)
 
 

@@ -57,7 +57,7 @@ def vandal(x):
 def test_nothing_that_a_stage_can_reach_changes_another_scheme(base):
     clean = outcome(Link(scenario := fddsim.load_scenario(PANEL | {"schemes": [base]}), 0), scenario.schemes[0]).beams
     link, tried = Link(scenario, 0), 0
-    for role in ROLES:
+    for role in set(ROLES) - ({"predictor"} if base == "perfect_csit" else set()):  # its users measure nothing
         with contextlib.suppress(fddsim.InputError):  # not every stage of every scheme can be a function
             (spoiler,) = fddsim.load_scenario(PANEL | {"schemes": [{"name": "v", "base": base, role: vandal}]}).schemes
             with pytest.raises(FddsimError, match="Done"):

@@ -11,7 +11,7 @@ from pydantic import Field
 from fddsim import InputError, load_scenario
 from fddsim.config.schema import config_schema
 from fddsim.plan.plan import Plan
-from fddsim.stages.kind import KINDS, ROLES
+from fddsim.stages.kind import KINDS, ROLES, Need, Stage
 from fddsim.stages.precoder import PrecoderKind
 
 
@@ -22,9 +22,11 @@ def calls(monkeypatch):
     seen = []
 
     class Tilted(PrecoderKind, kind="tilted"):
-        reads = {"H"}  # noqa: RUF012
-        needs = {"error"}  # noqa: RUF012
+        needs = {Need.ERROR}  # noqa: RUF012
         tilt: float = Field(default=0.0, ge=0)
+
+        def reads(self, x):
+            return (x.H,)
 
         def __call__(self, x):
             seen.append(x)
@@ -54,17 +56,50 @@ def test_a_new_kind_is_validated_listed_and_in_the_schema():
     assert validator.is_valid(config(tilt=1)) and not validator.is_valid(config(tilt=-1))
 
 
-def test_a_kind_sees_only_what_it_reads_and_is_called_again_only_when_that_changes(calls):
+def test_a_kind_is_called_again_only_when_what_it_reads_changes(calls):
     sweep = {"snr_dl": [0, 10], "T": [4, 8], "snr_ul": [0, 10], "seed": [1, 2]}
     Plan(load_scenario(config() | {"sweep": sweep})).compute([0])
     assert [x.H.shape for x in calls] == [(3, 32)] * 2
-    for name in "P", "error", "gain":  # the last has a default
-        with pytest.raises(TypeError, match=f"Tilted uses the input {name}"):
-            getattr(calls[0], name)
+
+
+class Watched:
+    """Inputs that note which of their fields are used."""
+
+    def __init__(self, x):
+        self.x, self.used = x, set()
+
+    def __getattr__(self, name):
+        self.used |= {"P", "pilots"} if name == "Phi" else {name}
+        return getattr(self.x, name)
+
+
+@pytest.fixture
+def watched(monkeypatch):
+    """Fail where a kind uses an input that it does not say it reads, as a sweep would then keep a stale result."""
+    checked = set()
+
+    def watching(call):
+        def watch(stage, x):
+            if isinstance(x, Watched) or type(stage).reads is Stage.reads:
+                return call(stage, x)
+            stage.reads(declared := Watched(x))
+            result = call(stage, actual := Watched(x))
+            assert actual.used - {"rng"} <= declared.used, stage.kind
+            checked.add(type(stage))
+            return result
+
+        return watch
+
+    kinds = {kind: kind.__call__ for role in ROLES for kind in KINDS[role].values()}
+    for kind, call in kinds.items():
+        monkeypatch.setattr(kind, "__call__", watching(call))
+    yield
+    assert checked == {kind for kind in kinds if kind.reads is not Stage.reads}
 
 
 @pytest.mark.slow
-def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
+@pytest.mark.usefixtures("watched")
+def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs_on_what_it_reads():
     ran = 0
     first = "prior", "probing", "feedback", "estimator"
     for n, kinds in enumerate(itertools.product(*(KINDS[role] for role in first))):
@@ -81,7 +116,6 @@ def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs():
     assert ran > 100
 
 
-@pytest.mark.parametrize("declared", [{"reads": {"Phi"}}, {"needs": {"errors"}}, {"__annotations__": {"N": int}}])
-def test_a_mistaken_declaration_fails_at_once(declared):
+def test_a_setting_with_capitals_fails_at_once():
     with pytest.raises(TypeError, match="Mistaken"):
-        type("Mistaken", (PrecoderKind,), {"__module__": __name__, **declared})
+        type("Mistaken", (PrecoderKind,), {"__module__": __name__, "__annotations__": {"N": int}})

@@ -72,7 +72,7 @@ def test_one_ray_is_carried_to_the_downlink_in_angle_but_not_in_delay(config):
 
 def test_eigenports_hears_only_the_sampled_antennas():
     link, scheme = first_trial("eigenports", m=6)
-    assert link.Y.shape[1] == 3 and "true_H" not in {name for stage in scheme.acting.values() for name in stage.reads}
+    assert link.Y.shape[1] == 3 and not scheme.estimator.is_oracle
     assert scheme_scores(link, scheme)["sgcs"] < scheme_scores(*first_trial("eigenports"))["sgcs"]
 
 

@@ -19,8 +19,8 @@ from fddsim.report.output import checked_format, writing
 from fddsim.report.points import points, value_text
 from fddsim.report.selection import Names, checked_metrics, with_schemes
 from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
-from fddsim.results.layout import DERIVED, METRICS, QUANTITIES
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DERIVED, METRICS, QUANTITIES
 
 
 def export(
@@ -49,20 +49,21 @@ def export(
 def statistics(results: ResultArrays, scheme: str, metrics: Sequence[str] = ()) -> dict[str, np.ndarray]:
     """A scheme's summary, each entry [axes...]: the mean of those metrics or of all, with intervals and percentiles."""
     found = {}
-    usual = [*(name for name in METRICS if METRICS[name].axis in (None, "user")), *DERIVED]
+    usual = [*(name for name in METRICS if not METRICS[name].by_place), *DERIVED]
     for name in (name for name in metrics or usual if has_metric(results, scheme, name)):
         values = samples(results, scheme, name)
         if name in DERIVED:
             found[name], found[f"{name}_low"], found[f"{name}_high"] = interval(values, name)
-        elif QUANTITIES[name].axis in ("round", "layer"):
+        elif QUANTITIES[name].by_place:
             for column, place in _columns(results, name).items():
                 found[column], found[f"{column}_ci95"] = mean_interval(values[place])
         else:
             found[name], found[f"{name}_ci95"] = mean_interval(per_trial(values, name))
-        if name in ("sum_rate", "net_rate", "user_rate"):
+        if QUANTITIES[name].has_tail:
             found[f"{name}_p5"] = fifth_percentile(pooled(values, name))
-        if name == "nmse":
-            found["nmse_db"], found["nmse_median_db"] = decibels(found[name]), decibels(np.median(values, axis=-1))
+        if QUANTITIES[name].in_db:
+            found[f"{name}_db"] = decibels(found[name])
+            found[f"{name}_median_db"] = decibels(np.median(pooled(values, name), axis=-1))
     shared = {
         name: per_trial(results.diagnostic(name), name).mean(axis=-1) for name in metrics if name in results.diagnostics
     }

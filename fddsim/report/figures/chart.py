@@ -15,11 +15,12 @@ from fddsim.report.curves import Curve, Slice
 from fddsim.report.families import BITS, against_bits, envelope
 from fddsim.report.figures.style import Look, looks, variant
 from fddsim.report.figures.titles import Titles, plain
-from fddsim.report.measures import against, interval
+from fddsim.report.measures import against, interval, is_pooled, shown
 from fddsim.report.points import chooses_beams, extent, is_numeric, is_partial, value_text
-from fddsim.report.statistics import ccdf, decibels, pooled
-from fddsim.results.layout import DERIVED, DIAGNOSTICS, QUANTITIES, axis_units
+from fddsim.report.statistics import ccdf, pooled
+from fddsim.results.layout import axis_units
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DERIVED, DIAGNOSTICS, QUANTITIES
 
 MAX_PANELS = 24
 _MOST_TICKS = 9
@@ -89,7 +90,7 @@ def chart(
         raise InputError(f"{by} cannot both be fixed and tell the curves apart")
     groups = [{by: value} for value in selection.values_of(files, by)] if by else [{}]
     own_axis = QUANTITIES[metric].axis
-    if own_axis in ("round", "layer"):
+    if QUANTITIES[metric].by_place:
         if cdf or x not in (None, own_axis):
             raise InputError(
                 f"{metric} is drawn {own_axis} by {own_axis}; choose points with --at, or curves with --by"
@@ -97,9 +98,9 @@ def chart(
         x = own_axis
     elif x != BITS and not cdf:
         x = selection.horizontal_key(files, x, [*fixed, *groups[0]])
-    if x is None and metric == "user_rate_p5":
+    if x is None and is_pooled(metric):
         if cdf:
-            raise InputError("user_rate_p5 is one number, and has no distribution; draw that of user_rate")
+            raise InputError(f"{metric} is one number, and has no distribution; draw that of {DERIVED[metric].source}")
         x = _SCHEME
     titles, names = Titles(files, labels), selection.file_names(files)
     drawn: list[tuple[Curve, int, str]] = []
@@ -138,12 +139,12 @@ def chart(
             values = curve.along(part)
             reference = None if baseline is None else selection.baseline_of(files, curve, part, baseline, metric)
             if x is None:
-                shown = values[0] if reference is None else _ratios(values[0], reference[0], f"{metric} of {baseline}")
-                series.append(_distribution(n, shown, metric, phase, cdf))
+                each = values[0] if reference is None else _ratios(values[0], reference[0], f"{metric} of {baseline}")
+                series.append(_distribution(n, each, metric, phase, cdf))
                 continue
             figures = interval(values, metric) if reference is None else against(values, reference, metric, np.divide)
             kept = envelope(part.x, figures.value, metric) if x == BITS else list(range(len(values)))
-            series.append(_centres(n, [_shown(each, metric) for each in figures], part, kept, words, phase, bands))
+            series.append(_centres(n, [shown(each, metric) for each in figures], part, kept, words, phase, bands))
         panels.append((titles.point(dict(key)), series))
 
     horizontal, vertical = _axes(metric, x, ticks, words, cdf, titles, baseline)
@@ -161,14 +162,14 @@ def _axes(
     metric: str, x: str | None, ticks: list[Any], words: list[str], cdf: bool, titles: Titles, baseline: str | None
 ) -> tuple[Axis, Axis]:
     quantity = QUANTITIES[metric]
-    value = f"{quantity.label} ({'dB' if metric == 'nmse' else quantity.units})"
+    value = f"{quantity.label} ({'dB' if quantity.in_db else quantity.units})"
     if baseline is not None:
         value = f"{quantity.label} relative to {titles.scheme(baseline)}"
     if x is None:
         return Axis(titles.name(metric, value)), Axis("CDF" if cdf else "CCDF", limits=(0, 1.02))
     if baseline is None and metric not in DERIVED:
         value = value if value[:2].isupper() else value[0].lower() + value[1:]
-        value = f"{'Median' if metric == 'nmse' else 'Mean'} {value}"
+        value = f"{'Mean' if quantity.quantile is None else 'Median'} {value}"
     vertical = Axis(titles.name(metric, value))
     if words:
         names, places = list(map(titles.name, words)), list(map(float, range(len(words))))
@@ -213,10 +214,6 @@ def _is_geometric(values: list[float]) -> bool:
     )
 
 
-def _shown(values: np.ndarray, metric: str) -> np.ndarray:
-    return decibels(values) if metric == "nmse" else values
-
-
 def _ratios(values: np.ndarray, reference: np.ndarray, name: str) -> np.ndarray:
     """Sample by sample; NaN where there is none."""
     if zeros := np.sum(reference == 0):
@@ -228,7 +225,7 @@ def _ratios(values: np.ndarray, reference: np.ndarray, name: str) -> np.ndarray:
 def _distribution(curve: int, stored: np.ndarray, metric: str, phase: float, cdf: bool) -> Series:
     """A staircase. `phase` staggers the markers, so that equal curves do not hide each other."""
     values, above = ccdf(pooled(stored, metric))
-    x, y = np.repeat(_shown(values, metric), 2), np.repeat([1, *above], 2)[1:-1]
+    x, y = np.repeat(shown(values, metric), 2), np.repeat([1, *above], 2)[1:-1]
     marks = 2 * np.searchsorted(-above, -0.05 - 0.9 * (np.arange(4) + phase) / 4) + 1
     first = int(np.sum(np.isneginf(x)))
     return Series(
@@ -254,7 +251,7 @@ def _centres(
 
 def _remarks(file: ResultArrays, curve: Curve, metric: str, x: str | None) -> str:
     """What the legend must say of an NMSE: that it is on chosen beams, or zero, which has no place on a dB axis."""
-    if metric != "nmse":
+    if not QUANTITIES[metric].in_db:
         return ""
     if np.all(np.median(curve.values, axis=-1) if x else curve.values):
         return ", on its chosen beams" if chooses_beams(file, (curve.members or [curve.name])[0]) else ""
@@ -277,6 +274,6 @@ def set_scale(chart: Chart, name: str, scale: str | None, limits: Sequence[float
         axis.limits = low, high
         axis.log = axis.log and (scale == "log" or min(given, default=1) > 0)
     values = np.concatenate([getattr(series, name) for _, panel in chart.panels for series in panel])
-    shown = [] if chart.is_distribution and name == "y" else values[np.isfinite(values)]
-    if axis.log and min([*shown, *(limit for limit in axis.limits if limit is not None)], default=1) <= 0:
+    drawn = [] if chart.is_distribution and name == "y" else values[np.isfinite(values)]
+    if axis.log and min([*drawn, *(limit for limit in axis.limits if limit is not None)], default=1) <= 0:
         raise InputError(f"the {name} axis has values or limits of zero or below, so it cannot be logarithmic")

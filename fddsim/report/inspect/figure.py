@@ -14,6 +14,7 @@ from fddsim.report.inspect import band, line, links, panel, parts
 from fddsim.report.inspect.rebuilt import draw_rebuilt
 from fddsim.simulation.link import Link
 from fddsim.simulation.trial import outcome
+from fddsim.stages.kind import Need
 
 
 def draw_trial(scenario: Scenario, index: int, user: int, scheme_name: str | None, output: Path) -> None:
@@ -25,15 +26,15 @@ def draw_trial(scenario: Scenario, index: int, user: int, scheme_name: str | Non
     if user >= scenario.K:
         raise InputError(f"--user {user}: the users are numbered 0 to {scenario.K - 1}")
     link, scheme = Link(scenario.points[0], index), schemes[name]
-    is_rebuilt = scheme.gives("no magnitude") or scheme.gives("ports")
+    is_rebuilt = not scheme.estimator.has_magnitude or scheme.gives(Need.PORTS)
     source, is_wideband = link.scenario.channel, scenario.subbands > 1
     has_uplink = not source.lack_of_uplink()
     has_maps = is_wideband and has_uplink and not source.has_truth
     rows = (3 if has_uplink else 1) + is_wideband + has_maps + is_rebuilt
     with threadpool_limits(1), figure_style(SIZES["column"]):
         last, row = outcome(link, scheme), user * scenario.users.layers
-        true, found = last.step.truth(last.layers)[:, row], last.estimate.H[:, row]
-        if scheme.gives("no magnitude"):
+        true, found = last.truth[:, row], last.estimate.H[:, row]
+        if not scheme.estimator.has_magnitude:
             sizes = np.linalg.norm([true, found], axis=2, keepdims=True)
             found = found * sizes[0] / np.where(sizes[1] > 0, sizes[1], 1)
         figure = Figure(figsize=(7.16, 7 / 3 * rows), dpi=200)

@@ -5,13 +5,15 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from fddsim.errors import InputError
-from fddsim.report.measures import samples
+from fddsim.report.measures import is_mean, samples
 from fddsim.report.points import point_text, points
-from fddsim.report.tables.summary import BRACKETED, figure_cells, figure_units
+from fddsim.report.tables.summary import figure_cells, figure_units
 from fddsim.report.tables.text_table import Column, Table
-from fddsim.results.layout import DIAGNOSTICS, QUANTITIES, SHARED
+from fddsim.results.layout import SHARED
 from fddsim.results.reader import ResultArrays
 from fddsim.resume.definition import differences, point_map, stored_definition
+from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
+from fddsim.simulation.quantity import Net
 
 # The keys that leave the channels as they are.
 _AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "rounds", "support", "solver")
@@ -21,7 +23,7 @@ def comparison(
     a: ResultArrays, b: ResultArrays, baseline: str | None = None, metric: str = "sum_rate"
 ) -> RenderableType:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
-    if QUANTITIES[metric].axis in ("round", "layer") or metric in DIAGNOSTICS:
+    if QUANTITIES[metric].by_place or metric in DIAGNOSTICS:
         raise InputError(f"{metric} is not one number for each scheme, so show it for each result alone")
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
     definitions = stored_definition(a.header), stored_definition(b.header)
@@ -48,16 +50,18 @@ def comparison(
             column.cells[scheme] = figure_cells(values, metric, [index for index, _ in shared], less)
 
     what = f"Mean {metric.replace('_rate', '-rate')} ± the half-width of its 95% interval"
-    if metric in BRACKETED:
+    if not is_mean(metric):
         what = f"{QUANTITIES[metric].label}, with its 95% interval in brackets"
     notes = [f"{what}, over the {len(trials)} trials that both have."]
-    notes += [f"A is its scheme {baseline} throughout."] * (baseline is not None)
+    if baseline is not None:
+        notes.append(f"A is its scheme {baseline} throughout.")
     notes += [f"From A to B, {change}." for change in changes]
     first, second = (" and ".join(dict.fromkeys(str(n or "none") for n in own.coherences)) for own in definitions)
-    if metric == "net_rate" and first != second:
+    if isinstance(QUANTITIES[metric], Net) and first != second:
         notes.append(f"From A to B, coherence: {first} → {second}.")
     notes += [f"In scheme {scheme}, {change}." for scheme, own in found.items() for change in own]
-    notes += ["So the channels' draws differ. The interval holds, but has not the benefit of pairing."] * bool(apart)
+    if apart:
+        notes.append("So the channels' draws differ. The interval holds, but has not the benefit of pairing.")
     return Group(
         Text(f"A is {a.path}, and B is {b.path}", style="bold"),
         Table(list(pairs), [point_text(point) for _, point in shared], columns),

@@ -7,7 +7,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from fddsim.report.measures import against, has_metric, interval, samples
+from fddsim.report.measures import against, has_metric, interval, is_mean, samples, shown
 from fddsim.report.points import chooses_beams, extent, point_text, points
 from fddsim.report.statistics import (
     decibels,
@@ -18,10 +18,10 @@ from fddsim.report.statistics import (
     per_trial,
 )
 from fddsim.report.tables.text_table import Column, Table
-from fddsim.results.layout import DERIVED, DIAGNOSTICS, QUANTITIES, SCHEME_DIAGNOSTICS, all_versions
+from fddsim.results.layout import all_versions
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 
-BRACKETED = (*DERIVED, "nmse")  # whose intervals are not symmetric
 _PROJECTED = "*"
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
 
@@ -35,7 +35,7 @@ def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequenc
     if baseline is not None:
         what = "the figure to its left" if metrics else "the sum-rate"
         notes.append(f"Difference is {what} minus that of {baseline}, paired trial by trial.")
-    if any(name in BRACKETED for name in metrics):
+    if not all(map(is_mean, metrics)):
         notes.append("Brackets hold a 95% interval.")
     if not metrics:
         notes.append("For the users at the edge: fddsim show FILE --metric user_rate_p5,fairness,unserved")
@@ -76,17 +76,19 @@ def figure_cells(
 ) -> list[str]:
     """The figure with its interval at each of those points, or its paired difference from a `reference`'s."""
     is_difference = reference is not None
-    if metric not in BRACKETED:
+    if is_mean(metric):
         mean = mean_interval(per_trial(values, metric) - (0 if reference is None else per_trial(reference, metric)))
         return [mean.text(index, signed=is_difference) for index in indices]
-    how = np.divide if metric == "nmse" else np.subtract  # which is a difference in dB
+    how = np.divide if QUANTITIES[metric].in_db else np.subtract  # which is a difference in dB
     found = interval(values, metric) if reference is None else against(values, reference, metric, how)
-    figures = decibels(np.array(found)) if metric == "nmse" else np.array(found)
+    figures = shown(np.array(found), metric)
     return [_bracketed([each[index] for each in figures], is_difference) for index in indices]
 
 
 def figure_units(metric: str) -> str:
-    return "median, dB" if metric == "nmse" else QUANTITIES[metric].units
+    quantity = QUANTITIES[metric]
+    units = "dB" if quantity.in_db else quantity.units
+    return f"median, {units}" if quantity.quantile == 0.5 else units
 
 
 def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str]) -> Iterator[Column]:
@@ -99,7 +101,7 @@ def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequen
             continue
         data = {s: samples(results, s, metric) for s in results.schemes if has_metric(results, s, metric)}
         places: dict[str, Any] = {title: ...}
-        if (axis := QUANTITIES[metric].axis) in ("round", "layer"):
+        if QUANTITIES[metric].by_place and (axis := QUANTITIES[metric].axis):
             places = {f"{title}, {axis} {n}": (..., [n]) for n in range(results.header.lengths[axis])}
         for heading, place in places.items():
             yield Column(heading, units, {s: figure_cells(own[place], metric, indices) for s, own in data.items()})
@@ -151,8 +153,9 @@ def _usual_columns(results: ResultArrays, baseline: str | None) -> Iterator[Colu
         yield column("Feedback", "values", feedback, _count_or_dash)
     if bits:
         yield column("Feedback", "bits", bits, _count_or_dash)
-    if differs(net := stored("net_rate"), rates):
-        yield column("Net rate", "bit/s/Hz", net, _interval)
+    for name in (name for name, quantity in METRICS.items() if quantity.is_usual):
+        if differs(own := stored(name), rates):
+            yield column(METRICS[name].label, METRICS[name].units, own, _interval)
 
 
 def _interval(values: np.ndarray) -> str:
@@ -186,7 +189,7 @@ def _troubles(results: ResultArrays) -> Iterator[str]:
     def affected(values: np.ndarray) -> int:
         return int(values.reshape(-1, results.trials).any(axis=0).sum())
 
-    total = f"of {results.trials} trials{', at one sweep point or more' * bool(results.axes)}."
+    total = f"of {results.trials} trials{', at one sweep point or more' if results.axes else ''}."
     for name in ("empty_supports", "solver_unconverged"):
         if name in results.diagnostics and (count := affected(results.diagnostic(name))):
             yield f"{QUANTITIES[name].label}: in {count} {total}"

@@ -2,10 +2,11 @@
 
 import bdb
 import traceback
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-from pydantic import ConfigDict
+import numpy as np
+from pydantic import ConfigDict, Field
 
 from fddsim.arrays import geometry
 from fddsim.errors import FddsimError
@@ -13,7 +14,8 @@ from fddsim.settings.cell import Sizes
 from fddsim.settings.user_code import load_function
 from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
-from fddsim.stages.kind import Stage
+from fddsim.stages.inputs import EstimatorInputs, PriorInputs, ProbingInputs, with_band_arrays
+from fddsim.stages.kind import Need, Stage
 from fddsim.stages.power import PowerKind
 from fddsim.stages.precoder import PrecoderKind
 from fddsim.stages.predictor import PredictorKind
@@ -22,7 +24,6 @@ from fddsim.stages.probing import ProbingKind
 from fddsim.stages.scheduler import SchedulerKind
 from fddsim.stages.user.checks import CHECKS
 
-_WRITABLE = ("y", "noise", "error", "beams", "gain")  # a function gets copies of these, and may change them in place
 _RETURNS = {
     "prior": "methods.Prior(support, spectrum=...)",
     "feedback": "methods.Feedback(y, variance=..., bits=...)",
@@ -36,18 +37,17 @@ class StageFailure(FddsimError):
 
 class Function(Stage):
     model_config = ConfigDict(extra="allow")
-    custom = True
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        cls.reads = {field.name for field in fields(cls.inputs)} - {"stream", "subband"}
+    custom = remembers = True
 
     def __call__(self, x: Any) -> Any:
-        function, prior = load_function(self.kind), getattr(x, "prior", None)
-        copies = {name: getattr(x, name).copy() for name in _WRITABLE if hasattr(getattr(x, name, None), "shape")}
+        function = load_function(self.kind)
+        prior = x.prior if isinstance(x, ProbingInputs | EstimatorInputs) else None
+        own = with_band_arrays(x, np.copy)  # which it may change in place
+        if not isinstance(x, PriorInputs):
+            own = replace(own, gain=np.copy(x.gain))
         try:
             with geometry.in_use(x.array, prior and prior.ranking):
-                result = function(replace(x, **copies), **self.settings)
+                result = function(own, **self.settings)
         except bdb.BdbQuit:
             raise KeyboardInterrupt from None
         except (Exception, SystemExit) as error:
@@ -84,23 +84,33 @@ class Function(Stage):
 
 
 class PriorFunction(PriorKind, Function):
-    gives = {"support", "covariance", "angle-delay"}
+    gives = {Need.SUPPORT, Need.COVARIANCE, Need.ANGLE_DELAY}
 
 
 class ProbingFunction(ProbingKind, Function):
-    gives = {"pilots"}
+    gives = {Need.PILOTS}
 
 
 class PredictorFunction(PredictorKind, Function): ...
 
 
 class FeedbackFunction(FeedbackKind, Function):
-    gives = {"bits"}
+    is_digital = True
 
 
 class EstimatorFunction(EstimatorKind, Function):
-    needs = {"pilots"}
-    gives = {"error", "direction"}
+    needs = {Need.PILOTS}
+    gives = {Need.ERROR, Need.DIRECTION}
+
+    direction_only: bool = Field(
+        default=False,
+        description="The reports have no magnitude, so users tell the scheduler their gains. By default, this holds "
+        "for a codebook's reports, and where the base is a codebook.",
+    )
+
+    @property
+    def takes_direction(self) -> bool:
+        return self.direction_only
 
     def memory(self, s: Sizes) -> float:
         return Function.memory(self, s) + 2 * (s.subbands - 1) * s.M**2  # the subbands' error covariances

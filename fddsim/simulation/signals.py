@@ -1,0 +1,71 @@
+"""What the users and the base station both know, and all that passes between them in a round."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fddsim.arrays.geometry import AntennaArray
+from fddsim.settings.cell import Cell
+from fddsim.simulation.reuse import Memory
+from fddsim.stages.feedback import Report
+from fddsim.streams import Streams
+
+
+class Rows(NamedTuple):
+    """The users, or their layers, as the rows of an array."""
+
+    owner: np.ndarray  # the user of each
+    gain: np.ndarray  # its mean power per antenna on the downlink
+    uplink_gain: np.ndarray
+
+
+class Known(NamedTuple):
+    """The cell's settings, and each user's mean SNR."""
+
+    cell: Cell
+    array: AntennaArray
+    frequencies: tuple[float, ...]
+    P: float
+    snr_ul: float
+    streams: Streams  # for the stages' own random draws
+    users: Rows
+    layers: Rows
+
+
+class Now(NamedTuple):
+    number: int  # of the round
+    kept: Memory  # the schemes share whatever they compute alike in it
+
+
+class Tuning(NamedTuple):
+    """How the users listen to ports that span the band."""
+
+    turns: np.ndarray | None = None  # [subbands, K] the phases with which each sums the subbands
+    is_searching: bool = False  # each still keeps the subbands apart, to find those
+
+
+class Quality(NamedTuple):
+    """It stands for the CQI. It comes from the user's own measurements, and is neither quantised nor counted."""
+
+    gain: np.ndarray  # [subbands or 1, rows] of the channel that the report was made from, along the report
+    missed: np.ndarray  # and beside it
+    survives: np.ndarray  # [rows] the share of that gain that is expected to be left at the time of use
+    growth: np.ndarray  # [rows] from that channel's power to the present one's: a prediction is weaker
+
+
+class Message(NamedTuple):
+    """From all users, with a row for each layer."""
+
+    report: Report | None  # if one is due
+    has_magnitude: bool  # or else a report is a direction, and only the quality tells its gain
+    quality: Quality | None  # if the base station asks for it
+
+
+class Transmission(NamedTuple):
+    beams: np.ndarray  # [subbands, rows, M], which carry their power
+
+
+class Receipts(NamedTuple):
+    """What the base station learns of a transmission."""
+
+    rates: np.ndarray  # [K]
