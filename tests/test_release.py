@@ -13,22 +13,30 @@ from surface import assert_same_trials, preset_rates, surface
 
 import fddsim
 
-RELEASES = ("release1", "release2")
-RESULTS = {  # the stored trials, and how many were planned
-    ("release1", "sweep.h5"): ([0, 1, 2], 3),
-    ("release1", "shard.h5"): ([1, 3, 5], 3),
-    ("release1", "unfinished.h5"): ([0, 1, 2, 3], 9),
-    ("release1", "functions.h5"): ([0, 1, 2], 3),
-    ("release2", "codebooks.h5"): ([0, 1, 2], 3),
-    ("release2", "sweep.h5"): ([0, 1, 2], 3),
-    ("release2", "file.h5"): ([0, 1, 2], 3),
-    ("release2", "shard.h5"): ([1, 3, 5], 3),
-    ("release2", "unfinished.h5"): ([0], 5),
-    ("release2", "functions.h5"): ([0, 1, 2], 3),
+RELEASES = ("release1", "release2", "release3")
+RESULTS = {  # the stored trials, how many were planned, and the number of diagnostics
+    ("release1", "sweep.h5"): ([0, 1, 2], 3, 8),
+    ("release1", "shard.h5"): ([1, 3, 5], 3, 8),
+    ("release1", "unfinished.h5"): ([0, 1, 2, 3], 9, 8),
+    ("release1", "functions.h5"): ([0, 1, 2], 3, 8),
+    ("release2", "codebooks.h5"): ([0, 1, 2], 3, 1),
+    ("release2", "sweep.h5"): ([0, 1, 2], 3, 8),
+    ("release2", "file.h5"): ([0, 1, 2], 3, 6),
+    ("release2", "shard.h5"): ([1, 3, 5], 3, 8),
+    ("release2", "unfinished.h5"): ([0], 5, 8),
+    ("release2", "functions.h5"): ([0, 1, 2], 3, 8),
+    ("release3", "sweep.h5"): ([0, 1, 2], 3, 8),
+    ("release3", "file.h5"): ([0, 1, 2], 3, 6),
+    ("release3", "shard.h5"): ([1, 3, 5], 3, 8),
+    ("release3", "unfinished.h5"): ([0], 5, 8),
+    ("release3", "functions.h5"): ([0, 1, 2], 3, 1),
+    ("release3", "layers.h5"): ([0, 1, 2], 3, 8),
+    ("release3", "motion.h5"): ([0, 1], 2, 1),
+    ("release3", "urban.h5"): ([0, 1], 2, 2),
 }
 
 # 0.1's quantiser clipped pilots that are not random mixtures. The right values are tested in test_few_pilots.py.
-CORRECTED = {"release1": {"q", "hybrid_quantized"}, "release2": set()}
+CORRECTED = {"release1": {"q", "hybrid_quantized"}, "release2": set(), "release3": set()}
 
 
 def pinned(release, name):
@@ -54,12 +62,11 @@ def its_scenario(results, **overrides):
 @pytest.mark.parametrize(("release", "name"), RESULTS)
 def test_its_results_open_whole(release, name):
     with fddsim.open_results(name) as results:
-        assert (list(results.trial_indices), results.planned_trials) == RESULTS[release, name]
+        assert (list(results.trial_indices), results.planned_trials, len(results.diagnostics)) == RESULTS[release, name]
         for scheme in results.schemes:
             metrics = set(results.metrics(scheme))
             assert {"pilots", "feedback", "rank_deficient", "nmse" if release == "release1" else "sgcs"} < metrics
             assert np.allclose(np.nansum(results.metric(scheme, "user_rate"), axis=-1), results.metric(scheme))
-        assert len(results.diagnostics) == {"codebooks.h5": 1, "file.h5": 6}.get(name, 8)
     for line in (f"show {name}", f"export {name} -o out.json", f"plot {name}"):
         assert command(*line.split()).code == 0
 
@@ -74,7 +81,8 @@ def test_the_configs_in_its_results_give_the_same_trials(release, name):
                 again = new.metric(scheme, metric).take(range(old.trials), axis=len(old.axes))
                 assert_same_trials(again, old.metric(scheme, metric), old, f"{scheme} {metric}")
         for diagnostic in set(old.diagnostics) - {"solver_iterations", "solver_gap"}:
-            np.testing.assert_allclose(new.diagnostic(diagnostic)[..., : old.trials], old.diagnostic(diagnostic))
+            again = new.diagnostic(diagnostic).take(range(old.trials), axis=len(old.axes))
+            np.testing.assert_allclose(again, old.diagnostic(diagnostic))
 
 
 @pytest.mark.parametrize("release", RELEASES)

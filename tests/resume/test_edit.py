@@ -47,7 +47,9 @@ def test_a_linked_sweep_loses_only_the_dropped_schemes_key():
     assert new.axes == {"T": [4, 6]} and (new.metric("hybrid") == old.metric("hybrid")[[0, 2]]).all()
 
 
-@pytest.mark.parametrize("name", ["release1/unfinished.h5", "release1/shard.h5", "release2/sweep.h5"])
+@pytest.mark.parametrize(
+    "name", ["release1/unfinished.h5", "release1/shard.h5", "release2/sweep.h5", "release3/layers.h5"]
+)
 def test_earlier_releases_results_can_be_edited(name):
     shutil.copytree((DATA / name).parent, ".", dirs_exist_ok=True)
     old = fddsim.open_results(path := Path(name).name)

@@ -254,6 +254,22 @@ def test_the_second_releases_results_grow(name):
     assert not Path(f"{name}.parts").exists()
 
 
+@pytest.mark.parametrize("name", ["sweep.h5", "file.h5", "functions.h5", "layers.h5", "unfinished.h5", "shard.h5"])
+def test_the_third_releases_results_grow(name):
+    shutil.copytree(DATA / "release3", ".", dirs_exist_ok=True)
+    old = fddsim.open_results(name)
+    moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
+    config = yaml.safe_load(old.config)
+    config |= {"trials": config["trials"] + old.shard[1], "schemes": [*config["schemes"], "full_csit"]}
+    more, update = fddsim.load_scenario(config, moved), has_other_libraries(old)
+    grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True, update=update) for output in (name, None))
+    assert (grown.schemes, grown.trials) == (fresh.schemes, old.planned_trials + 1)
+    for scheme in grown.schemes:
+        assert_same_trials(grown.metric(scheme), fresh.metric(scheme), old)
+    assert update or all((grown.metric(s)[..., : old.trials] == old.metric(s)).all() for s in old.schemes)
+    assert not Path(f"{name}.parts").exists()
+
+
 def test_merge_names_the_cure_for_a_shard_of_the_first_release():
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
     Path("c.yaml").write_text(fddsim.open_results("shard.h5").config.replace(", longest_step: 1.0", ""))
