@@ -70,14 +70,18 @@ class Definition:
 
     def fixed_value(self, key: str) -> Any:
         """That of a key which is not swept, or None if it has no one value."""
-        values = [
-            value
-            for part in self.header.parts
-            for point in range(self.header.points)
-            for name, value in self.written(point, part).items()
-            if key in (name, f"schemes.{part}.{name}")
-        ]
+        values = list(self._values(key))
         return values[0] if values and values.count(values[0]) == len(values) and _UNKNOWN not in values else None
+
+    def has(self, key: str) -> bool:
+        """If not, as with a setting of another result's scheme, its numbers hold for every value of that key."""
+        return key in columns(self.header.axes) or any(True for _ in self._values(key))
+
+    def _values(self, key: str) -> Iterator[Any]:
+        for part in self.header.parts:
+            for point in range(self.header.points):
+                own = self.written(point, part)
+                yield from (value for name, value in own.items() if key in (name, f"schemes.{part}.{name}"))
 
     def written(self, point: int, part: str) -> dict[str, Any]:
         """By dotted key, as the config has them."""
@@ -125,9 +129,14 @@ def contents_of(scenario: Scenario, axes: dict[str, list[Any]], files: Files) ->
     return contents
 
 
-def point_map(source: Definition, target: Definition, whatever: str = "") -> np.ndarray:
-    """For each of the target's points, its place in the source's flattened grid, or −1. One key may not matter."""
-    keys = [key for key in columns(source.header.axes) | columns(target.header.axes) if key != whatever]
+def point_map(source: Definition, target: Definition, loosely: bool = False) -> np.ndarray:
+    """For each of the target's points, its place in the source's flattened grid, or −1.
+
+    A key that the source lacks does not matter. `loosely`, nor does FREE_KEY or a key that the target lacks.
+    """
+    keys = [key for key in columns(source.header.axes) | columns(target.header.axes) if source.has(key)]
+    if loosely:
+        keys = [key for key in keys if key != FREE_KEY and target.has(key)]
 
     def points(each: Definition) -> list[tuple[Any, ...]]:
         axes = each.header.axes
@@ -140,7 +149,7 @@ def point_map(source: Definition, target: Definition, whatever: str = "") -> np.
 
 def differences(old: Definition, new: Definition) -> dict[str, list[str]]:
     """For each part that differs at a point which both have, its changes as "key: old → new"."""
-    places, found = point_map(old, new, FREE_KEY), {}
+    places, found = point_map(old, new, loosely=True), {}
     for part in (part for part in new.header.parts if part in old.header.parts):
         changes: list[str] = []
         for point in np.flatnonzero((places >= 0) & (old.digests[part][places] != new.digests[part])).tolist():

@@ -13,7 +13,7 @@ from fddsim.results.claim import ELSEWHERE
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials, unfinished_headers
 from fddsim.results.layout import PLAIN_STEP, Header
-from fddsim.resume.definition import FREE_KEY, Definition, differences, point_map, stored_definition
+from fddsim.resume.definition import Definition, differences, point_map, stored_definition
 from fddsim.resume.replay import ERRATIC, Perform, differing, named, plan_for
 from fddsim.resume.stored_cells import Holdings, Store
 from fddsim.resume.union import Conflict, union
@@ -164,6 +164,6 @@ class Growth:
         for store in self.stores:
             assert isinstance(store.trials, StoredTrials)
             is_within = set(store.header.schemes) <= set(self.header.schemes) and store.trials.count <= count
-            is_within = is_within and point_map(self.target, store.definition, FREE_KEY).min() >= 0
+            is_within = is_within and point_map(self.target, store.definition, loosely=True).min() >= 0
             if store is self.file or (is_within and (update or not store.stale)):
                 store.trials.journal.remove()

@@ -10,7 +10,7 @@ from fddsim.results.cells import as_cells, blank_cells, copy_cells
 from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials
 from fddsim.results.layout import SHARED, Header, all_versions, dataset_path, quantity_of
-from fddsim.resume.definition import FREE_KEY, Definition, point_map
+from fddsim.resume.definition import Definition, point_map
 from fddsim.simulation.scores import net_scores
 
 
@@ -36,7 +36,7 @@ class Holding:
 
     def __init__(self, store: Store, target: Definition) -> None:
         self._store, self._target = store, target.header
-        self._points = points = point_map(store.definition, target, FREE_KEY)
+        self._points = points = point_map(store.definition, target, loosely=True)
         self._scenarios = target.scenario.points
         solver = dataset_path("solver_gap")
         lacks_solver = solver in target.header.datasets and solver not in store.header.datasets

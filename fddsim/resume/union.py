@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fddsim.config.document import dump
-from fddsim.config.grid import axis_keys, columns
+from fddsim.config.grid import axis_keys, columns, point_values
 from fddsim.config.load import load_stored
 from fddsim.errors import InputError
 from fddsim.plan.datasets import datasets
@@ -32,23 +32,47 @@ def union(old: Definition, new: Definition) -> Definition:
 
 
 def _joined_axes(old: Definition, new: Definition) -> dict[str, list[Any]]:
-    """One may sweep more keys than the other, if the other has one value for each."""
-    before, after = old.header.axes, new.header.axes
-    conflict = Conflict(f"the swept keys: {' × '.join(before) or 'none'} → {' × '.join(after) or 'none'}")
-    if before.keys() - after.keys() and after.keys() - before.keys():
-        raise conflict
+    """One may sweep more keys than the other, if the other has one value for each, or lacks the key."""
+    swept = old.header.axes | new.header.axes
+    names = (" × ".join(each.header.axes) or "none" for each in (old, new))
+    conflict = Conflict("the swept keys: {} → {}".format(*names))
+
+    def own_keys(each: Definition, axis: str) -> list[str]:
+        return list(filter(each.has, axis_keys(axis, swept[axis])))
+
+    def axes(each: Definition, other: Definition) -> list[str]:
+        """Where the other links more keys to one of its axes, the other's name."""
+        linked = {", ".join(own_keys(each, axis)): axis for axis in other.header.axes}
+        return [linked.get(axis, axis) for axis in each.header.axes]
 
     def values(each: Definition, axis: str) -> list[Any]:
         if axis in each.header.axes:
             return each.header.axes[axis]
-        fixed = [each.fixed_value(key) for key in axis_keys(axis, (before | after)[axis])]
-        if fixed == [None] and axis == FREE_KEY:
+        keys = own_keys(each, axis)
+        if (name := ", ".join(keys)) in each.header.axes:
+            return _completed(_settings(name, each.header.axes[name]), axis, swept[axis])
+        fixed = {key: each.fixed_value(key) for key in keys}
+        if fixed == {FREE_KEY: None} and axis == FREE_KEY:
             return []
-        if None in fixed:
+        if None in fixed.values():
             raise conflict
-        return [fixed] if len(fixed) > 1 else fixed
+        return _completed([fixed], axis, swept[axis])
 
-    return {axis: _joined(values(old, axis), values(new, axis)) for axis in _joined(list(before), list(after))}
+    before, after = axes(old, new), axes(new, old)
+    if set(before) - set(after) and set(after) - set(before):
+        raise conflict
+    return {axis: _joined(values(old, axis), values(new, axis)) for axis in _joined(before, after)}
+
+
+def _settings(axis: str, values: list[Any]) -> list[dict[str, Any]]:
+    return [point_values({axis: values}, [n]) for n in range(len(values))]
+
+
+def _completed(partial: list[dict[str, Any]], axis: str, values: list[Any]) -> list[Any]:
+    """Settings of some of an axis's keys as its values. The other keys are as where it has those, or at its start."""
+    rows = _settings(axis, values)
+    whole = [next((row for row in rows if own.items() <= row.items()), rows[0] | own) for own in partial]
+    return [list(row.values()) if len(row) > 1 else row[axis] for row in whole]
 
 
 def _joined(old: list[Any], new: list[Any]) -> list[Any]:

@@ -39,8 +39,8 @@ class Schedule:
         self._holdings, self._journal, self._pool = holdings, journal, pool
         self._header = header = holdings.target
         planned = Definition(plan.header, plan.scenario)
-        self._order = point_map(holdings.definition, planned)[plan.order]
         self._planned_point = point_map(planned, holdings.definition)
+        self._order = np.argsort(np.argsort(plan.order)[self._planned_point], kind="stable")  # as in the plan
         self._planned_parts = [list(header.parts).index(part) for part in plan.header.parts]
         self._under_way: deque[_Batch] = deque()
         self._whole: list[np.ndarray] = []  # unsaved, and next in the journal

@@ -591,3 +591,64 @@ def test_merge_refuses_a_shard_that_has_numbers_from_before_an_edit():
         run(name, shard=(shard, 2), schemes=[NET], debug=True, trials=6)
     with pytest.raises(InputError, match=r"different versions of est\.py:net"):
         merge([Path("f"), Path("g")], Path("out.h5"))
+
+
+QUANTIZED = {"name": "q", "feedback": "quantized"}
+SWEEPS_OF_Q = [
+    {"schemes.q.feedback.bits": [1, 3]},
+    {"feedback.bits": [1, 3]},
+    {"schemes.q.precoder": ["zf", "mrt"]},
+    {"T, feedback.bits": [[6, 1], [6, 3]]},
+]
+
+
+@pytest.mark.parametrize("sweep", SWEEPS_OF_Q)
+def test_a_result_gains_a_scheme_and_a_sweep_over_its_setting_at_once(sweep, computed):
+    run()
+    computed.clear()
+    whole = {"schemes": ["hybrid", QUANTIZED], "sweep": sweep}
+    grown = run(**whole)
+    assert [entry[0] for entry in computed] == ["q"] * 2 * 4
+    assert_same(grown, run(None, **whole))
+    assert_same(run(trials=5), run(None, trials=5, **whole))  # a config without that scheme grows it too
+
+
+@pytest.mark.parametrize("sweep", SWEEPS_OF_Q)
+def test_a_scheme_is_merged_with_one_whose_setting_is_swept(sweep):
+    run("a.h5")
+    run("b.h5", schemes=[QUANTIZED], sweep=sweep)
+    for names, schemes in ("ab", ["hybrid", QUANTIZED]), ("ba", [QUANTIZED, "hybrid"]):
+        merge([Path(f"{name}.h5") for name in names], Path(f"{names}.h5"))
+        assert_same(fddsim.open_results(f"{names}.h5"), run(None, schemes=schemes, sweep=sweep))
+
+
+@pytest.mark.parametrize("sweep", [*SWEEPS_OF_Q, {"feedback.bits, T": [[1, 4], [3, 4], [3, 6]], "K": [2, 3]}])
+def test_a_dropped_scheme_comes_back_with_its_sweep(sweep, computed):
+    whole = {"schemes": ["hybrid", QUANTIZED], "sweep": sweep}
+    run(**whole)
+    assert command("edit", "out.h5", "--drop", "q").code == 0
+    computed.clear()
+    grown = run(**whole)
+    assert {entry[0] for entry in computed} == {"q"}
+    assert_same(grown, run(None, **whole))
+
+
+def test_a_stored_value_that_a_linked_sweep_lacks_gets_the_new_settings_first_value():
+    run(sweep={"T": [4, 6]})
+    schemes = ["hybrid", QUANTIZED]
+    grown = run(schemes=schemes, sweep={"T, feedback.bits": [[6, 2], [8, 3]]})
+    assert_same(grown, run(None, schemes=schemes, sweep={"T, feedback.bits": [[4, 2], [6, 2], [8, 3]]}))
+
+
+def test_a_scheme_is_added_at_every_value_of_a_function_that_only_the_result_names():
+    np.save("v.npy", np.arange(16))
+    sweep = {"feedback.weights": ["w.npy", "v.npy"]}
+    run(schemes=[NET], sweep=sweep, debug=True)
+    assert_same(run(), run(None, schemes=[NET, "hybrid"], sweep=sweep, debug=True))
+
+
+def test_a_setting_that_the_stored_schemes_have_at_two_values_cannot_be_swept():
+    schemes = [{"name": f"q{bits}", "feedback": {"kind": "quantized", "bits": bits}} for bits in (1, 3)]
+    run(schemes=schemes)
+    with pytest.raises(InputError, match="the swept keys"):
+        run(schemes=schemes, sweep={"feedback.bits": [1, 3]})
