@@ -1,5 +1,7 @@
 """The errors that fddsim reports as a message, without a traceback, and its warnings."""
 
+OUT_OF_MEMORY = "memory ran out; use fewer --workers, lower M, K or subbands, or give the job more memory"
+
 
 class FddsimError(Exception):
     """A failure with a known cause. The command line exits with code 1."""

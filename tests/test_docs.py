@@ -22,7 +22,8 @@ from places import ROOT
 import fddsim
 from fddsim import api, methods
 from fddsim.cli import app
-from fddsim.config import default_values, document, load, memory, scenario
+from fddsim.config import default_values, document, load, scenario
+from fddsim.config.memory_limits import DEFAULT_LIMIT
 from fddsim.runner import training
 from fddsim.settings import scalars
 from fddsim.settings.cell import ArraySettings, RoundSettings, UserSettings
@@ -173,7 +174,7 @@ def test_the_config_reference_has_every_scheme_stage_and_limit():
     roles = [role for role in KINDS if role not in ("predictor", "scheduler")]
     cells = [f"| `{name}` | {' | '.join(map(scheme.kinds().get, roles))} |" for name, scheme in SCHEMES.items()]
     cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
-    cells += [f"| {document.MAX_VALUES:,}", f"| {scalars.MAX_POINTS:,}", f"| {memory.memory_limit() / 1e9:g} GB"]
+    cells += [f"| {document.MAX_VALUES:,}", f"| {scalars.MAX_POINTS:,}", f"| {DEFAULT_LIMIT.size / 1e9:g} GB"]
     assert [cell for cell in cells if cell not in page] == []
 
 

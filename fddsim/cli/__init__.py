@@ -11,7 +11,7 @@ import typer
 
 from fddsim.cli import configs, dataset, results, simulate
 from fddsim.cli.console import note
-from fddsim.errors import FddsimError, InputError, InputWarning
+from fddsim.errors import OUT_OF_MEMORY, FddsimError, InputError, InputWarning
 from fddsim.version import __version__
 
 app = typer.Typer(
@@ -87,6 +87,9 @@ def main() -> None:
             app(prog_name="fddsim")
     except KeyboardInterrupt:
         sys.exit(130)
-    except (FddsimError, OSError, MemoryError) as error:
-        note(f"error: {str(error) or 'out of memory'}")
+    except MemoryError:
+        note(f"error: {OUT_OF_MEMORY}")
+        sys.exit(1)
+    except (FddsimError, OSError) as error:
+        note(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,26 +1,19 @@
 """A rough upper estimate of a worker's memory, so that an absurd size is refused before anything is allocated."""
 
 import math
-import os
 from collections.abc import Sequence
 from functools import lru_cache
 
+from fddsim.config.memory_limits import VARIABLE, tightest_limit
 from fddsim.errors import InputError
 from fddsim.settings.cell import Cell, Sizes
-from fddsim.settings.scalars import Problem, parse_number
+from fddsim.settings.scalars import Problem
 from fddsim.stages.kind import PER_ROUND, Stage
 from fddsim.stages.prior import PriorKind, Sees
 from fddsim.stages.schemes import Scheme
 
-_DEFAULT_LIMIT_GB = 16
-_LIBRARIES = 2e8  # bytes
 # The size that is furthest above these is blamed.
 _USUAL = {"M": 256, "K": 20, "L": 10, "q": 2, "T": 80, "subbands": 13, "history": 16}
-
-
-def memory_limit() -> float:
-    """The most bytes that one process may be expected to need."""
-    return 1e9 * (parse_number(os.environ.get("FDDSIM_MAX_MEMORY_GB", "")) or _DEFAULT_LIMIT_GB)
 
 
 def sizes(cell: Cell, q: int, T: int | None, rays: float) -> Sizes:
@@ -62,19 +55,21 @@ def _computed(schemes: tuple[Scheme, ...]) -> set[tuple[Stage, ...]]:
 
 
 def check_memory(s: Sizes, schemes: Sequence[Scheme]) -> None:
-    if (needed := _LIBRARIES + trial_bytes(s, schemes)) > memory_limit():
-        growth = {key: getattr(s, key) // usual for key, usual in _USUAL.items()}
-        if s.T == s.M:  # as for T: auto
-            del growth["T"]
-        key = max(growth, key=growth.__getitem__)
-        keys = ["rounds", key] if key == "history" else [key]
-        raise Problem(
-            f"a worker would need about {needed / 1e9:.3g} GB, over the limit of {memory_limit() / 1e9:g} GB; "
-            f"lower {'.'.join(keys)}, or raise FDDSIM_MAX_MEMORY_GB",
-            *keys,
-        )
+    limit, needed = tightest_limit(), trial_bytes(s, schemes)
+    if needed <= limit.room:
+        return
+    fault = f"a worker would need about {(limit.libraries + needed) / 1e9:.3g} GB, over {limit}"
+    otherwise = f"set {VARIABLE} to the gigabytes that a worker may take"
+    if limit.room <= 0:
+        raise Problem(f"{fault}; the libraries alone fill that, so raise the limit, or {otherwise}")
+    growth = {key: getattr(s, key) // usual for key, usual in _USUAL.items()}
+    if s.T == s.M:  # as for T: auto
+        del growth["T"]
+    key = max(growth, key=growth.__getitem__)
+    keys = ["rounds", key] if key == "history" else [key]
+    raise Problem(f"{fault}; lower {'.'.join(keys)}, or {otherwise}", *keys)
 
 
 def check_result_size(points: int, trials: int) -> None:
-    if 24 * points * trials > memory_limit():
-        raise InputError(f"{points} points of {trials} trials are too many to summarise; lower trials")
+    if 24 * points * trials > (limit := tightest_limit()).size:
+        raise InputError(f"{points} points of {trials} trials are too many to summarise in {limit}; lower trials")

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fddsim.config.memory import trial_bytes
+from fddsim.config.memory_limits import limits
 from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import blank_cells
 from fddsim.runner.dask_pool import cluster
@@ -60,9 +62,24 @@ def open_pool(
         with cluster(pickle.dumps(plan), plan.code, scheduler, notify) as (submit, count):
             yield Pool(plan, submit, count)
     else:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with _local_pool(plan, workers or cores or 1) as pool:
+        with _local_pool(plan, _worker_count(plan, workers, notify)) as pool:
             yield pool
+
+
+def _worker_count(plan: Plan, asked: int | None, notify: Callable[[str], None]) -> int:
+    """As many as were asked for, or else one per core as far as the memory that they share holds them."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = asked or cores or 1
+    if not (shared := [limit for limit in limits() if limit.is_shared]):
+        return count
+    limit = min(shared, key=lambda each: each.size)
+    needed = limit.libraries + max(trial_bytes(point.sizes, point.schemes) for point in plan.scenario.points)
+    fitting = max(1, int(limit.room // needed))  # beside this process's own libraries
+    if count <= fitting:
+        return count
+    reason = f"{count} workers of about {needed / 1e9:.3g} GB each may not fit in {limit}"
+    notify(f"warning: {reason}; pass --workers {fitting}" if asked else f"Using {fitting}, as {reason}.")
+    return asked or fitting
 
 
 def needs_no_worker(plan: Plan, workers: int | None) -> bool:

@@ -12,7 +12,7 @@ import traceback
 from contextlib import suppress
 from typing import IO, Any
 
-from fddsim.errors import FddsimError
+from fddsim.errors import OUT_OF_MEMORY, FddsimError
 
 Reply = tuple[Any, float | None]  # cells, and the seconds that they took unless that includes a process's start
 
@@ -23,7 +23,10 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
 
 def timed(plan: Any, task: Any) -> Reply:
     start, is_first = time.perf_counter(), next(_TASKS) == 0  # which loads or compiles the kernels
-    return plan.perform(task), None if is_first else time.perf_counter() - start
+    try:
+        return plan.perform(task), None if is_first else time.perf_counter() - start
+    except MemoryError as error:
+        raise FddsimError(OUT_OF_MEMORY) from error
 
 
 class Worker:
