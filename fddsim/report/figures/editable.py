@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
+from fddsim.report.figures.letters import missing_letters_explained
+
 
 def _styled(*names: str) -> Callable[[Any], Any]:
     """These methods read Matplotlib's global settings, so they run under the figure's own."""
@@ -52,7 +54,7 @@ class StyledFigure(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:
         """With TrueType fonts. PdfPages embeds its fonts only when it closes, so there the user's setting holds."""
         fonts: Any = {} if hasattr(fname, "savefig") else {"pdf.fonttype": 42, "ps.fonttype": 42}
-        with matplotlib.rc_context(self.settings | fonts):
+        with matplotlib.rc_context(self.settings | fonts), missing_letters_explained(self):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:

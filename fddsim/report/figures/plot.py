@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fddsim.errors import InputError
 from fddsim.report.figures.chart import chart, set_scale
 from fddsim.report.figures.drawing import draw_into, new_figure
+from fddsim.report.figures.letters import missing_letters_ignored
 from fddsim.report.figures.pgfplots import measured, picture
 from fddsim.report.figures.style import FORMATS, LEGENDS, save, size_of
 from fddsim.report.output import checked_format, writing
@@ -57,16 +58,17 @@ def plot(
     )
     set_scale(drawn, "x", xscale, xlim)
     set_scale(drawn, "y", yscale, ylim)
-    if ax is None:
-        figure = new_figure(drawn, dimensions, legend)
-        ax = figure.axes[0]
-    else:
-        draw_into(drawn, ax, legend)
-        figure = ax.figure.figure
-    if output and ending == "tex":
-        drawn.x.limits, drawn.y.limits = ax.get_xlim(), ax.get_ylim()
-        with writing(Path(output)) as temporary:
-            temporary.write_text(picture(drawn, dimensions, legend, measured(figure, ax)), encoding="utf-8")
-    elif output:
+    with missing_letters_ignored():  # they matter only once Matplotlib makes a picture
+        if ax is None:
+            figure = new_figure(drawn, dimensions, legend)
+            ax = figure.axes[0]
+        else:
+            draw_into(drawn, ax, legend)
+            figure = ax.figure.figure
+        if output and ending == "tex":
+            drawn.x.limits, drawn.y.limits = ax.get_xlim(), ax.get_ylim()
+            with writing(Path(output)) as temporary:
+                temporary.write_text(picture(drawn, dimensions, legend, measured(figure, ax)), encoding="utf-8")
+    if output and ending != "tex":
         save(figure, Path(output))
     return figure

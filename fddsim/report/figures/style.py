@@ -15,6 +15,7 @@ from matplotlib.font_manager import fontManager
 
 from fddsim.errors import InputError
 from fddsim.report.figures.colors import distance
+from fddsim.report.figures.letters import missing_letters_explained
 from fddsim.report.output import checked_format, writing
 from fddsim.stages.built_in import SCHEMES, Look
 
@@ -166,5 +167,5 @@ def save(figure: Figure, path: Path) -> None:
     """Write a PNG, PDF or SVG, by `path`'s ending, with no Type 3 fonts and no date."""
     ending = checked_format(path, FORMATS)
     settings = {"pdf.fonttype": 42, "svg.hashsalt": "fddsim"}
-    with matplotlib.style.context(["default", settings]), writing(path) as temporary:
+    with matplotlib.style.context(["default", settings]), writing(path) as temporary, missing_letters_explained(figure):
         figure.savefig(temporary, format=ending, dpi=figure.dpi, metadata=FORMATS[ending])
