@@ -82,8 +82,8 @@ class _ProgressLine:
             print(f"\r{self._text}", end="", file=self._stream, flush=True)
 
     def note(self, message: str) -> None:
-        print("\n" * bool(self._is_live and self._text) + message, file=self._stream)
+        print(f"\n{message}" if self._is_live and self._text else message, file=self._stream)
 
     def close(self) -> None:
         if self._text:
-            print("\r" * self._is_live + self._text, file=self._stream)
+            print(f"\r{self._text}" if self._is_live else self._text, file=self._stream)

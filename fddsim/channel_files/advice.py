@@ -8,7 +8,7 @@ from typing import Any
 
 from fddsim.channel_files import band_fit, fit, form_fit
 from fddsim.channel_files.axes import bracketed
-from fddsim.channel_files.claims import Claim, Cure, Finding
+from fddsim.channel_files.claims import Cure, FileClaim, Finding
 from fddsim.errors import InputError
 
 # Each fault would mislead the checks after it.
@@ -26,7 +26,7 @@ _MOST_FAULTS = 3  # that one piece of advice mends
 
 
 @lru_cache(maxsize=64)
-def misfit(claim: Claim) -> str | None:
+def misfit(claim: FileClaim) -> str | None:
     if not (finding := _first_finding(claim)):
         return None
     if cure := _tried(claim, finding, {}, _MOST_FAULTS):
@@ -34,11 +34,11 @@ def misfit(claim: Claim) -> str | None:
     return f"{finding.shown}; {finding.hint}"
 
 
-def _first_finding(claim: Claim) -> Finding | None:
+def _first_finding(claim: FileClaim) -> Finding | None:
     return next(filter(None, (check(claim) for check in _CHECKS)), None)
 
 
-def _tried(claim: Claim, finding: Finding, earlier: Cure, faults: int) -> Cure | None:
+def _tried(claim: FileClaim, finding: Finding, earlier: Cure, faults: int) -> Cure | None:
     """The first cure that leaves nothing to find, together with the cures of any faults that it uncovers."""
     for cure in finding.cures if faults else ():
         whole = {key: value for key, value in (earlier | cure).items() if value is not None or key not in earlier}

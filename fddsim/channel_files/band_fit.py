@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from fddsim.channel_files import delays, samples
-from fddsim.channel_files.claims import Claim, Cure, Finding
+from fddsim.channel_files.claims import Cure, FileClaim, Finding
 from fddsim.channel_files.file import ChannelFile
 from fddsim.channel_files.links import MOST_USERS, Contents, FileLink, spread
 from fddsim.channel_files.samples import FEWEST_USERS, Bands, clearly_above
@@ -54,7 +54,7 @@ def delays_run_alike(file: ChannelFile) -> bool:
     return bool(gain.mean() > 2 * gain.std(ddof=1) / np.sqrt(len(gain)))
 
 
-def other_delays(claim: Claim) -> Finding | None:
+def other_delays(claim: FileClaim) -> Finding | None:
     comparable = _comparable(claim.file) if claim.is_wideband else None
     if not comparable or not (scale := _better_scale(claim.file)):
         return None
@@ -99,7 +99,7 @@ def _beats(one: np.ndarray, other: np.ndarray) -> bool:
     return clearly_above(-np.log(1.02 - own), -np.log(1.02 - others), 0.4)  # near 1, a small gain says much
 
 
-def fft_order(claim: Claim) -> Finding | None:
+def fft_order(claim: FileClaim) -> Finding | None:
     file = claim.file
     users = spread(file.usable, MOST_USERS)
     if not claim.is_wideband or len(users) < FEWEST_USERS:

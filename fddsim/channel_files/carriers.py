@@ -51,7 +51,7 @@ def in_wavelengths(scalars: dict[str, Scalar]) -> dict[str, float]:
             if not 1 / _FACTOR <= found[key] <= _FACTOR:
                 raise InputError(
                     f"{name} = {value:g} and {up.name} = {up.value:g} make the {key.replace('_', ' ')} "
-                    f"{found[key]:.3g}{' wavelengths' * (own != 'f_dl')}, which cannot be; save them in {unit} and Hz, "
-                    f"or give {own} and f_ul in the config with their units"
+                    f"{found[key]:.3g}{'' if own == 'f_dl' else ' wavelengths'}, which cannot be; "
+                    f"save them in {unit} and Hz, or give {own} and f_ul in the config with their units"
                 )
     return found

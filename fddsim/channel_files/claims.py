@@ -18,14 +18,14 @@ class Finding(NamedTuple):
     lead: str = "set"  # the words before a cure
 
 
-class Claim(NamedTuple):
+class FileClaim(NamedTuple):
     file: ChannelFile
     panel: Panel
     ratio: float  # of the carriers
     spacings: tuple[float, float]  # of the columns and the rows, in wavelengths
     is_wideband: bool  # whether there are several subbands, and so whether delays matter
 
-    def cured(self, cure: Cure) -> "Claim":
+    def cured(self, cure: Cure) -> "FileClaim":
         """As the config would have it with those keys. A file that is read anew keeps only some of its users."""
         keys = {key.partition(".")[2]: value for key, value in cure.items()}
         ratio = keys.pop("carrier_ratio", self.ratio)

@@ -60,4 +60,4 @@ def _runs(numbers: np.ndarray) -> str:
     """As in "0 to 5, 32"."""
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     shown = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    return ", ".join(shown[:6]) + ", …" * (len(shown) > 6)
+    return ", ".join([*shown[:6], "…"] if len(shown) > 6 else shown)

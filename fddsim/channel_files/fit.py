@@ -7,7 +7,7 @@ import numpy as np
 
 from fddsim.channel_files import angular, band_fit
 from fddsim.channel_files.axes import PANEL_AXES
-from fddsim.channel_files.claims import Claim, Cure, Finding
+from fddsim.channel_files.claims import Cure, FileClaim, Finding
 from fddsim.channel_files.file import ChannelFile
 from fddsim.channel_files.links import FileLink
 from fddsim.channel_files.panels import Panel
@@ -72,7 +72,7 @@ class _Evidence:
         return own[best].mean() > _GOOD and clearly_above(own[best], crossed[best], margin)
 
 
-def _as_claimed(claim: Claim) -> _Evidence | None:
+def _as_claimed(claim: FileClaim) -> _Evidence | None:
     pair, panel = file_vectors(claim.file), claim.panel
     if pair is None or max(panel.columns, panel.rows) < 2:
         return None
@@ -82,7 +82,7 @@ def _as_claimed(claim: Claim) -> _Evidence | None:
     return _Evidence(up, down, panel)
 
 
-def axes_out_of_order(claim: Claim) -> Finding | None:
+def axes_out_of_order(claim: FileClaim) -> Finding | None:
     claimed = _as_claimed(claim)
     if not claimed or not (cures := _better_axes(claim.file, claim.panel, claim.ratio, claimed)):
         return None
@@ -92,7 +92,7 @@ def axes_out_of_order(claim: Claim) -> Finding | None:
     return Finding(shown, "check channel.axes and channel.dl_axes", cures)
 
 
-def wrong_array(claim: Claim) -> Finding | None:
+def wrong_array(claim: FileClaim) -> Finding | None:
     if not (claimed := _as_claimed(claim)):
         return None
     panel = claim.panel
@@ -141,7 +141,7 @@ def wrong_array(claim: Claim) -> Finding | None:
     return None
 
 
-def _mirrored(claim: Claim, scores: str) -> Finding:
+def _mirrored(claim: FileClaim, scores: str) -> Finding:
     """To conjugate a link mirrors its delays as well as its angles."""
     hint = "check each link's signs, and channel.conjugate and channel.mirror"
     if band_fit.delays_run_alike(claim.file):
@@ -152,7 +152,7 @@ def _mirrored(claim: Claim, scores: str) -> Finding:
     )
 
 
-def _broken_rows(claim: Claim, claimed: _Evidence) -> Finding | None:
+def _broken_rows(claim: FileClaim, claimed: _Evidence) -> Finding | None:
     """All that one link alone can show."""
     if not any(claimed.broken()):
         return None
@@ -160,7 +160,7 @@ def _broken_rows(claim: Claim, claimed: _Evidence) -> Finding | None:
     return Finding(f"on the downlink, {_NO_NEIGHBOURS}", _panel_hint(claim), cures)
 
 
-def _panel_hint(claim: Claim) -> str:
+def _panel_hint(claim: FileClaim) -> str:
     order = "channel.layout" if claim.file.layout.layout else "channel.antenna_order"
     return f"check array.rows, array.polarizations and {order}"
 
@@ -218,7 +218,7 @@ def _reorderings(file: ChannelFile) -> Iterator[tuple[Cure, FileLink, FileLink]]
                 yield cure if follows else cure | {"channel.dl_axes": axes[1]}, up, down
 
 
-def _better_panels(claim: Claim, claimed: _Evidence, disordered: bool, unmoved: bool) -> list[Cure]:
+def _better_panels(claim: FileClaim, claimed: _Evidence, disordered: bool, unmoved: bool) -> list[Cure]:
     """The arrangements with the longest rows that are unbroken and move with the carrier, the most coherent first.
 
     Shorter rows than the claimed are tried only if those are `disordered`, or their spectra are `unmoved`.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fddsim.channel_files import band_fit, samples
-from fddsim.channel_files.claims import Claim, Finding
+from fddsim.channel_files.claims import FileClaim, Finding
 from fddsim.channel_files.links import MOST_USERS, Contents, spread
 from fddsim.channel_files.samples import FEWEST_USERS, clearly_above
 
@@ -13,7 +13,7 @@ _UNEVEN = 0.6  # the fill of the mean over the users; a filter that rolls off gi
 _PLANE = 0.99  # the correlation of neighbouring antennas in a single ray
 
 
-def constant_offset(claim: Claim) -> Finding | None:
+def constant_offset(claim: FileClaim) -> Finding | None:
     """As in images whose real and imaginary parts are stored between 0 and 1."""
     file = claim.file
     users = spread(file.usable, MOST_USERS)
@@ -40,7 +40,7 @@ def _roundest(value: float, tolerance: float) -> float:
     return next((each for each in rounded if abs(each - value) <= tolerance), rounded[-1])
 
 
-def copied_link(claim: Claim) -> Finding | None:
+def copied_link(claim: FileClaim) -> Finding | None:
     """A line of sight is much the same on both links too, but with another phase for each user."""
     file = claim.file
     bands = samples.bands(file)
@@ -55,7 +55,7 @@ def copied_link(claim: Claim) -> Finding | None:
     return None
 
 
-def taps_or_paths(claim: Claim) -> Finding | None:
+def taps_or_paths(claim: FileClaim) -> Finding | None:
     """Subcarriers may be unrelated if they are far apart. But they all have the same power and directions."""
     file = claim.file
     bands, pair = samples.bands(file), samples.file_vectors(file)
@@ -82,7 +82,7 @@ def taps_or_paths(claim: Claim) -> Finding | None:
     )
 
 
-def beams(claim: Claim) -> Finding | None:
+def beams(claim: FileClaim) -> Finding | None:
     pair = samples.file_vectors(claim.file)
     if pair is None or claim.file.antennas < 8:
         return None
@@ -113,7 +113,7 @@ def _is_concentrated(contents: Contents) -> bool:
     return _fill(profiles) < _SPARSE or _fill(profiles.mean(axis=0)) < _UNEVEN - 1 / len(profiles)
 
 
-def _have_own_powers(claim: Claim) -> bool:
+def _have_own_powers(claim: FileClaim) -> bool:
     """Whether the first subcarriers are the stronger ones, or each user has its own strong ones on both links.
 
     A filter does neither: it weakens both edges, and for all users alike.
@@ -130,7 +130,7 @@ def _have_own_powers(claim: Claim) -> bool:
     return size > 1e-3 and clearly_above(np.mean(up * down, axis=1) / size, 0, 0.5)
 
 
-def _are_single_rays(claim: Claim, h: np.ndarray) -> bool:
+def _are_single_rays(claim: FileClaim, h: np.ndarray) -> bool:
     """Whether each vector is one plane wave, while a user's vectors come from different directions."""
     lines = claim.panel.lines(h)
     if not lines or lines[0].shape[-1] < 4:

@@ -91,7 +91,8 @@ class FileLink:
         return np.concatenate(peaks), np.concatenate(powers)
 
     def digest(self) -> str:
-        shape = self.users, *[self.snapshots] * (self.snapshots > 1), self.subcarriers, self.antennas
+        snapshots = [self.snapshots] if self.snapshots > 1 else []
+        shape = self.users, *snapshots, self.subcarriers, self.antennas
         content = hashlib.sha256(repr(shape).encode())
         for h in self._slices():
             h += 0  # turns −0 into 0: not every format keeps the sign

@@ -22,7 +22,8 @@ def replay_advised(config: str, settings: list[str] | None, seed: str | None) ->
             for setting, key in keys.items()
             if key.lower().partition(".")[0] != "sweep" and not any(same_key(key, swept) for swept in failure.point)
         ]
-        sets += ["sweep="] * bool(point) + [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in point]
+        if point:
+            sets += ["sweep=", *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in point)]
         words = ["fddsim", "inspect", config, "--trial", str(failure.trial), "--scheme", failure.scheme]
         words += ["--seed", seed] if seed else []
         words += [word for setting in sets for word in ("--set", setting)]

@@ -93,7 +93,7 @@ def sweep(
     )
     name = "_".join([Path(config).stem, *(re.sub(r"[^\w.-]", "-", key) for key in columns(scenario.sweep))])
     how: dict[str, Any] = {"workers": workers, "overwrite": overwrite, "scheduler": scheduler, "precision": precision}
-    path = output or _default_output(name + "_zip" * together, shard)
+    path = output or _default_output(f"{name}_zip" if together else name, shard)
     with replay_advised(config, settings, seed):
         run_shown(scenario, path, quiet, options.parse_shard(shard), update=update, in_process=debug, **how)
 

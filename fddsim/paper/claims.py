@@ -21,7 +21,7 @@ class Verdict(StrEnum):
     HOLDS = "holds"
 
 
-class Claim(NamedTuple):
+class Criterion(NamedTuple):
     """The open range in which a claim puts mean(A − B), as fractions of B's mean."""
 
     text: str
@@ -31,12 +31,12 @@ class Claim(NamedTuple):
 
 
 # The margins put numbers on the paper's words. They are round figures, not fitted to any result.
-ABOVE = Claim("A is above B", low=0)
-BELOW = Claim("A is below B", high=0)
-MEDIAN_BELOW = Claim("the median of A − B is below zero", high=0, by_median=True)
-WELL_ABOVE = Claim("A is more than 5% above B", low=0.05)
-CLOSE = Claim("A is within 5% of B", low=-0.05, high=0.05)
-UNDER_HALF = Claim("A is less than half of B", high=-0.5)
+ABOVE = Criterion("A is above B", low=0)
+BELOW = Criterion("A is below B", high=0)
+MEDIAN_BELOW = Criterion("the median of A − B is below zero", high=0, by_median=True)
+WELL_ABOVE = Criterion("A is more than 5% above B", low=0.05)
+CLOSE = Criterion("A is within 5% of B", low=-0.05, high=0.05)
+UNDER_HALF = Criterion("A is less than half of B", high=-0.5)
 
 
 class Comparison(NamedTuple):
@@ -51,7 +51,7 @@ class Finding(NamedTuple):
     source: str
     statement: str
     measure: str  # what A and B are
-    claim: Claim
+    claim: Criterion
     comparisons: list[Comparison]
     note: str = ""
 
@@ -64,7 +64,7 @@ def weakest(verdicts: Iterable[Verdict]) -> Verdict:
     return min(verdicts, key=list(Verdict).index)
 
 
-def compare(label: str, a: np.ndarray, b: np.ndarray, claim: Claim) -> Comparison:
+def compare(label: str, a: np.ndarray, b: np.ndarray, claim: Criterion) -> Comparison:
     """A claim holds if the 95% interval of a − b lies inside its range, and fails if it lies outside."""
     count = min(len(a), len(b))
     a, b = a[:count], b[:count]
@@ -102,7 +102,7 @@ def findings(results: dict[str, ResultArrays]) -> list[Finding]:
 
 
 def _finding(
-    source: str, statement: str, measure: str, claim: Claim, pairs: dict[str, tuple[np.ndarray, np.ndarray]]
+    source: str, statement: str, measure: str, claim: Criterion, pairs: dict[str, tuple[np.ndarray, np.ndarray]]
 ) -> Finding:
     return Finding(source, statement, measure, claim, [compare(label, a, b, claim) for label, (a, b) in pairs.items()])
 

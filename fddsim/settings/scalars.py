@@ -97,7 +97,7 @@ def _doubt_order(text: str, start: Decimal, step: Decimal, stop: Decimal) -> Non
     if stop and (steps < 1 or steps % 1) and (step - start) / stop > steps:
         count = math.floor(steps) + 1
         message = (
-            f"the range {text} has {count} value{'s' * (count > 1)}, as the order is start:step:stop; "
+            f"the range {text} has {count} {'values' if count > 1 else 'value'}, as the order is start:step:stop; "
             f"for {start} to {step} in steps of {stop}, write {start}:{stop}:{step}"
         )
         warnings.warn(message, InputWarning, stacklevel=1)

@@ -242,7 +242,7 @@ class File(Source, model="file"):
         array = cell.array
         spacings = array.wavelengths, array.row_spacing
         return advice.misfit(
-            claims.Claim(self.open(), self.panel(cell), array.carrier_ratio, spacings, cell.subbands > 1)
+            claims.FileClaim(self.open(), self.panel(cell), array.carrier_ratio, spacings, cell.subbands > 1)
         )
 
     def population(self) -> int:
