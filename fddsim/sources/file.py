@@ -17,7 +17,7 @@ from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name, name_or_quantity, parse_number
 from fddsim.settings.user_code import code_files, load_function, located
 from fddsim.sources import file_doubts, file_limits
-from fddsim.sources.holdout import Holdout, one_side
+from fddsim.sources.holdout import Holdout, check_sides, one_side
 from fddsim.sources.source import Source
 from fddsim.streams import Streams
 
@@ -193,16 +193,13 @@ class File(Source, model="file"):
             read_as = file_limits.read_as(file, file.uplink)
             raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out, or {read_as}", "M")
         file_limits.check_panel(file, cell)
-        limits = list(file_limits.limits(file, cell))
-        if self.holdout:
-            fewer = min(len(self.users(each)) for each in (False, True))
-            limits.insert(2, ("K", fewer, "users on one side of the holdout", file.uplink))
-        for key, most, what, link in limits:
+        for key, most, what, link in file_limits.limits(file, cell):
             if (asked := getattr(cell, key)) > most:
                 read_as = file_limits.read_as(file, link)
                 reason = f"{key} = {asked}, but the file has only {most} {what}; lower {key}, or {read_as}"
                 fault = self._misfit(cell)
                 raise Problem(f"{reason}. The cause may be that {fault}" if fault else reason, key)
+        check_sides(file.usable, self.holdout, cell.K)
         if self.antenna_order and "antennas" not in file.downlink.reading.axes:
             raise Problem("the axes already give the panel's order; remove this", "channel", "antenna_order")
         sizes = {"columns": cell.columns, "rows": cell.array.rows}

@@ -16,7 +16,7 @@ from fddsim.errors import InputError
 from fddsim.settings.base import MAX_TRIALS, Real, absolute, config_folder
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem
-from fddsim.sources.holdout import Holdout, one_side
+from fddsim.sources.holdout import Holdout, check_sides, one_side
 from fddsim.sources.source import Draw, RaySource
 from fddsim.streams import Streams
 
@@ -69,12 +69,12 @@ class Paths(RaySource, model="paths"):
 
     def check(self, cell: Cell) -> None:
         try:
-            most = min(len(self.users(for_training)) for for_training in (False, True))
+            most = len(self.open().counts)
         except InputError as error:
             raise Problem(str(error), "channel", "path") from None
         if most < cell.K:
-            which = "with a path" if self.holdout is None else "on one side of the holdout"
-            raise Problem(f"K = {cell.K}, but the file has only {most} users {which}; lower K", "K")
+            raise Problem(f"K = {cell.K}, but the file has only {most} users with a path; lower K", "K")
+        check_sides(np.arange(most), self.holdout, cell.K)
 
     def doubts(self, cell: Cell) -> list[str]:
         paths = self.open()
