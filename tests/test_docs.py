@@ -11,7 +11,6 @@ import json
 import re
 import shlex
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -79,8 +78,6 @@ def prepared(tmp_path_factory):
 @pytest.fixture
 def folder(prepared, tmp_path, monkeypatch):
     shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
     for module in (load, api, training):
         monkeypatch.setattr(module, "load_scenario", load_small)
     run_plan = api.run_plan

@@ -14,7 +14,7 @@ from fddsim.methods import AntennaArray, Spectrum
 from fddsim.simulation.link import Link
 from fddsim.uplink.sketch import condensed
 
-quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=40)
 OFFSETS = np.outer([0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551], [1, -1]).ravel()
 
 

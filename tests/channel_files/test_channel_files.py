@@ -152,7 +152,7 @@ def test_every_format_and_axis_order_reads_the_same(saved, request, writer, mapp
         assert fingerprint(file) == expected
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40)
 @given(
     sizes=st.tuples(st.integers(1, 4), st.integers(1, 4), st.integers(2, 4), st.integers(1, 2)),
     axes=st.permutations(AXES).map(tuple),

@@ -18,11 +18,6 @@ SCALARS = {"f_ul": 2e9, "f_dl": 2.2e9, "spacing_m": 299_792_458 / 4e9}
 SHAPES = [(32, 1, 1), (64, 1, 1), (16, 1, 2), (8, 4, 1), (16, 2, 2)]  # columns, rows, polarisations
 
 
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def links(shape=(32, 1, 1), channel="visibility", ratio=1.1, users=48, subcarriers=12, seed=0, subband_khz=None):
     """[users, subcarriers, antennas] on each link. The subcarriers fade independently unless their spacing is given."""
     columns, rows, pols = shape
@@ -56,7 +51,7 @@ def cured(doubted):
 
 @pytest.mark.slow
 def test_right_files_get_no_warning():
-    @settings(max_examples=40, deadline=None, derandomize=True, database=None)
+    @settings(max_examples=40)
     @given(
         st.sampled_from([*SHAPES, (2, 1, 1), (4, 1, 1), (2, 2, 2), (8, 1, 1), (3, 6, 1), (200, 1, 1)]),
         st.sampled_from(["visibility", "clusters", {"spread": 1}, "cdl", {"model": "cdl", "profile": "D"}, "rich"]),

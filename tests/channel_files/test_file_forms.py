@@ -20,11 +20,6 @@ UP, DOWN = links(SHAPE, CDL, users=40, subcarriers=48, subband_khz=240)
 BAND = {"subbands": 8, "K": 4, "m": 16, "trials": 3}
 
 
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(up=UP, down=DOWN, config=(), **channel):
     keys = {f"channel.{key}": value for key, value in channel.items()}
     return scenario(up, down, SHAPE, **BAND | dict(config) | keys)
@@ -198,7 +193,7 @@ class TestDownlinkAlone:
     CONFIG = BAND | {"T": 8, "array": {"polarizations": 2}, "channel": {"model": "file", "path": "down.npz"}}
 
     @pytest.fixture(autouse=True)
-    def _file(self, _in_empty_folder):
+    def _file(self):
         np.savez("down.npz", h_dl=DOWN)
 
     @pytest.mark.parametrize("subbands", [1, 8])
@@ -260,7 +255,7 @@ def failing(path):
 """
 
     @pytest.fixture(autouse=True)
-    def _files(self, _in_empty_folder):
+    def _files(self):
         self.plain = read(config={"schemes": ["full_csit"]})
         Path("mine.py").write_text(self.CODE)
 

@@ -30,8 +30,7 @@ RECIPES = (ROOT / "docs/own-channels.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _clean_file():
     save("clean.npz", UP, DOWN)
 
 

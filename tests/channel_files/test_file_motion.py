@@ -17,11 +17,6 @@ SMALL = {"K": 2, "m": 4, "L": 1, "T": 4, "subbands": 3, "trials": 2, "schemes": 
 MOVING = {"users": {"antennas": 2}, "rounds": {"count": 2, "period_ms": 6, "delay_ms": 2}}  # at times 0, 1, 3 and 4
 
 
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(config=(), up=UP, down=DOWN, step=STEP, **channel):
     np.savez("h.npz", h_ul=up, h_dl=down, f_ul=2e9, f_dl=2.2e9, **dict(step))
     return load_scenario(SMALL | dict(config) | {"channel": {"model": "file", "path": "h.npz", **channel}})

@@ -49,7 +49,7 @@ def test_given_clusters_match_their_density(shape):
     assert np.abs(rays.spectrum(ARRAY).covariance(0) - expected).max() < 1e-3
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=60)
 @given(st.integers(1, 6), st.floats(0.01, 1), st.booleans(), st.integers(0, 99))
 def test_boxes_stay_inside_and_apart(count, spread, common, seed):
     width = spread / count
@@ -80,7 +80,7 @@ def test_cdl_covariance_matches_a_direct_sum(profile):
     assert rays.specular.sum() == (profile in "DE")
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=60)
 @given(st.integers(8, 40), st.integers(1, 4), st.sampled_from([0.4, 3**-0.5, 0.83]), st.integers(0, 99))
 def test_interpolation_matches_a_scan_over_angles(M, q, spacing, seed):
     rows = np.random.default_rng(seed).random(q * M) < 0.04

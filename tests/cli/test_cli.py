@@ -24,8 +24,7 @@ COMMANDS = list(typer.main.get_command(app).commands)
 
 
 @pytest.fixture(autouse=True)
-def _tiny_config(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _tiny_config():
     Path("tiny.yaml").write_text(dump(TINY | {"schemes": ["hybrid", "perfect_csit"]}))
 
 

@@ -8,8 +8,7 @@ from fddsim.errors import InputError
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(tmp_path):
     random_result(tmp_path / "store/a.h5", ["hybrid", "jomp", "a,b"], axes={"T": [1, 2]}, planned=50).close()
     (tmp_path / "run.h5").symlink_to("store/a.h5")
     app = Typer()

@@ -14,7 +14,7 @@ from fddsim.codebooks.etype2 import EType2Report
 from fddsim.codebooks.standard import PANELS
 from fddsim.methods import EType2, FeType2, PortCode, Type1, sgcs
 
-quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=60)
 
 
 def beam(N1, N2, across, down):

@@ -58,7 +58,7 @@ def test_a_report_of_release_2_keeps_its_bits_and_its_values():
     assert code.rebuild(code.unpack(bits))[0] == pytest.approx(1.0906570)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=150)
 @given(
     payload=st.integers(24, 400),
     ports=st.integers(1, 40),

@@ -12,7 +12,7 @@ from fddsim import InputError
 from fddsim.codebooks import standard
 from fddsim.methods import EType2, FeType2, Type1, sgcs
 
-quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=60)
 spare_bits = st.none() | st.integers(0, 30) | st.integers(0, 500)
 
 OFFSETS = {  # table 5.2.2.2.1-3

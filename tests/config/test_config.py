@@ -17,12 +17,7 @@ from fddsim.config.schema import config_schema
 from fddsim.stages.built_in import DEFAULT_SCHEMES, SCHEMES
 from fddsim.stages.kind import KINDS
 
-quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
-
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+quick = settings(max_examples=60)
 
 
 def write(text):
@@ -227,7 +222,7 @@ class TestChannelFile:
     CONFIG = "channel: {model: file, path: h.npz}\n"
 
     @pytest.fixture(autouse=True)
-    def _file(self, _in_empty_folder):
+    def _file(self):
         write_channels("h.npz", (8, 5, 32), outage=2, f_ul=2e9, f_dl=2.4e9, spacing_m=0.06)
 
     def config(self, **changes):

@@ -31,7 +31,7 @@ def test_values_as_typed(text, values):
     assert load_scenario(parse(f"sweep:\n  SNR_dl: {text}", "text")[0]).sweep == {"snr_dl": values}
 
 
-@settings(max_examples=50, derandomize=True, deadline=None, database=None)
+@settings(max_examples=50)
 @given(st.integers(-500, 500), st.integers(-50, 50).filter(bool), st.integers(0, 40))
 def test_a_decimal_range_includes_its_stop(start, step, count):
     text = f"{start / 100}:{step / 100}:{(start + count * step) / 100}"

@@ -13,11 +13,6 @@ M = 48
 F = plain.dictionary(M, M)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_two_user_sinr_by_hand():
     H, beams = np.array([[1, 1j], [2, 0]]), np.array([[1, 1j], [0, 3]])
     assert fdd.sinr(H, beams) == pytest.approx([4 / (1 + 9), 0 / (1 + 4)])

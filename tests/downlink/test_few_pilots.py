@@ -17,7 +17,7 @@ from fddsim.simulation.link import Link
 from fddsim.simulation.trial import outcome
 from fddsim.uplink.spectrum import uncertainty
 
-quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=25)
 seeds = st.integers(0, 999).map(np.random.default_rng)
 SMALL = {"M": 64, "m": 32, "K": 8, "T": 24}
 PANEL = {"M": 32, "m": 32, "K": 6, "L": 4, "subbands": 2, "array": {"rows": 2, "polarizations": 2}, "channel": "cdl"}

@@ -9,7 +9,7 @@ from benchmarks.plain import normal
 from fddsim import methods
 from fddsim.downlink.timing import best_turns
 
-QUICK = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=25)
 SEEDS = st.integers(0, 10**6)
 
 

@@ -10,7 +10,7 @@ from fddsim.downlink import pursuit
 from fddsim.downlink.pilots import SomeAntennas
 from fddsim.kernels.hermitian import cholesky_if_safe, grams, inverses, mirrored, upper_gram
 
-quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=40)
 seeds = st.integers(0, 999).map(np.random.default_rng)
 arrays = st.builds(
     lambda columns, rows, pols: fdd.AntennaArray(columns * rows * pols, 0.5, 1.1, 1, rows, pols),

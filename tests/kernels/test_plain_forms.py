@@ -19,12 +19,7 @@ from fddsim.uplink.angle_delay import estimate_angle_delay
 from fddsim.uplink.likelihood import diagonal_sums, likelier
 
 seeds = st.integers(0, 2**32 - 1)
-quick = settings(max_examples=20, deadline=None, derandomize=True)
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
+quick = settings(max_examples=20)
 
 
 @quick

@@ -104,7 +104,7 @@ def test_a_spreadsheet_gets_an_apostrophe_only_where_it_needs_one():
         assert spreadsheet_text(name) == name
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=60)
 @given(st.lists(st.text("a_2/é中", max_size=4) | st.text() | st.just("end"), unique=True))
 def test_identifiers_are_valid_and_distinct(names):
     found = identifiers([*names, "hybrid"])

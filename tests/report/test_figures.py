@@ -134,7 +134,7 @@ def test_files_with_different_sweeps_are_not_overlaid(tmp_path, axes):
         plot(files)
 
 
-@settings(max_examples=50, derandomize=True, deadline=None)
+@settings(max_examples=50)
 @given(st.lists(st.text(max_size=5) | st.sampled_from(list(BUILT_IN)), max_size=30, unique=True))
 def test_looks_are_distinct_and_ignore_order(names):
     chosen = looks(names)

@@ -21,11 +21,6 @@ from fddsim.report.figures.colors import distance
 from fddsim.report.figures.style import BUILT_IN, looks
 
 
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def with_rates(path, rates, **options):
     return write_result(path, {name: {"sum_rate": np.asarray(own)} for name, own in rates.items()}, **options)
 
@@ -40,7 +35,7 @@ def test_the_users_figures_by_hand(tmp_path):
         results.metric("a", "user_rate_p5")
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=15)
 @given(st.integers(2, 60), st.integers(1, 9), st.integers(0, 99))
 def test_resampled_percentiles_are_those_of_the_resampled_trials(trials, users, seed):
     rates = np.pad(

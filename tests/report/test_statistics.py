@@ -15,7 +15,7 @@ from fddsim.report.statistics import (
     pooled,
 )
 
-quick = settings(max_examples=40, derandomize=True, deadline=None)
+quick = settings(max_examples=40)
 
 
 def test_interval_by_hand():

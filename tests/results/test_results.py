@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from places import DATA
+from synthetic import write_result
 
 from fddsim import InputError, load_scenario, open_results
 
@@ -21,13 +22,15 @@ def test_format_1_opens_whole(tmp_path):
     assert load_scenario(tmp_path / "again.yaml").sweep == {"K": [1, 2]}
 
 
-def test_plain_h5py_finds_units_axes_and_the_ccdf():
-    with h5py.File(FORMAT_1) as file:
+def test_plain_h5py_finds_units_axes_and_the_ccdf(tmp_path):
+    write_result(tmp_path / "r.h5", {"a/b": {"sum_rate": [[3, 1, 4, 2], [5, 7, 5, 6]]}}, axes={"T": [1, 2]}).close()
+    with h5py.File(tmp_path / "r.h5") as file:
         described = []
         file.visititems(lambda _, x: described.append({"units", "axes"} <= set(x.attrs) or isinstance(x, h5py.Group)))
         assert all(described)
-        assert (file["schemes/a%2Fb/ccdf/rate"][()] == np.sort(file["schemes/a%2Fb/sum_rate"])).all()
-        assert file["schemes/hybrid/ccdf/probability"][1].tolist() == [0.75, 0.5, 0.25, 0]
+        ccdf = file["schemes/a%2Fb/ccdf"]
+        assert ccdf["rate"][()].tolist() == [[1, 2, 3, 4], [5, 5, 6, 7]]
+        assert ccdf["probability"][()].tolist() == [[0.75, 0.5, 0.25, 0], [0.5, 0.5, 0.25, 0]]
 
 
 def test_truncated_foreign_and_newer_files_are_refused(tmp_path):

@@ -242,9 +242,8 @@ def test_dask_with_a_killed_worker_equals_a_local_run(tmp_path, whole):
 
 
 @pytest.mark.slow
-def test_dask_says_what_it_lacks_and_stops_when_a_file_is_replaced(tmp_path, monkeypatch):
+def test_dask_says_what_it_lacks_and_stops_when_a_file_is_replaced(tmp_path):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.chdir(tmp_path)
     write_channels("h.npz", (6, 4, 32))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=0, **options) as cluster, distributed.Client(cluster) as client:

@@ -16,12 +16,6 @@ from fddsim.config.document import dump
 from fddsim.errors import InputWarning
 
 
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-
-
 def test_a_file_of_a_runs_own_trials_gives_that_runs_errors():
     config = TINY | {"T": "auto", "trials": 9, "schemes": ["hybrid", {"name": "lmmse", "feedback": "analog"}]}
     Path("c.yaml").write_text(dump(config))

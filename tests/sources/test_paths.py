@@ -29,11 +29,6 @@ ARRAYS = {
 SMALL = {"M": 8, "m": 8, "K": 2, "T": 4, "L": 2, "trials": 2, "schemes": ["perfect_csit"]}
 
 
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def load(content=TEXT, name="paths.csv", **overrides):
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)

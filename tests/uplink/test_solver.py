@@ -46,7 +46,7 @@ def products(G, R, work, X, back):
 
 
 @pytest.mark.slow
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=120)
 @given(
     st.sampled_from([1, 2, 13, 45, 64, 100, 127, 243, 256, 257, 640]),
     st.integers(1, 4),
