@@ -39,10 +39,10 @@ class Stack(NamedTuple):
         return float(self.elements * _nearest_alias(self._tilt_step))
 
     @property
-    def _tilt_step(self) -> np.ndarray:
+    def _tilt_step(self) -> float:
         """In cycles from one element to the next."""
-        return self.spacing * np.sin(np.radians(self.tilt_deg))
+        return float(self.spacing * np.sin(np.radians(self.tilt_deg)))
 
 
-def _nearest_alias(cycles: np.ndarray) -> np.ndarray:
+def _nearest_alias(cycles: np.ndarray | float) -> np.ndarray:
     return cycles - np.round(cycles)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.channels.urban.drop import Network, Users, drop
+from fddsim.channels.urban.drop import Network, drop
 from fddsim.channels.urban.rays import rays
 from fddsim.config.load import load_scenario
 from fddsim.paper.claims import Verdict, weakest
@@ -64,13 +64,13 @@ def curves() -> tuple[Curve, ...]:
 
 def measured(network: Network, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Each metric of that many users' serving links. The spreads are without the antenna's pattern."""
-    users, spreads = drop(network, count, rng), []
+    (links, sir), spreads = drop(network, count, rng), []
     for first in range(0, count, _AT_A_TIME):
-        own = rays(network.tables, Users(*(values[first : first + _AT_A_TIME] for values in users)), rng)
+        own = rays(network.tables, links.at(slice(first, first + _AT_A_TIME)), rng)
         of_angles = (circular_spread(angles, own.power) for angles in (own.aod, own.zod, own.aoa, own.zoa))
         spreads.append([1e9 * rms_spread(own.delay, own.power), *of_angles])
     names = "delay_spread_ns", "asd_deg", "zsd_deg", "asa_deg", "zsa_deg"
-    return {"sir_db": 10 * np.log10(users.sir), **dict(zip(names, np.hstack(spreads), strict=True))}
+    return {"sir_db": 10 * np.log10(sir), **dict(zip(names, np.hstack(spreads), strict=True))}
 
 
 def _network(model: str) -> Network:

@@ -14,12 +14,13 @@ from fddsim.channels.rays import Scattering
 from fddsim.channels.urban.drop import LONGEST_LINK, Network
 from fddsim.channels.urban.parameters import parameters
 from fddsim.channels.urban.scattering import urban_scattering
+from fddsim.channels.urban.serving import along_straight_lines, through_rays
 from fddsim.settings.base import Count, NonNegative, Positive, Real, one_of
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.source import RaySource
 
-Gains = Literal["equal", "geometry"]
+Gains = Literal["equal", "geometry", "rays"]
 Distance = Annotated[Positive, Field(le=1e5)]
 
 _CARRIERS_GHZ, _LONGEST_M = (0.5, 100), 5000  # where the standard holds
@@ -42,12 +43,14 @@ class Urban(RaySource):
         default=_USUAL_TILT_DEG, description="The stack's electrical downtilt."
     )
     gains: Annotated[Gains, one_of(Gains)] = Field(
-        default="equal", description="equal gives every user snr_dl; geometry adds the other cells as noise."
+        default="equal",
+        description="equal gives every user snr_dl; geometry and rays add the other cells as noise, with each "
+        "antenna's gain along the straight line or through the link's rays.",
     )
 
     @property
     def has_unequal_snrs(self) -> bool:
-        return self.gains == "geometry"
+        return self.gains != "equal"
 
     def reach(self, cell: Cell) -> float:
         """Rays arrive from beyond the sector in which the users stand."""
@@ -64,7 +67,8 @@ class Urban(RaySource):
         return Network(tables, self.isd_m, self.indoor, self._port(cell))
 
     def scatter(self, cell: Cell, array: geometry.AntennaArray, rng: np.random.Generator) -> Scattering:
-        scattering = urban_scattering(array, self.network(cell), cell.K, rng)
+        serving = through_rays if self.gains == "rays" else along_straight_lines
+        scattering = urban_scattering(array, self.network(cell), serving, cell.K, rng)
         return scattering if self.has_unequal_snrs else replace(scattering, sir=None)
 
     def check(self, cell: Cell) -> None:

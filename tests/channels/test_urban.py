@@ -7,18 +7,19 @@ import numpy as np
 import pytest
 
 from fddsim.channels.antenna import Stack, element_gain
-from fddsim.channels.urban.drop import Network, Users, drop
+from fddsim.channels.urban.drop import Links, Network, around_centre, drop
 from fddsim.channels.urban.large_scale import large_scale
 from fddsim.channels.urban.parameters import INDOOR, LOS, NLOS, parameters
 from fddsim.channels.urban.path_loss import environment_height, line_of_sight_chance, path_loss_db
 from fddsim.channels.urban.rays import rays
+from fddsim.channels.urban.serving import through_rays
 
 lg = math.log10
 
 
 def alike(count, state, outdoor_state, distance=200.0, height=1.5, shadowing=0.0):
     values = distance, height, 20.0, 97.0, outdoor_state, state, shadowing, 1.0
-    return Users(*(np.broadcast_to(value, count) for value in values))
+    return Links(*(np.broadcast_to(value, count) for value in values))
 
 
 @pytest.mark.parametrize("stack", [Stack(1, 0.5, 12), Stack(4, 0.8, 12), Stack(10, 0.5, -5), Stack(2, 1.6, 35)])
@@ -90,15 +91,44 @@ def test_the_drop_is_like_that_of_a_network_without_an_edge():
     serving = np.arange(count), power.argmax(axis=1) % len(sites)
     sir_db = -10 * np.log10(power.sum(axis=1) / power.max(axis=1) - 1)
 
-    users = drop(Network(tables, 200, 0, Stack(1, 0.5, 0)), count, rng)
-    np.testing.assert_allclose(*(np.percentile(x, [10, 50, 90]) for x in (10 * np.log10(users.sir), sir_db)), atol=0.6)
+    users, sir = drop(Network(tables, 200, 0, Stack(1, 0.5, 0)), count, rng)
+    np.testing.assert_allclose(*(np.percentile(x, [10, 50, 90]) for x in (10 * np.log10(sir), sir_db)), atol=0.6)
     np.testing.assert_allclose(*(np.percentile(x, [10, 50, 90]) for x in (users.distance, d[serving])), rtol=0.08)
     assert np.mean(users.state == LOS) == pytest.approx(sight[serving].mean(), abs=0.03)
     assert users.distance.min() >= 10 and np.abs(users.azimuth).max() <= 60
 
 
+def test_users_fill_the_centre_sites_hexagon_evenly():
+    links = around_centre(Network(parameters("umi", 16, 2), 200, 0.8, Stack(1, 0.5, 0)), 4000, np.random.default_rng(0))
+    distance = links.distance[:, 0]
+    assert distance.min() >= 10 and distance.max() == pytest.approx(200 / 3**0.5, abs=2)
+    inner_circle, hexagon, barred = math.pi * 100**2, 2 * 3**0.5 * 100**2, math.pi * 10**2
+    assert np.mean(distance < 100) == pytest.approx((inner_circle - barred) / (hexagon - barred), abs=0.015)
+
+
+def test_the_sir_through_the_rays_is_a_plain_sum_and_the_serving_link_keeps_its_rays():
+    network, K = Network(parameters("uma", 16, 2), 200, 0.5, Stack(4, 0.8, 12)), 8
+    served = through_rays(network, K, np.random.default_rng(0), np.random.default_rng(1))
+    links = around_centre(network, K, np.random.default_rng(0))
+    every = rays(network.tables, Links(*map(np.ravel, links)), np.random.default_rng(1))
+    winners = []
+    for user in range(K):
+        heard = {}
+        for link in range(19 * user, 19 * (user + 1)):
+            for boresight in 0, 120, 240:
+                pattern = network.stack.gain(every.aod[link] - boresight, every.zod[link])
+                heard[link, boresight] = links.gain.flat[link] * (every.power[link] @ pattern)
+        link, boresight = max(heard, key=heard.get)
+        winners.append((link % 19, boresight))
+        assert served.sir[user] == pytest.approx(heard.pop((link, boresight)) / sum(heard.values()), rel=1e-4)
+        for name, values in served.rays._asdict().items():
+            turn = boresight if name in ("aod", "aoa") else 0
+            np.testing.assert_array_equal(values[user], getattr(every, name)[link] - turn)
+    assert any(site and boresight for site, boresight in winners)
+
+
 def test_indoor_users_are_on_the_floors_of_buildings_of_four_to_eight():
-    users = drop(Network(parameters("uma", 16, 2), 500, 0.8, Stack(1, 0.5, 0)), 3000, np.random.default_rng(0))
+    users, _ = drop(Network(parameters("uma", 16, 2), 500, 0.8, Stack(1, 0.5, 0)), 3000, np.random.default_rng(0))
     indoors = users.state == INDOOR
     assert indoors.mean() == pytest.approx(0.8, abs=0.025)
     assert set(users.height[~indoors]) == {1.5} and set(users.height[indoors]) == set(1.5 + 3 * np.arange(8))

@@ -18,9 +18,10 @@ def drawn(**overrides):
     return scenario.channel.draw(scenario.cell, Streams(0, 0))
 
 
+@pytest.mark.parametrize("gains", ["geometry", "rays"])
 @pytest.mark.parametrize("model", ["uma", "umi"])
-def test_a_users_channels_do_not_depend_on_the_number_of_users(model):
-    few, many = (drawn(K=K, **{"channel.model": model, "channel.gains": "geometry"}) for K in (3, 50))
+def test_a_users_channels_do_not_depend_on_the_number_of_users(model, gains):
+    few, many = (drawn(K=K, **{"channel.model": model, "channel.gains": gains}) for K in (3, 50))
     np.testing.assert_array_equal(few.scattering.sir, many.scattering.sir[:3])
     H, more = (each.downlink(Terminals(4, 20.0))(0.01) for each in (few, many))
     np.testing.assert_allclose(H, more[:, :3], atol=1e-12)
@@ -81,9 +82,9 @@ def test_refusals(key, value, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["uma", "umi"])
-def test_oracles_run_on_a_line_and_a_trial_can_be_drawn(model, tmp_path):
-    config = {"M": 16, "m": 16, "K": 2, "T": 8, "trials": 2, "channel": model, "schemes": ["jomp", "lmmse_oracle"]}
+@pytest.mark.parametrize("channel", ["uma", {"model": "umi", "gains": "rays"}], ids=str)
+def test_oracles_run_on_a_line_and_a_trial_can_be_drawn(channel, tmp_path):
+    config = {"M": 16, "m": 16, "K": 2, "T": 8, "trials": 2, "channel": channel, "schemes": ["jomp", "lmmse_oracle"]}
     results = fddsim.run(config, tmp_path / "run.h5", workers=1)
     assert np.all(results.metric("lmmse_oracle") > 0)
     assert command("inspect", tmp_path / "run.h5", "-o", tmp_path / "trial.svg").code == 0

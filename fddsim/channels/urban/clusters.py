@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from fddsim.channels.urban.drop import Users
+from fddsim.channels.urban.drop import Links
 from fddsim.channels.urban.large_scale import LargeScale
 from fddsim.channels.urban.parameters import INDOOR, LOS, Parameters
 
@@ -25,44 +25,44 @@ class Clusters(NamedTuple):
     angles: np.ndarray  # [K, 4, N]: the azimuths of departure and arrival, and then the zeniths
 
 
-def clusters(tables: Parameters, users: Users, spreads: LargeScale, rng: np.random.Generator) -> Clusters:
-    own = tables.of(users.state[:, None])
-    K, N = len(users.state), int(tables.by_state["clusters"].max())
+def clusters(tables: Parameters, links: Links, spreads: LargeScale, rng: np.random.Generator) -> Clusters:
+    own = tables.of(links.state[:, None])
+    K, N = len(links.state), int(tables.by_state["clusters"].max())
     for_delays, for_powers, for_signs, for_angles = rng.spawn(4)
     exists = np.arange(N) < own["clusters"]
 
     waits = np.sort(np.where(exists, for_delays.standard_exponential((K, N)), np.inf))
     waits = np.where(exists, waits - waits[:, :1], 0)
-    delay = own["delay_scaling"] * spreads.ds[:, None] * waits / _for_sight(_DELAY_SCALING, users, spreads)
+    delay = own["delay_scaling"] * spreads.ds[:, None] * waits / _for_sight(_DELAY_SCALING, links, spreads)
 
     shadowing = 10 ** (own["cluster_shadowing"] * for_powers.standard_normal((K, N)) / 10)
     power = exists * np.exp(-waits * (own["delay_scaling"] - 1)) * shadowing
-    k_factor = np.where(users.state == LOS, 10 ** (spreads.k_db / 10), 0)
+    k_factor = np.where(links.state == LOS, 10 ** (spreads.k_db / 10), 0)
     power /= (1 + k_factor[:, None]) * power.sum(axis=1, keepdims=True)
     direct_power = k_factor / (1 + k_factor)
 
     with_direct = np.where(exists, power, power[:, :1])
     with_direct[:, 0] += direct_power
     weakness = np.log(with_direct.max(axis=1, keepdims=True) / with_direct)
-    azimuths = 2 / 1.4 * np.sqrt(weakness) / (own["azimuth_scaling"] * _for_sight(_AZIMUTH_SCALING, users, spreads))
-    zeniths = weakness / (own["zenith_scaling"] * _for_sight(_ZENITH_SCALING, users, spreads))
+    azimuths = 2 / 1.4 * np.sqrt(weakness) / (own["azimuth_scaling"] * _for_sight(_AZIMUTH_SCALING, links, spreads))
+    zeniths = weakness / (own["zenith_scaling"] * _for_sight(_ZENITH_SCALING, links, spreads))
     signs = np.where(for_signs.random((K, 4, N)) < 0.5, -1, 1)
     angles = (
         signs * np.stack([azimuths, azimuths, zeniths, zeniths], axis=1) + for_angles.standard_normal((K, 4, N)) / 7
     )
     angles *= np.column_stack([spreads.asd, spreads.asa, spreads.zsd, spreads.zsa])[..., None]
-    angles -= np.where(users.state[:, None, None] == LOS, angles[..., :1], 0)
-    angles += _mean_angles(users, spreads)[..., None]
+    angles -= np.where(links.state[:, None, None] == LOS, angles[..., :1], 0)
+    angles += _mean_angles(links, spreads)[..., None]
 
     power[power < _WEAKEST * power.max(axis=1, keepdims=True)] = 0
     return Clusters(delay, power, direct_power, angles)
 
 
-def _for_sight(polynomial: tuple[float, ...], users: Users, spreads: LargeScale) -> np.ndarray:
+def _for_sight(polynomial: tuple[float, ...], links: Links, spreads: LargeScale) -> np.ndarray:
     """[K, 1]: its value for links with a line of sight, and 1 for the others."""
-    return np.where(users.state == LOS, polyval(spreads.k_db, polynomial), 1)[:, None]
+    return np.where(links.state == LOS, polyval(spreads.k_db, polynomial), 1)[:, None]
 
 
-def _mean_angles(users: Users, spreads: LargeScale) -> np.ndarray:
-    arrival_zenith = np.where(users.state == INDOOR, 90, 180 - users.zenith)
-    return np.column_stack([users.azimuth, users.azimuth + 180, users.zenith + spreads.zod_offset, arrival_zenith])
+def _mean_angles(links: Links, spreads: LargeScale) -> np.ndarray:
+    arrival_zenith = np.where(links.state == INDOOR, 90, 180 - links.zenith)
+    return np.column_stack([links.azimuth, links.azimuth + 180, links.zenith + spreads.zod_offset, arrival_zenith])

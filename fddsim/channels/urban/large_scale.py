@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.channels.urban.drop import Users
+from fddsim.channels.urban.drop import Links
 from fddsim.channels.urban.parameters import LARGE_SCALE, NLOS, Parameters, Table
 from fddsim.channels.urban.path_loss import STREET_HEIGHT
 
@@ -24,11 +24,11 @@ class LargeScale(NamedTuple):
     zod_offset: np.ndarray  # of the clusters' mean zenith from the straight line to the user
 
 
-def large_scale(tables: Parameters, users: Users, rng: np.random.Generator) -> LargeScale:
-    zeniths = {name: values[users.outdoor_state] for name, values in tables.by_outdoor_state.items()}
-    own = tables.of(users.state) | {"zsd_mean": _mean_log_zsd(zeniths, users), "zsd_std": zeniths["zsd_std"]}
-    independent = np.column_stack([users.shadowing, rng.standard_normal((len(users.state), len(LARGE_SCALE) - 1))])
-    correlated = np.sum(tables.mixing[users.state] * independent[:, None], axis=2)
+def large_scale(tables: Parameters, links: Links, rng: np.random.Generator) -> LargeScale:
+    zeniths = {name: values[links.outdoor_state] for name, values in tables.by_outdoor_state.items()}
+    own = tables.of(links.state) | {"zsd_mean": _mean_log_zsd(zeniths, links), "zsd_std": zeniths["zsd_std"]}
+    independent = np.column_stack([links.shadowing, rng.standard_normal((len(links.state), len(LARGE_SCALE) - 1))])
+    correlated = np.sum(tables.mixing[links.state] * independent[:, None], axis=2)
 
     def drawn(name: str) -> np.ndarray:
         return own[f"{name}_mean"] + own[f"{name}_std"] * correlated[:, LARGE_SCALE.index(name)]
@@ -41,17 +41,17 @@ def large_scale(tables: Parameters, users: Users, rng: np.random.Generator) -> L
         zsd=np.minimum(10 ** drawn("zsd"), _WIDEST_ZENITH),
         zsa=np.minimum(10 ** drawn("zsa"), _WIDEST_ZENITH),
         cluster_zsd=3 / 8 * 10 ** own["zsd_mean"],
-        zod_offset=_zod_offset(zeniths, users),
+        zod_offset=_zod_offset(zeniths, links),
     )
 
 
-def _mean_log_zsd(own: Table, users: Users) -> np.ndarray:
-    above = users.height - own["zsd_height_m"]
+def _mean_log_zsd(own: Table, links: Links) -> np.ndarray:
+    above = links.height - own["zsd_height_m"]
     by_height = np.abs(above) * np.where(above > 0, own["zsd_per_m_above"], own["zsd_per_m_below"])
-    return np.maximum(own["zsd_floor"], own["zsd_constant"] + own["zsd_per_km"] * users.distance / 1e3 + by_height)
+    return np.maximum(own["zsd_floor"], own["zsd_constant"] + own["zsd_per_km"] * links.distance / 1e3 + by_height)
 
 
-def _zod_offset(own: Table, users: Users) -> np.ndarray:
-    exponent = own["offset_a"] * np.log10(np.maximum(own["offset_b"], users.distance)) + own["offset_c"]
-    exponent += own["offset_per_m"] * (users.height - STREET_HEIGHT)
-    return np.where(users.outdoor_state == NLOS, own["offset_e"] - 10**exponent, 0.0)
+def _zod_offset(own: Table, links: Links) -> np.ndarray:
+    exponent = own["offset_a"] * np.log10(np.maximum(own["offset_b"], links.distance)) + own["offset_c"]
+    exponent += own["offset_per_m"] * (links.height - STREET_HEIGHT)
+    return np.where(links.outdoor_state == NLOS, own["offset_e"] - 10**exponent, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fddsim.channels.cdl import RAY_OFFSETS
 from fddsim.channels.urban.clusters import clusters
-from fddsim.channels.urban.drop import Users
+from fddsim.channels.urban.drop import Links
 from fddsim.channels.urban.large_scale import large_scale
 from fddsim.channels.urban.parameters import Parameters
 
@@ -32,11 +32,11 @@ class Rays(NamedTuple):
     zoa: np.ndarray
 
 
-def rays(tables: Parameters, users: Users, rng: np.random.Generator) -> Rays:
+def rays(tables: Parameters, links: Links, rng: np.random.Generator) -> Rays:
     for_spreads, for_clusters, for_coupling, for_xpr = rng.spawn(4)
-    spreads = large_scale(tables, users, for_spreads)
-    centres = clusters(tables, users, spreads, for_clusters)
-    own, (K, N), size = tables.of(users.state), centres.power.shape, len(_OFFSETS)
+    spreads = large_scale(tables, links, for_spreads)
+    centres = clusters(tables, links, spreads, for_clusters)
+    own, (K, N), size = tables.of(links.state), centres.power.shape, len(_OFFSETS)
 
     is_split = centres.power >= np.sort(centres.power)[:, -2:-1]  # the two strongest
     lags = is_split[..., None] * _LAGS
