@@ -13,6 +13,7 @@ from fddsim.config.load import Source, load_scenario
 from fddsim.errors import InputWarning
 from fddsim.plan.plan import Plan
 from fddsim.report.results import Results, open_results
+from fddsim.report.troubles import missed_targets
 from fddsim.results.hdf5 import ResultFile
 from fddsim.resume.result_as_config import is_result, stored_scenario
 from fddsim.runner.pools import needs_no_worker
@@ -26,7 +27,7 @@ def run(
     workers: int | None = None,
     overwrite: bool = False,
     update: bool = False,
-    precision: float | None = None,
+    precision: float | str | None = None,
     shard: tuple[int, int] = (0, 1),
     scheduler: str | None = None,
     debug: bool = False,
@@ -57,9 +58,11 @@ def run(
             progress=line.advance,
             notify=line.note,
         )
-        if output is None:
-            return Results(Path(path.name), ResultFile(path, BytesIO(path.read_bytes())))
-    return open_results(path)
+        in_memory = None if output is not None else ResultFile(path, BytesIO(path.read_bytes()))
+    results = Results(Path(path.name), in_memory) if in_memory else open_results(path)
+    for doubt in missed_targets(results):
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return results
 
 
 class _ProgressLine:

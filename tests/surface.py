@@ -77,5 +77,6 @@ def has_other_libraries(results):
 
 def assert_same_trials(new, old, pinned, message=""):
     """Other libraries round differently, which now and then tips a discrete choice, such as that of a beam or a bit."""
-    is_off = ~np.isclose(new, old, rtol=1e-3, atol=0, equal_nan=True)
+    # Eigenvectors are in single precision, so an NMSE near zero moves by some millionths between processors.
+    is_off = ~np.isclose(new, old, rtol=1e-3, atol=5e-6, equal_nan=True)
     assert is_off.mean() <= (0.34 if has_other_libraries(pinned) else 0), f"{message}: {new} against {old}"

@@ -25,7 +25,7 @@ from fddsim.config import default_values, document, load, scenario
 from fddsim.config.memory_limits import DEFAULT_LIMIT
 from fddsim.runner import training
 from fddsim.settings import scalars
-from fddsim.settings.cell import ArraySettings, RoundSettings, UserSettings
+from fddsim.settings.cell import AdaptationSettings, ArraySettings, RoundSettings, UserSettings
 from fddsim.sources.clusters import GivenCluster
 from fddsim.sources.models import MODELS
 from fddsim.stages.built_in import SCHEMES
@@ -149,6 +149,7 @@ def test_the_config_reference_has_every_key_with_its_default():
         ("array.", ArraySettings),
         ("users.", UserSettings),
         ("rounds.", RoundSettings),
+        ("adaptation.", AdaptationSettings),
         ("support.", scenario.SupportSettings),
         ("solver.", scenario.SolverSettings),
         *(("channel.", model) for model in MODELS.values()),

@@ -27,7 +27,12 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no tab
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 Precision = Annotated[
-    float | None, typer.Option(metavar="X", help="Stop once every mean is known to ±X bit/s/Hz; --trials is the cap.")
+    str | None,
+    typer.Option(
+        metavar="X",
+        help="Stop once every mean sum-rate and throughput is known to ±X, or with METRIC=X that metric's; "
+        "--trials is the cap.",
+    ),
 ]
 
 

@@ -12,6 +12,7 @@ from fddsim.cli.console import console, note
 from fddsim.config.scenario import Scenario
 from fddsim.plan.plan import Plan
 from fddsim.report.tables.summary import summary
+from fddsim.report.troubles import missed_targets
 from fddsim.runner.run import run_plan
 
 
@@ -43,6 +44,9 @@ def run_shown(
     except KeyboardInterrupt:
         note("Interrupted. Repeat the command to resume.")
         raise
-    if table and not quiet:
-        with fddsim.open_results(output) as results:
+    with fddsim.open_results(output) as results:
+        if table and not quiet:
             console().print(summary(results), crop=False)
+        else:
+            for doubt in missed_targets(results):
+                note(f"warning: {doubt}")

@@ -4,7 +4,7 @@ Both ends run the same Kalman filters on the reports, one for each port and each
 how likely each spectrum has made the reports so far, they give the guess, and the variances for `PortCodes`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -89,7 +89,7 @@ class _Filters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tracker:
-    """What both ends know before a report. It follows from the `prior` variances [rows, P] and the earlier reports."""
+    """What one end knows before a report. It follows from the `prior` variances [rows, P] and the earlier reports."""
 
     prior: np.ndarray
     payload: int
@@ -97,26 +97,63 @@ class Tracker:
     variances: np.ndarray  # [rows, P] of the values about the guess
     filters: _Filters
     energy: np.ndarray  # [rows, P] summed over the reports, with fading weights
-    count: float  # the sum of those weights
+    count: np.ndarray  # [rows, 1] the sum of those weights; 0 until a report has arrived
 
     @classmethod
     def start(cls, prior: np.ndarray, payload: int) -> "Tracker":
         """Its first report is that of `PortCodes(prior, payload)`."""
         zero = np.zeros((len(_DOPPLERS), len(_SHAPES), *prior.shape))
         filters = _Filters(zero, zero, zero + 1, zero + _motions().correlation, zero + 1, zero)
-        return cls(prior, payload, np.zeros(prior.shape, complex), prior, filters, np.zeros(prior.shape), 0.0)
+        count = np.zeros((len(prior), 1))
+        return cls(prior, payload, np.zeros(prior.shape, complex), prior, filters, np.zeros(prior.shape), count)
+
+    @property
+    def is_new(self) -> np.ndarray:
+        """[rows]: no report has arrived yet."""
+        return self.count[:, 0] == 0
 
     @cached_property
     def codes(self) -> PortCodes:
-        """For the next report. They pack and unpack it."""
-        return PortCodes(self.variances, self.payload, _NO_DIAL if self.count else FINE_DIAL)
+        """For the next report. They pack and unpack it. While any row is new, the others use those of `settled`."""
+        return PortCodes(self.variances, self.payload, FINE_DIAL if self.is_new.any() else _NO_DIAL)
+
+    @cached_property
+    def settled(self) -> "Tracker | None":
+        """The same as if no row were new, where only some are."""
+        is_mixed = self.is_new.any() and not self.is_new.all()
+        return replace(self, count=np.maximum(self.count, 1)) if is_mixed else None
 
     def choose(self, values: np.ndarray) -> PortReports:
         """The user's side."""
-        return self.codes.choose(values - self.guess)
+        reports = self.codes.choose(values - self.guess)
+        if self.settled:
+            later = self.settled.choose(values)
+            reports.scales[~self.is_new], reports.integers[~self.is_new] = (each[~self.is_new] for each in later)
+        return reports
 
     def receive(self, reports: PortReports) -> tuple[np.ndarray, "Tracker"]:
         """Both sides: the values that the reports stand for, and what is known after them."""
+        values, after = self._corrected(reports)
+        if not self.settled:
+            return values, after
+        later, later_after = self.settled.receive(reports)
+        return np.where(self.is_new[:, None], values, later), after.where(self.is_new, later_after)
+
+    def coasted(self) -> "Tracker":
+        """After a lost report. The filters only advance, and a row that is new starts afresh."""
+        power = self._power(self.energy, np.maximum(self.count, 1))
+        return self.where(self.is_new, self._expecting(self.filters, power))
+
+    def where(self, rows: np.ndarray, other: "Tracker") -> "Tracker":
+        """This in those `rows`, and the `other` elsewhere."""
+        pairs = zip(self._state(), other._state(), strict=True)
+        guess, variances, energy, count, *filters = (np.where(rows[:, None], *pair) for pair in pairs)
+        return Tracker(self.prior, self.payload, guess, variances, _Filters(*filters), energy, count)
+
+    def _state(self) -> tuple[np.ndarray, ...]:
+        return self.guess, self.variances, self.energy, self.count, *self.filters
+
+    def _corrected(self, reports: PortReports) -> tuple[np.ndarray, "Tracker"]:
         news, missed = self.codes.rebuild(reports), self.codes.missed
         values = self.guess + news
         floor = _FAINT * self.variances.max(axis=1, keepdims=True)
@@ -125,14 +162,19 @@ class Tracker:
         power = self._power(energy, count)
         # A quantiser that misses a share of the variance acts as a sight in noise, which is then shrunk to its mean.
         told = np.maximum(1 - missed, _FAINT)
-        filters = self.filters.corrected(self.guess + news / told, left / told / power, power).advanced()
+        filters = self.filters.corrected(self.guess + news / told, left / told / power, power)
+        return values, replace(self._expecting(filters, power), energy=energy, count=count)
+
+    def _expecting(self, filters: _Filters, power: np.ndarray) -> "Tracker":
+        """At the time of the next report."""
+        filters = filters.advanced()
         weights = filters.weights()
         guess = np.sum(weights * filters.now, axis=(0, 1))
         apart = filters.now - guess
         variances = np.sum(weights * (power * filters.now_error + apart.real**2 + apart.imag**2), axis=(0, 1))
-        return values, Tracker(self.prior, self.payload, guess, variances * (self.prior > 0), filters, energy, count)
+        return replace(self, guess=guess, variances=variances * (self.prior > 0), filters=filters)
 
-    def _power(self, energy: np.ndarray, count: float) -> np.ndarray:
+    def _power(self, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
         """Each port's: between its mean so far and its prior share of the row's, whatever the channel's scale."""
         shares = self.prior / self.prior.sum(axis=1, keepdims=True)
         expected = np.maximum(shares, _FAINT) * energy.sum(axis=1, keepdims=True) / count

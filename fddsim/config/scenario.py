@@ -1,6 +1,5 @@
 """The scenario: every config key, its default, and the conditions between keys."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
@@ -19,6 +18,7 @@ from pydantic import (
 )
 
 from fddsim.config import document
+from fddsim.config.doubts import across_keys, snrs
 from fddsim.config.grid import Grid
 from fddsim.config.memory import check_memory, sizes
 from fddsim.settings.base import (
@@ -36,7 +36,7 @@ from fddsim.settings.base import (
     one_of,
     with_known_keys,
 )
-from fddsim.settings.cell import ArraySettings, Cell, RoundSettings, Sizes, UserSettings
+from fddsim.settings.cell import AdaptationSettings, ArraySettings, Cell, RoundSettings, Sizes, UserSettings
 from fddsim.settings.scalars import Problem, whole
 from fddsim.sources.models import validate_channel
 from fddsim.sources.source import Source
@@ -45,7 +45,6 @@ from fddsim.stages.prior import Sees
 from fddsim.stages.schemes import Scheme, expand_scheme
 
 Rule = Literal["relative", "count", "oracle"]
-_FAINT_DB = -20  # an SNR that a path gain takes below this, at every sweep point, is likely an oversight
 
 
 class SupportSettings(Section):
@@ -94,11 +93,19 @@ class Scenario(Section):
     coherence: Count | None = Field(
         default=None, description="Symbols per coherence block; when set, the net rate is recorded."
     )
+    pilot_symbols: Annotated[Count, Field(le=1000)] | None = Field(
+        default=None,
+        description="Symbols that each pilot or port takes in a subband, each at the data's power; null means one, "
+        "with all users' ports sharing the energy of M pilots.",
+    )
     trials: Annotated[Count, Field(le=MAX_TRIALS)] = Field(default=2000, description="Monte Carlo trials.")
     seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Fixes every random draw.")
     array: ArraySettings = Field(default_factory=ArraySettings)
     users: UserSettings = Field(default_factory=UserSettings)
     rounds: RoundSettings = Field(default_factory=RoundSettings)
+    adaptation: AdaptationSettings | None = Field(
+        default=None, description="With {} or any of its keys, an MCS is chosen and the throughput is recorded."
+    )
     channel: SerializeAsAny[Source] = Field(default_factory=lambda: validate_channel(None, None))
     support: SupportSettings = Field(default_factory=SupportSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
@@ -135,18 +142,7 @@ class Scenario(Section):
         cases = dict.fromkeys((point.channel, point.cell, tuple(point.schemes)) for point in self.points)
         found = [doubt for source, cell in dict.fromkeys(case[:2] for case in cases) for doubt in source.doubts(cell)]
         found += [doubt for _, cell, schemes in cases for scheme in schemes for doubt in scheme.doubts(cell)]
-        if crowded := dict.fromkeys(name for point in self.points for name in point._without_room()):
-            found.append(
-                f"the pilots of {', '.join(crowded)} can use up all symbols of the coherence, and then the net rate "
-                "is 0; raise coherence, or use fewer pilots"
-            )
-        for link in zip(*(point._snrs() for point in self.points), strict=True):
-            key, snr, gain = max(link, key=lambda each: each[1] + each[2])
-            if gain and snr + gain < _FAINT_DB:
-                found.append(
-                    f"the channels' gain is {gain:.0f} dB, so {key}: {snr:g} is received at {snr + gain:.0f} dB; "
-                    f"raise it by {-gain:.0f} dB, or use normalize: per_user"
-                )
+        found += across_keys(self.points)
         return list(dict.fromkeys(found))
 
     @property
@@ -169,6 +165,11 @@ class Scenario(Section):
         common = self._grid.common([dump(point) for point in self.points])
         edited = {key: own[key] for key in own if getattr(self, key) != getattr(self.points[0], key)}
         return common | edited
+
+    @field_validator("adaptation", mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @field_validator("channel", mode="before")
     @classmethod
@@ -235,19 +236,8 @@ class Scenario(Section):
                 raise Problem(f"{problem} or leave out scheme {scheme.name}", self._blamed(key), *below) from None
         check_memory(self.sizes, self.schemes)
 
-    def _without_room(self) -> Iterator[str]:
-        """The schemes whose pilots can leave no symbol for data."""
-        for scheme in self.schemes if self.coherence else []:
-            most = scheme.probe.most(self.cell, self.M if self.T == "auto" else self.T, scheme.feedback.port_count)
-            if self.coherence and most >= self.coherence:
-                yield scheme.name
-
-    def _snrs(self) -> Iterator[tuple[str, float, float]]:
-        """Each link's key, its value, and the channels' gain, in dB."""
-        return zip(("snr_ul", "snr_dl"), (self.snr_ul, self.snr_dl), self.channel.gains_db(), strict=True)
-
     def _check_snrs(self) -> None:
-        for key, snr, gain in self._snrs():
+        for key, snr, gain in snrs(self):
             low, high = SNR_RANGE[0] - max(gain, 0), SNR_RANGE[1] - min(gain, 0)
             if not low <= snr <= high:
                 for_gain = f" for channels with a gain of {gain:.0f} dB" if gain else ""

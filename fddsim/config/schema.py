@@ -23,6 +23,7 @@ def config_schema() -> dict[str, Any]:
         found["properties"][key] = {"const": name}
         return found | {"required": [each for each in found["required"] if each != key or not optional]}
 
+    schema["properties"]["adaptation"]["anyOf"].append({"type": "boolean"})
     sources = [form(source, "model", name, name == DEFAULT_MODEL) for name, source in MODELS.items()]
     definitions["Source"] = {"anyOf": [{"enum": list(MODELS)}, *sources]}
 

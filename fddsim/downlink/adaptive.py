@@ -12,6 +12,7 @@ from fddsim.downlink.rates import user_rates
 from fddsim.downlink.selection import power_shares
 from fddsim.streams import complex_normal
 
+REHEARSALS = 8  # imagined draws of all users' channels
 _MISSED = 3e-4  # the share of its power that a channel is imagined to have outside its estimated covariance
 _WIDE = 0.9  # good covariances come out too wide, so a rehearsal underrates the pilots that are designed for them
 _DOUBT = 0.07  # how quickly it overrates those pilots as the covariances grow uncertain
@@ -46,16 +47,19 @@ def trust_in_design(power: np.ndarray, uncertainty: float) -> float:
 
 
 def rehearsed_rates(
-    candidates: Sequence[Pilots], serve: Serving, spectrum: Spectrum, P: float, draws: int, rng: np.random.Generator
+    candidates: Sequence[Pilots], serve: Serving, spectrum: Spectrum, energy: float, P: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each candidate's mean sum-rate, all on the same imagined channels and noise. No true channel is used."""
-    K, T = len(spectrum.power), candidates[0].count
+    """Each candidate's mean sum-rate, with pilots of that `energy` and data of power P.
+
+    All meet the same imagined channels and noise. No true channel is used.
+    """
+    K, T, draws = len(spectrum.power), candidates[0].count, REHEARSALS
     H = (complex_normal(rng, draws, *spectrum.power.shape) * np.sqrt(spectrum.power)) @ spectrum.atoms
     noise = complex_normal(rng, draws, K, T)
     H += complex_normal(rng, *H.shape) * np.sqrt(_MISSED * spectrum.power.sum(axis=1, keepdims=True))
 
     def rate(pilots: Pilots) -> float:
-        Phi = np.sqrt(P) * pilots.matrix
+        Phi = np.sqrt(energy) * pilots.matrix
         beams = serve(pilots, *lmmse(Phi, H @ Phi.T + noise, np.ones(K), spectrum), P)
         return float(user_rates(H, beams).sum()) / draws
 

@@ -13,6 +13,11 @@ class Layers(NamedTuple):
     combiners: np.ndarray  # [subbands, K, layers, antennas]: orthonormal rows, which are conjugated when applied
     band: np.ndarray  # [K, layers, antennas]: those of the band as a whole
 
+    def where(self, users: np.ndarray, other: "Layers") -> "Layers":
+        """These for the `users` [K] of a mask, and the `other` for the rest."""
+        rows, each = users.repeat(self.band.shape[1])[:, None], users[:, None, None]
+        return Layers(*map(np.where, (rows, each, each), self, other))
+
 
 def combine_antennas(y: np.ndarray, layers: int = 1, last: np.ndarray | None = None) -> Layers:
     """With the strongest left singular vectors of each user's y [subbands, K, antennas, T] in each subband.

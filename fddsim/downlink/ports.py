@@ -7,12 +7,13 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Ports:
-    """Each user's orthonormal ports. Together they have the energy of M common pilots in every subband."""
+    """Each user's orthonormal ports."""
 
     variances: np.ndarray  # [K, P] expected of the channel's coefficient on each port; 0 where it is not sent
     vectors: np.ndarray  # [K, P, subbands, M]
     sent: np.ndarray  # [K, P]
     layers: int = 1  # so many rows in turn are one user's, and have the same ports
+    power: float | None = None  # of each, over a common pilot's; by default all together have that of M
     mixed = False
 
     @property
@@ -21,8 +22,8 @@ class Ports:
 
     @property
     def amplitude(self) -> float:
-        """A port has M·subbands/count times a pilot's energy, and its sum over the subbands has their noises."""
-        return np.sqrt(self.vectors.shape[3] / self.count)
+        """A port has its power in every subband, and its sum over the subbands has their noises."""
+        return np.sqrt(self.power or self.vectors.shape[3] / self.count)
 
     @property
     def array_gain(self) -> float:
@@ -47,7 +48,7 @@ class Ports:
         variances, vectors, sent = (
             values.repeat(layers, axis=0) for values in (self.variances, self.vectors, self.sent)
         )
-        return Ports(variances, vectors, sent, layers)
+        return Ports(variances, vectors, sent, layers, self.power)
 
     def coordinates(self, y: np.ndarray, P: float) -> tuple[np.ndarray, float]:
         return self.wiener_gains(P) * y, 0.0

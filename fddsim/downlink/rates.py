@@ -1,6 +1,7 @@
 """What a scheme achieves. Channels and beams are [K, M] or [subbands, K, M], and the noise has variance 1."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def sinr(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
@@ -45,6 +46,11 @@ def stream_sinrs(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.ndar
 def rates_of(sinrs: np.ndarray, owner: np.ndarray, K: int) -> np.ndarray:
     """Each user's sum of log₂(1 + SINR) over its streams, [..., K]."""
     return np.log1p(sinrs) / np.log(2) @ (np.asarray(owner)[:, None] == np.arange(K))
+
+
+def data_share(pilots: ArrayLike, symbols: int | None, coherence: int | None, overhead: float = 0.0) -> np.ndarray:
+    """What is left of a coherence block, once each pilot has taken its `symbols` and other signals their share."""
+    return np.maximum(0.0, 1 - overhead - np.multiply(pilots, float(symbols or 1)) / (coherence or np.inf))
 
 
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:

@@ -129,7 +129,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     suffix = f"v{LANES}{arguments[-1].type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, arguments, fastmath=_FLAGS + ("nnan",) * ("max" in name))
+    return builder.call(function, arguments, fastmath=(*_FLAGS, "nnan") if "max" in name else _FLAGS)
 
 
 class _Lanes:

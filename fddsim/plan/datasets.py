@@ -35,4 +35,6 @@ def size_text(scenario: Scenario) -> str:
     megabytes = (sum(sizes) * len(scenario.points) * scenario.trials + 3000 * len(sizes)) / 1e6
     size = f"{megabytes / 1000:.3g} GB" if megabytes >= 1000 else f"{megabytes:.{int(megabytes < 10)}f} MB"
     counts = {"point": len(scenario.points), "scheme": len(scenario.schemes), "trial": scenario.trials}
-    return " × ".join(f"{count} {what}{'s' * (count != 1)}" for what, count in counts.items()) + f", about {size}"
+    return (
+        " × ".join(f"{count} {what}{'' if count == 1 else 's'}" for what, count in counts.items()) + f", about {size}"
+    )

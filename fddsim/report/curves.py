@@ -150,7 +150,7 @@ def against_own_axis(files: Sequence[ResultArrays], curves: list[Curve], at: Fix
 
 def baseline_of(files: Sequence[ResultArrays], curve: Curve, part: Slice, baseline: str, metric: str) -> np.ndarray:
     """That scheme of the curve's own file at those points, [points, trials, ...]. Along the bits, at its best one."""
-    if metric not in (gains := [name for name, each in QUANTITIES.items() if each.better == "more"]):
+    if metric not in (gains := [name for name, each in QUANTITIES.items() if each.better and not each.in_db]):
         raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(gains)}")
     values = samples(files[curve.file], baseline, metric)
     if not curve.members and curve.values.ndim > values.ndim:  # it follows the rounds or the layers

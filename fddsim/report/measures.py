@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.report.statistics import decibels, mean_interval, median_interval, per_trial
+from fddsim.report.statistics import decibels, mean_interval, median_interval
+from fddsim.results.cells import per_trial
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DERIVED, QUANTITIES
 

@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
         """One point as "mean ± half-width", by default in a format that rounds neither to zero."""
         mean, half_width = float(self.mean[point]), float(self.half_width[point])
         form = form or number_format(mean, half_width)
-        return f"{mean:{'+' * signed}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
+        return f"{mean:{'+' if signed else ''}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
 
 
 def number_format(*values: float) -> str:
@@ -63,14 +63,6 @@ def median_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
 def paired_difference(values: np.ndarray, baseline: np.ndarray) -> Estimate:
     """The mean of values − baseline, trial by trial, so that the draws they share cancel."""
     return mean_interval(values - baseline)
-
-
-def per_trial(values: np.ndarray, metric: str) -> np.ndarray:
-    """A stored metric as [axes..., trials]. A trial's users, layers or rounds are dependent, so they are averaged."""
-    if not QUANTITIES[metric].axis:
-        return values
-    with np.errstate(invalid="ignore"):  # where all is padding
-        return np.nansum(values, axis=-1) / np.sum(~np.isnan(values), axis=-1)
 
 
 def pooled(values: np.ndarray, metric: str) -> np.ndarray:

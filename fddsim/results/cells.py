@@ -58,3 +58,11 @@ def agree(one: np.ndarray, other: np.ndarray, paths: Iterable[str], tolerance: f
 
 def _in_both(one: np.ndarray, other: np.ndarray, paths: Iterable[str]) -> list[str]:
     return [path for path in paths if path in (one.dtype.fields or ()) and path in (other.dtype.fields or ())]
+
+
+def per_trial(values: np.ndarray, metric: str) -> np.ndarray:
+    """A stored metric without any axis of its own. A trial's users, layers or rounds are dependent, so are averaged."""
+    if not QUANTITIES[metric].axis:
+        return values
+    with np.errstate(invalid="ignore"):  # where all is padding
+        return np.nansum(values, axis=-1) / np.sum(~np.isnan(values), axis=-1)

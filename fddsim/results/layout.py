@@ -15,7 +15,7 @@ import numpy as np
 from fddsim.config.document import dump, parse_stored
 from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 
-FORMAT_VERSION = 3  # formats 1 and 2 have the same layout, with fewer quantities
+FORMAT_VERSION = 4  # the earlier formats have the same layout, with fewer quantities
 SHARED = ""  # in place of a scheme's name: the diagnostics that all schemes share
 
 PLAIN_STEP = 1.0  # the `solver.longest_step` of format 1, which had no such key

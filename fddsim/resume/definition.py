@@ -22,7 +22,7 @@ from fddsim.settings.base import flattened
 from fddsim.stages.kind import ROLES
 
 Files = dict[tuple[str, str], str]  # hashes, by part and place
-FREE_KEY = "coherence"  # only the net rate depends on it, and that follows from stored numbers
+FREE_KEY = "coherence"  # only the net rate and the throughput depend on it, and those follow from stored numbers
 _UNKNOWN = "that of a missing file"
 
 

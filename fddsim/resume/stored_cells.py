@@ -11,7 +11,8 @@ from fddsim.results.hdf5 import ResultFile
 from fddsim.results.journal import StoredTrials
 from fddsim.results.layout import SHARED, Header, all_versions, dataset_path, quantity_of
 from fddsim.resume.definition import Definition, point_map
-from fddsim.simulation.scores import net_scores
+from fddsim.simulation.metrics import METRICS
+from fddsim.simulation.quantity import Net
 
 
 @dataclass(eq=False)
@@ -76,9 +77,9 @@ class Holding:
             for place in np.unique(point).tolist() if part != SHARED else []:
                 rows = row[point == place]
                 stored = {quantity_of(path): cells[path][rows, place] for path in paths}
-                for name, values in net_scores(stored, self._scenarios[place]).items():
-                    if name in stored:
-                        cells[dataset_path(name, part)][rows, place] = values
+                for name, quantity in METRICS.items():
+                    if isinstance(quantity, Net) and name in stored:
+                        cells[dataset_path(name, part)][rows, place] = quantity.of(stored, self._scenarios[place])
         return held
 
 

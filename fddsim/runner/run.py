@@ -1,7 +1,6 @@
 """Running a plan to a result file, keeping whatever is already there."""
 
 import errno
-import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -17,7 +16,7 @@ from fddsim.resume.replay import named
 from fddsim.resume.stored_cells import Holdings
 from fddsim.runner.batches import Schedule
 from fddsim.runner.pools import Pool, open_pool
-from fddsim.runner.precision import PrecisionCheck
+from fddsim.runner.precision import Precision, PrecisionCheck
 from fddsim.stages.kind import KINDS
 
 
@@ -28,7 +27,7 @@ def run_plan(
     workers: int | None = None,
     overwrite: bool = False,
     update: bool = False,
-    precision: float | None = None,
+    precision: float | str | None = None,
     scheduler: str | None = None,
     in_process: bool = False,
     progress: Callable[[float, int], None] = lambda done, total: None,
@@ -40,7 +39,8 @@ def run_plan(
             f"--scheduler takes the address of a dask cluster; to choose whom to serve, "
             f"pass --set scheduler={scheduler}, or give a scheme the key scheduler: {scheduler}"
         )
-    _check_options(plan, workers, precision)
+    goal = None if precision is None else Precision.of(precision, plan.header)
+    _check_options(plan, workers, goal)
     with claimed(output, overwrite) as claim, _full_disk_explained(output), ExitStack() as stack:
         growth = Growth(claim.path, plan, claim.file, overwrite)
 
@@ -60,13 +60,13 @@ def run_plan(
 
         if extra := _beyond(plan.header, header):
             notify(f"{output} keeps {extra}, which this config does not list.")
-        is_enough = _precise(stored, precision, kept)
+        is_enough = _precise(stored, goal, kept)
         if claim.file and old and growth.is_all_there and claim.file.count == kept:
             assert isinstance(old.trials, StoredTrials)
-            was_enough = _precise(old.trials, precision, kept)
+            was_enough = _precise(old.trials, goal, kept)
             if kept >= total or (was_enough and was_enough(kept)):
                 notify(f"{output} is already finished, with {kept} trials; nothing to do.")
-                return _report_precision(precision, was_enough, kept, notify)
+                return _report_precision(goal, was_enough, kept, notify)
 
         if stored.count < total and not (is_enough and is_enough(stored.count)):
             holdings = Holdings(growth.stores, growth.target)
@@ -75,7 +75,7 @@ def run_plan(
             stored.journal.begin()
             progress(stored.count, total)
             Schedule(growth.plan, holdings, stored.journal, pool).run(is_enough, lambda n: progress(n, total), notify)
-        _report_precision(precision, is_enough, stored.count, notify)
+        _report_precision(goal, is_enough, stored.count, notify)
         claim.publish(growth.finished(stored.count), stored.read, stored.count)
         stored.journal.remove()
         growth.remove_journals(stored.count, update)
@@ -83,7 +83,7 @@ def run_plan(
             Journal(claim.path, other).remove()
 
 
-def _precise(stored: StoredTrials, precision: float | None, least: int) -> Callable[[int], bool] | None:
+def _precise(stored: StoredTrials, precision: Precision | None, least: int) -> Callable[[int], bool] | None:
     """Whether so many trials are enough. They are never fewer than the `least` that the result has had."""
     if precision is None:
         return None
@@ -109,11 +109,11 @@ def _what_is_left(output: Path, growth: Growth, holdings: Holdings) -> str:
 
 
 def _report_precision(
-    precision: float | None, is_enough: Callable[[int], bool] | None, count: int, notify: Callable[[str], None]
+    precision: Precision | None, is_enough: Callable[[int], bool] | None, count: int, notify: Callable[[str], None]
 ) -> None:
     if is_enough:
         verdict = "Reached" if is_enough(count) else "The cap on trials came before a check found"
-        notify(f"{verdict} the precision ±{precision:g} bit/s/Hz, at {count} trials.")
+        notify(f"{verdict} the precision {precision}, at {count} trials.")
 
 
 @contextmanager
@@ -126,13 +126,11 @@ def _full_disk_explained(output: Path) -> Iterator[None]:
         raise FddsimError(f"cannot write {output}: {error.strerror}; make room, then repeat the command") from None
 
 
-def _check_options(plan: Plan, workers: int | None, precision: float | None) -> None:
+def _check_options(plan: Plan, workers: int | None, precision: Precision | None) -> None:
     index, shards = plan.header.shard
     if not 0 <= index < shards or not plan.header.indices:
         raise InputError(f"shard {index}/{shards} has none of the {plan.header.trials} trials")
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    if precision is not None and not 0 < precision < math.inf:
-        raise InputError(f"--precision must be a positive number, not {precision}")
     if precision and shards > 1:
         raise InputError("--precision needs all the trials in one place, so it cannot go with --shard")

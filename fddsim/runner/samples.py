@@ -13,7 +13,7 @@ from fddsim.runner.pools import open_pool
 from fddsim.runner.worker import Reply
 from fddsim.simulation.air import rounds
 from fddsim.simulation.link import Link
-from fddsim.simulation.trial import combined_truth, parties
+from fddsim.simulation.trial import combined_truth, feed_back, parties
 from fddsim.stages.kind import Need
 
 Sample = dict[str, np.ndarray]
@@ -37,9 +37,11 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
     users, station = parties(link, scheme, lambda: air.true_layers)
     prior, pilots = station.prior, station.pilots
     for air in rounds(link):
-        station.listen(air.now, air.deliver(users.report(air.now, air.sound(pilots, users.tuning))))
+        feed_back(users, air, station)
         each = {"H": air.H, "heard": users.heard, "y": station.feedback.y, "noise": station.feedback.noise}
         each |= {"layers": users.layers.y, "H_layers": combined_truth(air, users.layers, users.tuning.turns)}
+        if scenario.rounds.report_loss:
+            each["lost"] = station.lost
         if scenario.users.antennas == 1:
             each |= {"H": air.H[:, :, 0], "heard": users.heard[:, :, 0]}
             if scheme.predictor.idle and not scheme.probing.searches(scenario.channel, link.cell):
@@ -49,9 +51,9 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
     if not scenario.channel.lack_of_uplink():
         found |= {"Y": link.Y, "antennas": link.antennas}
     found |= sequence[0] if len(sequence) == 1 else {name: [each[name] for each in sequence] for name in sequence[0]}
-    found |= {"uplink_noise": link.noise, "gain": link.gain, "P": link.P}
+    found |= {"uplink_noise": link.noise, "gain": link.gain, "P": link.known.pilot_P}
     found |= {"users": link.draw.users} if hasattr(link.draw, "users") else {}
-    found |= pilots.as_sent(link.P)
+    found |= pilots.as_sent(link.known.pilot_P)
     if prior.support is not None:
         found["support"] = prior.support
     if prior.spectrum and scheme.gives(Need.COVARIANCE):

@@ -16,9 +16,9 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
 MAX_TRIALS = 10**8  # of a run; trials from this number on are for training
 SNR_RANGE = (-60, 100)  # dB, as received
-_IN_DECIBELS = BeforeValidator(decibels, json_schema_input_type=float | str)
-Decibels = Annotated[float, Field(ge=SNR_RANGE[0], le=SNR_RANGE[1]), _IN_DECIBELS]
-TransmitDecibels = Annotated[float, Field(ge=-400, le=400), _IN_DECIBELS]  # before any path gain
+IN_DECIBELS = BeforeValidator(decibels, json_schema_input_type=float | str)
+Decibels = Annotated[float, Field(ge=SNR_RANGE[0], le=SNR_RANGE[1]), IN_DECIBELS]
+TransmitDecibels = Annotated[float, Field(ge=-400, le=400), IN_DECIBELS]  # before any path gain
 # True while a result's config is read. That was checked when it ran, and its code and data may have gone since.
 IS_STORED = ContextVar("is stored", default=False)
 

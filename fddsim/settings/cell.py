@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from fddsim.settings.base import Count, NonNegative, Positive, Section, Whole, auto_or
+from fddsim.settings.base import IN_DECIBELS, Count, NonNegative, Positive, Section, Whole, auto_or
 from fddsim.settings.scalars import Problem, number
 
 _SPEED_OF_LIGHT = 299_792_458.0
@@ -76,6 +76,9 @@ class RoundSettings(Section):
     history: Annotated[Count, Field(le=10**4)] = Field(
         default=16, description="How many rounds a stage can draw on, the present one included."
     )
+    report_loss: Annotated[NonNegative, Field(lt=1)] = Field(
+        default=0.0, description="The probability that a user's report and CQI are lost in a round."
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -95,6 +98,18 @@ class RoundSettings(Section):
         """When a round's pilots are sent and when its beams are used, in seconds."""
         sent = number * self.period_ms
         return round(sent / 1e3, 12), round((sent + self.delay_ms) / 1e3, 12)
+
+
+class AdaptationSettings(Section):
+    target_bler: Annotated[Positive, Field(ge=1e-4, le=0.5)] = Field(
+        default=0.1, description="The share of blocks that may fail."
+    )
+    gap_db: Annotated[NonNegative, Field(le=20), IN_DECIBELS] = Field(
+        default=0.8, description="What a real code needs above the bound."
+    )
+    overhead: Annotated[NonNegative, Field(lt=1)] = Field(
+        default=0.0, description="The share of the symbols that signals other than the pilots take."
+    )
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Call(Generic[Inputs, Result]):
     def __init__(self, stage: Stage, scheme: Scheme, known: Known) -> None:
         self._stage, self._scheme, self._known = stage, scheme, known
         self.past: tuple[Past, ...] = ()
+        self._last: tuple[Inputs, Result] | None = None
 
     def stream(self, now: Now) -> Stream:
         return Stream(self._known.streams, self._stage.stream, now.number)
@@ -46,8 +47,7 @@ class Call(Generic[Inputs, Result]):
             stream=self.stream(now), frequencies=band, array=array, gain=rows.gain, owner=rows.owner, past=self.past
         )
 
-    def once(self, now: Now, x: Inputs) -> Result:
-        """For a stage that is not called in every round."""
+    def __call__(self, now: Now, x: Inputs) -> Result:
         try:
             result = now.kept.under(self._causes(now, x), _called, self._stage, x)
             if self._stage.custom:
@@ -58,20 +58,24 @@ class Call(Generic[Inputs, Result]):
             if now.number:
                 where += f", round {now.number}"
             raise FunctionFailure(f"{where}{failure}", trial, self._scheme.name) from failure.__cause__
+        self.leave(x, result)
         return result
 
-    def __call__(self, now: Now, x: Inputs) -> Result:
-        result = self.once(now, x)
-        self.remember(now, x, result)
-        return result
+    def leave(self, x: Inputs, result: Result) -> None:
+        """As this round's call, whether or not the stage was called."""
+        self._last = (x, result) if self._stage.remembers else None
 
-    def remember(self, now: Now, x: Inputs, result: Result) -> None:
-        """Schemes that have shared a stage's results so far get one and the same past, and so go on sharing."""
+    def close(self, now: Now, lost: np.ndarray) -> None:
+        """Add any call of this round to the past, with the users [K] whose messages were `lost`.
+
+        Schemes that have shared a stage's results so far get one and the same past, and so go on sharing.
+        """
         rounds = self._known.cell.rounds
-        if self._stage.remembers and now.number + 1 < rounds.count:
-            self.past = now.kept.under(
-                (*self._causes(now, x), result), _extended, self._stage, x, result, rounds.history - 1
-            )
+        if self._last and now.number + 1 < rounds.count:
+            (x, result), most = self._last, rounds.history - 1
+            causes = *self._causes(now, x), result, lost
+            self.past = now.kept.under(causes, _extended, self._stage, x, result, lost, most)
+        self._last = None
 
     def _causes(self, now: Now, x: Inputs) -> tuple[object, ...]:
         return self._stage.role, self._stage.key, self._known.streams, now.number, *self._stage.reads(x)
@@ -95,6 +99,6 @@ def _called(stage: Stage, x: Any) -> Any:
     return stage(x) if stage.wideband else by_subband(stage, x)
 
 
-def _extended(stage: Stage, x: Any, result: Any, most: int) -> tuple[Past, ...]:
-    past = (*x.past, Past(replace(x, past=()), result, stage.note(x)))
+def _extended(stage: Stage, x: Any, result: Any, lost: np.ndarray, most: int) -> tuple[Past, ...]:
+    past = (*x.past, Past.of(replace(x, past=()), result, stage.note(x), lost[x.owner]))
     return past[max(0, len(past) - most) :]

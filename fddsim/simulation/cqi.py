@@ -25,9 +25,7 @@ class Judge:
         self._in_force: deque[tuple[np.ndarray, np.ndarray, Fit]] = deque(maxlen=lag + 1)
 
     def __call__(self, newest: np.ndarray, layers: Layers, report: Feedback) -> Quality:
-        told = self._pilots.coordinates(report.y, self._P)[0] if self._has_magnitude else report.y
-        own, whole = fit(told, *self._pilots.coordinates(layers.y, self._P)), np.ones(told.shape[1])
-        self._in_force.append((layers.combiners, told, own))
+        own, whole = self._add(layers, report), np.ones(layers.y.shape[1])
         if not self._is_late or len(self._in_force) != self._in_force.maxlen:
             return Quality(*own, whole, whole)
         combiners, earlier, then = self._in_force[0]
@@ -35,6 +33,18 @@ class Judge:
         heard, made_from = (np.vecdot(y, y).real.sum(axis=0) for y in (combined(newest, layers.combiners), layers.y))
         growth = np.divide(heard, made_from, out=whole, where=(heard > made_from) & (made_from > 0))
         return Quality(*own, surviving(then, now) ** self._exponent, growth)
+
+    def revise(self, layers: Layers, report: Feedback) -> None:
+        """Some of the reports that it last judged were lost, and these are in force instead."""
+        if self._in_force:
+            self._in_force.pop()
+            self._add(layers, report)
+
+    def _add(self, layers: Layers, report: Feedback) -> Fit:
+        told = self._pilots.coordinates(report.y, self._P)[0] if self._has_magnitude else report.y
+        own = fit(told, *self._pilots.coordinates(layers.y, self._P))
+        self._in_force.append((layers.combiners, told, own))
+        return own
 
 
 def with_told_gain(estimate: Estimate, directions: np.ndarray, quality: Quality, pilots: Probe) -> np.ndarray:

@@ -74,7 +74,8 @@ class Link:
     def known(self) -> Known:
         users, rows = (self.kept(_rows, self.gain, self.draw.gain, n) for n in (1, self.cell.users.layers))
         s = self.scenario
-        return Known(s.cell, self.array, self.frequencies, self.P, s.snr_ul, self.streams, users, rows)
+        costs = s.pilot_symbols, s.adaptation
+        return Known(s.cell, self.array, self.frequencies, self.P, *costs, s.snr_ul, self.streams, users, rows)
 
     def seen_by(self, prior: PriorKind) -> PriorInputs | TrueScattering:
         stream, band = Stream(self.streams, prior.stream), self.frequencies

@@ -8,17 +8,30 @@ import numpy as np
 
 from fddsim.config.scenario import Scenario
 from fddsim.downlink.precoding import is_rank_deficient
-from fddsim.downlink.rates import nmse, sgcs
+from fddsim.downlink.rates import data_share, nmse, sgcs
 from fddsim.simulation.link import Link
 from fddsim.simulation.quantity import Derived, Measured, Net, OfScheme, Quantity, Shared
 from fddsim.simulation.trial import Outcome
 
 _RATE = "bit/s/Hz"
+_ADAPTED: dict[str, Any] = {
+    "stored_if": lambda point, scheme: point.adaptation,
+    "cure": "run it afresh with --set adaptation={}",
+}
 
 
 def _net_rate(stored: Mapping[str, np.ndarray], point: Scenario) -> np.ndarray:
-    """What is left once the pilots have taken their symbols of each coherence block."""
-    return stored["sum_rate"] * np.maximum(0.0, 1 - stored["pilots"] / (point.coherence or np.inf))
+    return stored["sum_rate"] * data_share(stored["pilots"], point.pilot_symbols, point.coherence)
+
+
+def _user_throughput(stored: Mapping[str, np.ndarray], point: Scenario) -> np.ndarray:
+    overhead = point.adaptation.overhead if point.adaptation else 0.0
+    left = data_share(stored["pilots"], point.pilot_symbols, point.coherence, overhead)
+    return stored["user_decoded"] * left[..., None]
+
+
+def _decoded(o: Outcome) -> np.ndarray:
+    return o.blocks.bits * (1 - o.blocks.risk) if o.blocks else np.full(len(o.rates), np.nan)
 
 
 def _nmse(o: Outcome) -> float:
@@ -89,10 +102,43 @@ METRICS: dict[str, OfScheme] = {
         is_per_round=True,
         stored_if=lambda point, scheme: scheme.feedback.is_digital,
     ),
+    "throughput": Net(
+        "Throughput",
+        _RATE,
+        lambda stored, point: np.sum(_user_throughput(stored, point)[..., : point.K], axis=-1),
+        better="more",
+        has_tail=True,
+        is_usual=True,
+        **_ADAPTED,
+    ),
+    "user_throughput": Net(
+        "User throughput", _RATE, _user_throughput, axis="user", better="more", has_tail=True, **_ADAPTED
+    ),
+    "user_decoded": Measured(
+        "User throughput before pilots and overhead", _RATE, _decoded, axis="user", better="more", **_ADAPTED
+    ),
+    "bler": Measured(
+        "BLER",
+        "0 to 1",
+        lambda o: o.blocks.risk.sum() if o.blocks else np.nan,
+        per=lambda o: int(np.count_nonzero(o.blocks.bits)) if o.blocks else 0,
+        better="less",
+        is_usual=True,
+        **_ADAPTED,
+    ),
 }
 DERIVED = {
     "user_rate_p5": Derived(
         "Users' 5th percentile rate", _RATE, "user_rate", axis="user", better="more", quantile=0.05
+    ),
+    "user_throughput_p5": Derived(
+        "Users' 5th percentile throughput",
+        _RATE,
+        "user_throughput",
+        axis="user",
+        better="more",
+        quantile=0.05,
+        cure=_ADAPTED["cure"],
     ),
     "fairness": Derived("Jain's fairness index", "0 to 1", "user_rate", _fairness, better="more"),
     "unserved": Derived("Share of users unserved", "0 to 1", "user_rate", _unserved, better="less"),

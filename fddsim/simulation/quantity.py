@@ -47,6 +47,7 @@ class Measured(OfScheme):
 
     of: Callable[[Outcome], Any]
     _: KW_ONLY
+    per: Callable[[Outcome], int] = lambda o: 1  # the sum of `of` is divided by the sum of this; 0 over 0 is 0
     is_worst: bool = False  # the largest, in place of the mean
     is_per_round: bool = False  # a count that is whole only where there is one round
 

@@ -1,12 +1,11 @@
 """The numbers that a trial leaves, by the names of `metrics.py`."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fddsim.config.scenario import Scenario
 from fddsim.errors import FddsimError
 from fddsim.simulation.link import Link
 from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, SCHEME_DIAGNOSTICS
@@ -27,20 +26,17 @@ def trial_scores(link: Link, schemes: Sequence[Scheme]) -> list[Scores]:
                 raise FddsimError(f"scheme {name} gave a rate that is not finite in trial {trial}")
             for name, quantity in measured.items():
                 if number >= link.cell.rounds.warmup or quantity.axis == "round":
-                    own[name].append(quantity.of(outcome))
+                    own[name].append((quantity.of(outcome), quantity.per(outcome)))
     scores = [{name: _over_rounds(quantity, own[name]) for name, quantity in measured.items()} for own in series]
-    return [own | net_scores(own, link.scenario) for own in scores]
+    nets = {name: each for name, each in METRICS.items() if isinstance(each, Net)}
+    return [own | {name: each.of(own, link.scenario) for name, each in nets.items()} for own in scores]
 
 
-def _over_rounds(quantity: Measured, values: list[Any]) -> Any:
+def _over_rounds(quantity: Measured, series: list[Any]) -> Any:
+    values, counts = zip(*series, strict=True)
     if quantity.axis == "round":
         return np.array(values)
-    return max(values) if quantity.is_worst else sum(values) / len(values)
-
-
-def net_scores(stored: Mapping[str, np.ndarray], point: Scenario) -> Scores:
-    """Those that follow from a scheme's other numbers."""
-    return {name: each.of(stored, point) for name, each in METRICS.items() if isinstance(each, Net)}
+    return max(values) if quantity.is_worst else sum(values) / max(sum(counts), 1)
 
 
 def link_scores(link: Link, solver: bool) -> Scores:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.arrays.geometry import AntennaArray
-from fddsim.settings.cell import Cell
+from fddsim.settings.cell import AdaptationSettings, Cell
 from fddsim.simulation.reuse import Memory
 from fddsim.stages.feedback import Report
 from fddsim.streams import Streams
@@ -25,11 +25,18 @@ class Known(NamedTuple):
     cell: Cell
     array: AntennaArray
     frequencies: tuple[float, ...]
-    P: float
+    P: float  # of the data
+    symbols: int | None  # that a pilot takes
+    adaptation: AdaptationSettings | None
     snr_ul: float
     streams: Streams  # for the stages' own random draws
     users: Rows
     layers: Rows
+
+    @property
+    def pilot_P(self) -> float:
+        """A pilot's energy, which the stages up to the estimator see as their `P`."""
+        return self.P * (self.symbols or 1)
 
 
 class Now(NamedTuple):
@@ -61,11 +68,33 @@ class Message(NamedTuple):
     quality: Quality | None  # if the base station asks for it
 
 
+class Delivery(NamedTuple):
+    message: Message  # with zeros in the rows of the users whose message was lost
+    lost: np.ndarray  # [K]
+
+
 class Transmission(NamedTuple):
     beams: np.ndarray  # [subbands, rows, M], which carry their power
+    mcs: np.ndarray | None  # [K], with adaptation
+
+
+class Blocks(NamedTuple):
+    """Each user's block of data. All are [K], and zero for a user who is sent none."""
+
+    bits: np.ndarray  # per symbol, on all its layers
+    risk: np.ndarray  # the chance that it fails
+    failed: np.ndarray
+    sinr_db: np.ndarray  # the flat one of equal Shannon rate
+
+
+class Reception(NamedTuple):
+    sinrs: np.ndarray  # [subbands, rows] of each stream at its user
+    blocks: Blocks | None
 
 
 class Receipts(NamedTuple):
-    """What the base station learns of a transmission."""
+    """What the base station learns of a transmission. All are [K], and none is ever lost."""
 
-    rates: np.ndarray  # [K]
+    rates: np.ndarray
+    failed: np.ndarray | None = None  # with adaptation: the acknowledgements
+    sinr_db: np.ndarray | None = None  # and what starts its outer loop

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fddsim.downlink.adaptation import OuterLoop, guessed_sinrs, stream_shares
 from fddsim.downlink.combining import Layers
 from fddsim.downlink.pilots import Probe
 from fddsim.simulation.calls import Call
 from fddsim.simulation.cqi import aged, with_told_gain
-from fddsim.simulation.signals import Known, Message, Now, Receipts, Rows, Transmission
+from fddsim.simulation.signals import Delivery, Known, Now, Quality, Receipts, Rows, Transmission
+from fddsim.stages.feedback import Report
 from fddsim.stages.inputs import (
     Estimate,
     EstimatorInputs,
@@ -51,6 +53,7 @@ class Station:
     feedback: Feedback  # as rebuilt from the reports
     estimate: Estimate
     served: Served
+    lost: np.ndarray  # [K] the users whose message of this round has not arrived
 
     def __init__(self, scheme: Scheme, known: Known, now: Now, uplink: Uplink) -> None:
         self.scheme, self._known = scheme, known
@@ -65,19 +68,29 @@ class Station:
         self._precoder: Call[PrecoderInputs, np.ndarray] = Call(scheme.precoder, scheme, known)
         self._power: Call[PowerInputs, np.ndarray] = Call(scheme.power, scheme, known)
         self._rate_sum = np.log1p(known.P * known.users.gain) / np.log(2)  # a start that counts as one round
+        self._has_heard = np.zeros(len(known.layers.owner), bool)
+        self._quality: Quality | None = None
+        settings = known.adaptation
+        self._loop = settings and OuterLoop(known.cell.K, settings.target_bler, settings.gap_db)
 
-    def listen(self, now: Now, message: Message) -> None:
-        self._message = message
-        if message.report is not None:
-            last = self.feedback if now.number and self._known.cell.rounds.history > 1 else None
-            kind = self.scheme.feedback
-            self.feedback = now.kept(type(kind).rebuilt, kind, message.report, last, self._row_pilots, self._known.P)
+    def listen(self, now: Now, delivery: Delivery) -> None:
+        """Where a message is lost, it keeps what it had."""
+        (report, self._has_magnitude, quality), self.lost = delivery
+        self._has_report, self._lost_rows = report is not None, now.kept(np.take, self.lost, self._known.layers.owner)
+        if quality and self._quality and self.lost.any():
+            quality = Quality(*(np.where(self._lost_rows, *pair) for pair in zip(self._quality, quality, strict=True)))
+        self._quality = quality
+        if report is not None:
+            self.feedback = self._rebuilt(now, report, self.feedback if now.number else None)
+            self._has_heard = self._has_heard | ~self._lost_rows
 
     def transmit(self, now: Now) -> Transmission:
         P, rows = self._known.P, self._known.layers
         H, missed = self._expected(now)
         mean_rate, usual = self._rate_sum[rows.owner] / (1 + now.number), self._scheduler.usual(now, rows)
         mask = self._scheduler(now, SchedulerInputs(H=H, missed=missed, P=P, mean_rate=mean_rate, **usual))
+        if not self._has_heard.all():
+            mask = mask & self._has_heard
         self.served = served = now.kept(_served, self.estimate, mask, *rows)
         beams = served.H
         if mask.any():
@@ -85,19 +98,27 @@ class Station:
             beams = self._precoder(now, PrecoderInputs(H=served.H, error=served.error, P=P, **usual))
             usual = self._power.usual(now, served.rows)
             beams = self._power(now, PowerInputs(H=served.H, error=served.error, P=P, beams=beams, **usual))
-        return Transmission(now.kept(_on_all_rows, beams, mask))
+        beams = now.kept(_on_all_rows, beams, mask)
+        for call in self._estimator, self._scheduler, self._precoder, self._power:
+            call.close(now, self.lost)
+        if not self._loop:
+            return Transmission(beams, None)
+        weights, _ = now.kept(stream_shares, beams, rows.owner, self._known.cell.K)
+        return Transmission(beams, self._loop.choose(guessed_sinrs(H, missed, beams, P), weights, rows.owner))
 
     def learn(self, receipts: Receipts) -> None:
         self._rate_sum = self._rate_sum + receipts.rates
+        if self._loop and receipts.failed is not None and receipts.sinr_db is not None:
+            self._loop.learn(receipts.failed, receipts.sinr_db)
 
     def _prior(self, now: Now, uplink: Uplink) -> Prior:
         """A prior is made from the uplink, which is power-controlled, and then scaled to the downlink."""
         call: Call[PriorInputs | TrueScattering, Prior] = Call(self.scheme.prior, self.scheme, self._known)
-        prior = call.once(now, uplink.seen)
+        prior = call(now, uplink.seen)
         return prior if uplink.level is None else now.kept(Prior.at_levels, prior, uplink.level)
 
     def _pilots(self, now: Now, T: int) -> Probe:
-        scheme, known, rounds = self.scheme, self._known, self._known.cell.rounds
+        scheme, known = self.scheme, self._known
         call: Call[ProbingInputs, Probe] = Call(scheme.probe, scheme, known)
         x = ProbingInputs(
             stream=call.stream(now),
@@ -106,31 +127,45 @@ class Station:
             gain=known.users.gain,
             T=T,
             M=known.array.M,
-            P=known.P,
+            P=known.pilot_P,
+            symbols=known.symbols,
             prior=self.prior,
             payload=scheme.feedback.budget and scheme.feedback.budget // known.cell.users.layers,
-            tracked=scheme.feedback.tracks and rounds.history > 1 and rounds.count > scheme.predictor.interval(rounds),
+            tracked=scheme.is_tracked(known.cell.rounds),
             ports=scheme.feedback.port_count,
         )
-        return call.once(now, x)
+        return call(now, x)
+
+    def _rebuilt(self, now: Now, report: Report, last: Feedback | None) -> Feedback:
+        kind, link = self.scheme.feedback, (self._row_pilots, self._known.pilot_P)
+        earlier = last if self.scheme.is_tracked(self._known.cell.rounds) else None
+        new = now.kept(type(kind).rebuilt, kind, report, earlier, *link)
+        return now.kept(type(kind).after_loss, kind, new, last, self._lost_rows, *link) if self.lost.any() else new
+
+    def _estimated(self, now: Now) -> Estimate:
+        x = EstimatorInputs(
+            y=self.feedback.y,
+            noise=self.feedback.noise,
+            P=self._known.pilot_P,
+            pilots=self._row_pilots,
+            prior=self._row_prior,
+            lost=self._lost_rows,
+            **self._estimator.usual(now, self._known.layers),
+        )
+        return now.kept(_confined, self._estimator(now, x), self.pilots)
 
     def _expected(self, now: Now) -> tuple[np.ndarray, np.ndarray]:
         """Update the estimate. Returns the channels that the scheduler can expect, and the power that they miss."""
-        report, has_magnitude, quality = self._message
-        if report is not None:
-            y, noise, usual = self.feedback.y, self.feedback.noise, self._estimator.usual(now, self._known.layers)
-            x = EstimatorInputs(
-                y=y, noise=noise, P=self._known.P, pilots=self._row_pilots, prior=self._row_prior, **usual
-            )
-            self.estimate = now.kept(_confined, self._estimator(now, x), self.pilots)
-        H, missed = self.estimate.H, self.estimate.missed
+        if self._has_report:
+            self.estimate = self._estimated(now)
+        H, missed, quality, has_magnitude = self.estimate.H, self.estimate.missed, self._quality, self._has_magnitude
         if quality is None:  # nothing asks for them
             return H, np.zeros(H.shape[:2])
         if not has_magnitude:
             H = with_told_gain(self.estimate, self.feedback.y, quality, self._row_pilots)
         if missed is None and (not has_magnitude or self.scheme.gives(Need.PORTS)):
             missed = quality.missed * len(quality.missed) / len(H)  # a sum over the band is spread over it
-        return aged(H, 0.0 if missed is None else missed, quality)
+        return aged(H * self._has_heard[:, None], 0.0 if missed is None else missed, quality)
 
 
 class Oracle(Station):
@@ -138,9 +173,13 @@ class Oracle(Station):
 
     truth: Callable[[], Layers]
 
+    def listen(self, now: Now, delivery: Delivery) -> None:
+        """It needs no message, and so misses none."""
+        super().listen(now, delivery._replace(lost=np.zeros_like(delivery.lost)))
+
     def _expected(self, now: Now) -> tuple[np.ndarray, np.ndarray]:
         call: Call[TrueChannels, Estimate] = Call(self.scheme.estimator, self.scheme, self._known)
-        self.estimate = call.once(now, TrueChannels(call.stream(now), self.truth().y))
+        self.estimate = call(now, TrueChannels(call.stream(now), self.truth().y))
         return self.estimate.H, np.zeros(self.estimate.H.shape[:2])
 
 

@@ -11,7 +11,7 @@ from fddsim.downlink.combining import Layers, combined
 from fddsim.downlink.pilots import Probe
 from fddsim.simulation.air import Air, rounds
 from fddsim.simulation.link import Link
-from fddsim.simulation.signals import Now
+from fddsim.simulation.signals import Blocks, Now
 from fddsim.simulation.station import Oracle, Served, Station, Uplink
 from fddsim.simulation.users import KnowingUsers, Users
 from fddsim.stages.inputs import Estimate, Feedback, Prior
@@ -27,12 +27,13 @@ class Outcome(NamedTuple):
     pilots: Probe
     turns: np.ndarray | None
     layers: Layers
-    report: Feedback  # the last that the users made
+    report: Feedback  # as the base station has it, with the bits of the last that was sent
     interval: int  # rounds from one report to the next
     estimate: Estimate
     served: Served
     beams: np.ndarray
     sinrs: np.ndarray  # [subbands, rows]
+    blocks: Blocks | None
     rates: np.ndarray  # [K]
 
     @property
@@ -40,13 +41,18 @@ class Outcome(NamedTuple):
         return combined_truth(self.air, self.layers, self.turns)
 
 
-def one_round(users: Users, air: Air, station: Station) -> Outcome:
-    now = air.now
+def feed_back(users: Users, air: Air, station: Station) -> None:
     heard = air.sound(station.pilots, users.tuning)
-    station.listen(now, air.deliver(users.report(now, heard)))
-    sent = station.transmit(now)
-    sinrs = air.carry(sent)
-    receipts = users.receive(now, sinrs)
+    message = users.report(air.now, heard)
+    station.listen(air.now, air.deliver(message))
+    users.learn(air.now, station.lost)
+
+
+def one_round(users: Users, air: Air, station: Station) -> Outcome:
+    feed_back(users, air, station)
+    sent = station.transmit(air.now)
+    reception = air.carry(sent)
+    receipts = users.receive(air.now, reception)
     station.learn(receipts)
     return Outcome(
         scheme=station.scheme,
@@ -60,7 +66,8 @@ def one_round(users: Users, air: Air, station: Station) -> Outcome:
         estimate=station.estimate,
         served=station.served,
         beams=sent.beams,
-        sinrs=sinrs,
+        sinrs=reception.sinrs,
+        blocks=reception.blocks,
         rates=receipts.rates,
     )
 

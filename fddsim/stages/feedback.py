@@ -1,5 +1,6 @@
 """How the users' measurements reach the base station."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -51,6 +52,11 @@ class FeedbackKind(Stage):
         """The base station's end. `last` is what this returned for the report before."""
         assert isinstance(report, Feedback)
         return report
+
+    def after_loss(self, new: Feedback, last: Feedback | None, lost: np.ndarray, pilots: Probe, P: float) -> Feedback:
+        """At either end: what the base station goes by, where those rows were `lost`. It keeps what it had."""
+        y, variance = (0, 0.0) if last is None else (last.y, last.variance)
+        return replace(new, y=np.where(lost[:, None], y, new.y), variance=np.where(lost, variance, new.variance))
 
 
 class Ideal(FeedbackKind, kind="ideal"):

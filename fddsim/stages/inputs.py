@@ -78,12 +78,22 @@ class Estimate:
     missed: np.ndarray | None = None  # [K] each row's expected ‖h − ĥ‖²
 
 
-class Past(NamedTuple):
-    """One earlier call of a stage."""
-
+class _Call(NamedTuple):
     given: Any  # its inputs, without their own `past`
     returned: Any
     noted: Any = None  # what a built-in kind has worked out from them, once for all later rounds
+
+
+class Past(_Call):
+    """One earlier call of a stage. It unpacks as those three."""
+
+    lost: np.ndarray  # [K] the rows of that call whose user's message was lost in that round
+
+    @classmethod
+    def of(cls, given: Any, returned: Any, noted: Any, lost: np.ndarray) -> "Past":
+        past = cls(given, returned, noted)
+        past.lost = lost
+        return past
 
 
 @dataclass(frozen=True)
@@ -123,6 +133,12 @@ class ProbingInputs(_DownlinkInputs):
     payload: int | None = None  # the feedback's bits for one layer, where they are fixed
     tracked: bool = False  # whether reports will add to earlier ones
     ports: int | None = None  # for each user, where the feedback fixes their number
+    symbols: int | None = field(default=None, kw_only=True)  # the config's `pilot_symbols`
+
+    @property
+    def data_P(self) -> float:
+        """The data's power. `P` is a pilot's energy, over all its symbols."""
+        return self.P / (self.symbols or 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +171,7 @@ class EstimatorInputs(_RoundInputs):
     P: float
     pilots: Any  # Pilots, at unit power, or each user's Ports
     prior: Prior
+    lost: np.ndarray | bool = field(default=False, kw_only=True)  # [K] the rows whose y stands in for a lost report
 
     @property
     def Phi(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The kinds of feedback that code a user's ports in a fixed number of bits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -60,7 +60,11 @@ class Coded(FeedbackKind, kind="coded"):
 @dataclass(frozen=True, kw_only=True)
 class TrackedFeedback(Feedback):
     reports: port_code.PortReports  # all that is sent
-    tracker: tracking.Tracker  # what its end knows after it
+    before: tracking.Tracker  # what its end knew before it
+    tracker: tracking.Tracker  # and after it
+
+    def tracker_despite(self, lost: np.ndarray) -> tracking.Tracker:
+        return self.before.coasted().where(lost, self.tracker) if lost.any() else self.tracker
 
 
 class Tracked(Coded, kind="tracked"):
@@ -69,7 +73,7 @@ class Tracked(Coded, kind="tracked"):
     tracks = remembers = True
 
     def __call__(self, x: FeedbackInputs) -> Feedback:
-        tracker = self._tracker(x.past[-1].returned if x.past else None, x.pilots, x.P)
+        tracker = x.past[-1].returned.tracker_despite(x.past[-1].lost) if x.past else self._start(x.pilots, x.P)
         return _received(tracker, tracker.choose(x.pilots.wiener_gains(x.P) * x.y[0]), x.pilots, x.P)
 
     def sent(self, made: Feedback) -> Report:
@@ -78,18 +82,24 @@ class Tracked(Coded, kind="tracked"):
 
     def rebuilt(self, report: Report, last: Feedback | None, pilots: Probe, P: float) -> Feedback:
         assert isinstance(report, port_code.PortReports) and isinstance(pilots, Ports)
-        return _received(self._tracker(last, pilots, P), report, pilots, P)
+        tracker = last.tracker if isinstance(last, TrackedFeedback) else self._start(pilots, P)
+        return _received(tracker, report, pilots, P)
 
-    def _tracker(self, last: Feedback | None, ports: Ports, P: float) -> tracking.Tracker:
-        if isinstance(last, TrackedFeedback):
-            return last.tracker
+    def after_loss(self, new: Feedback, last: Feedback | None, lost: np.ndarray, pilots: Probe, P: float) -> Feedback:
+        """The filters' guess stands in, where they have one."""
+        assert isinstance(new, TrackedFeedback) and isinstance(pilots, Ports)
+        guess = _as_measured(new.before.guess, pilots.wiener_gains(P))
+        y = np.where((lost & ~new.before.is_new)[:, None], guess, super().after_loss(new, last, lost, pilots, P).y)
+        return replace(new, y=y, tracker=new.tracker_despite(lost))
+
+    def _start(self, ports: Ports, P: float) -> tracking.Tracker:
         return tracking.Tracker.start(ports.explained(P), self.payload // ports.layers)
 
     def guess(self, past: tuple[Past, ...]) -> np.ndarray | None:
         if not past:
             return None
         given, returned, _ = past[-1]
-        return _as_measured(returned.tracker.guess, given.pilots.wiener_gains(given.P))
+        return _as_measured(returned.tracker_despite(past[-1].lost).guess, given.pilots.wiener_gains(given.P))
 
     def memory(self, s: Sizes) -> float:
         return 100 * s.K * self._ports(s)  # each port's filters
@@ -101,7 +111,7 @@ class Tracked(Coded, kind="tracked"):
 def _received(tracker: tracking.Tracker, reports: port_code.PortReports, ports: Ports, P: float) -> TrackedFeedback:
     means, after = tracker.receive(reports)
     y, bits = _as_measured(means, ports.wiener_gains(P)), ports.layers * tracker.payload
-    return TrackedFeedback(y, bits=bits, values=0, reports=reports, tracker=after)
+    return TrackedFeedback(y, bits=bits, values=0, reports=reports, before=tracker, tracker=after)
 
 
 def _as_measured(means: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ from fddsim.stages.kind import Need, Stage
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
-_REHEARSALS = 8  # imagined draws of all users' channels
 # Tracked reports get the ports of so many times their payload. At 32 bits and 3 km/h that gains 15% of the rate. More
 # gain nothing, as each port takes power from the others.
 _TRACKED_PAYLOADS = 2
@@ -127,7 +126,7 @@ class Designed(OrthonormalProbing, kind="designed"):
 
 
 def _rehearsal_memory(s: Sizes) -> float:
-    return 5 * s.M**2 + 40 * s.T**2 + s.directions * (3 * _REHEARSALS * s.K + s.M + 9 * s.T)
+    return 5 * s.M**2 + 40 * s.T**2 + s.directions * (3 * adaptive.REHEARSALS * s.K + s.M + 9 * s.T)
 
 
 class Selected(ProbingKind, kind="selected"):
@@ -153,7 +152,7 @@ class Selected(ProbingKind, kind="selected"):
         if len(candidates) == 1:
             return candidates[0]
         return candidates[
-            adaptive.rehearsed_rates(candidates, adaptive.greedily, x.prior.spectrum, x.P, _REHEARSALS, x.rng).argmax()
+            adaptive.rehearsed_rates(candidates, adaptive.greedily, x.prior.spectrum, x.P, x.data_P, x.rng).argmax()
         ]
 
     def memory(self, s: Sizes) -> float:
@@ -175,7 +174,7 @@ class Adaptive(Designed, kind="adaptive"):
         power = x.prior.spectrum.beam_powers()
         choices = None, selection.select_beams(power, x.T, self.threshold), selection.strongest_beams(power, x.T)
         candidates = [pilots.Pilots(self.matrix(x, beams), x.array, chosen=beams) for beams in choices]
-        rates = adaptive.rehearsed_rates(candidates, adaptive.robustly, x.prior.spectrum, x.P, _REHEARSALS, x.rng)
+        rates = adaptive.rehearsed_rates(candidates, adaptive.robustly, x.prior.spectrum, x.P, x.data_P, x.rng)
         rates[:2] *= adaptive.trust_in_design(
             power.reshape(len(power), x.array.polarizations, -1).sum(axis=1), x.prior.uncertainty
         )
@@ -200,6 +199,11 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
         return cell.M
 
 
+def _port_power(x: ProbingInputs) -> float | None:
+    """A port that is paid for in symbols has a pilot's energy."""
+    return 1.0 if x.symbols else None
+
+
 class PortProbing(ProbingKind):
     """Ports that span the band, so that a user sums each over the subbands."""
 
@@ -219,12 +223,12 @@ class BeamPorts(PortProbing, kind="beam_ports"):
     gives = {Need.BASIS, Need.PORTS, Need.PORT_PAIRS}
 
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
-        return x.array, x.prior, x.ports
+        return x.array, x.prior, x.ports, x.symbols
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.beams((x.ports or x.array.M) // x.array.polarizations)
-        return ports.Ports(variances, vectors, np.ones(variances.shape, bool))
+        return ports.Ports(variances, vectors, np.ones(variances.shape, bool), power=_port_power(x))
 
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return cell.K * (ports or cell.M)
@@ -241,12 +245,12 @@ class EigenPorts(PortProbing, kind="eigenports"):
     ports: Count = Field(default=32, description="The most ports for one user.")
 
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
-        return x.prior, x.P, x.payload, x.tracked
+        return x.prior, x.P, x.payload, x.tracked, x.symbols
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.eigenvectors(self.ports)
-        every = ports.Ports(variances, vectors, np.ones(variances.shape, bool))
+        every = ports.Ports(variances, vectors, np.ones(variances.shape, bool), power=_port_power(x))
         if x.payload is None:
             return every
         explained = every.explained(x.P)
@@ -254,7 +258,7 @@ class EigenPorts(PortProbing, kind="eigenports"):
         if x.tracked:
             above_noise = explained > variances / 2  # further ports below it cost up to 3% at a low SNR
             sent = sent | (above_noise & port_code.PortCodes(explained, _TRACKED_PAYLOADS * x.payload).in_use)
-        return ports.Ports(variances * sent, vectors, sent)
+        return ports.Ports(variances * sent, vectors, sent, power=every.power)
 
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return cell.K * min(self.ports, cell.subbands * cell.M)

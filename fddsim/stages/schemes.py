@@ -16,7 +16,7 @@ from pydantic import (
 
 from fddsim.errors import InputError
 from fddsim.settings.base import IS_STORED, Section, config_folder, lookup, with_known_keys
-from fddsim.settings.cell import Cell
+from fddsim.settings.cell import Cell, RoundSettings
 from fddsim.settings.scalars import Problem, brief, match_name
 from fddsim.settings.user_code import check_settings, located, takes_setting
 from fddsim.stages import codebooks, ports  # noqa: F401  (they declare kinds, and `user.kinds` imports the others)
@@ -106,6 +106,10 @@ class Scheme(Section):
     def functions(self) -> list[Stage]:
         """The stages that are users' own."""
         return [stage for stage in self.stages.values() if stage.custom]
+
+    def is_tracked(self, rounds: RoundSettings) -> bool:
+        """Whether its reports will add to earlier ones."""
+        return self.feedback.tracks and rounds.history > 1 and rounds.count > self.predictor.interval(rounds)
 
     def gives(self, need: Need) -> bool:
         return need in self.acting[need.role].gives

@@ -70,7 +70,6 @@ def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
 
     Plan(load_scenario(SMALL | {"schemes": [*SCHEMES, *VARIATIONS]})).compute([0])  # imports and tables
     monkeypatch.setattr(calls, "_called", measured)
-    monkeypatch.setattr("fddsim.plan.plan._BLOCK_BYTES", 0)
     for schemes in [*([each] for each in [*SCHEMES, *VARIATIONS]), ["lmmse", "acs", "adaptive"]]:
         scenario = load_scenario(SMALL | SHAPES[shape] | {"schemes": schemes})
         if shape == "band" and scenario.schemes[0].estimator.by_subband:

@@ -11,9 +11,9 @@ from fddsim.report.statistics import (
     mean_interval,
     median_interval,
     paired_difference,
-    per_trial,
     pooled,
 )
+from fddsim.results.cells import per_trial
 
 quick = settings(max_examples=40)
 

@@ -14,7 +14,6 @@ from fddsim.simulation.quantity import Measured
 def test_a_new_metric_needs_only_its_declaration(tmp_path, monkeypatch):
     best = Measured("Best user's rate", "bit/s/Hz", lambda o: o.rates.max(), better="more", is_usual=True)
     monkeypatch.setitem(METRICS, "best_rate", best)
-    monkeypatch.chdir(tmp_path)
     config = TINY | {"schemes": ["gaussian", "perfect_csit"], "sweep": {"T": [4, 24]}}
     fddsim.run(config, "r.h5", debug=True).close()
     with fddsim.run(config | {"trials": 4}, "r.h5", debug=True) as results:

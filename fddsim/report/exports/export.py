@@ -18,7 +18,8 @@ from fddsim.report.measures import has_metric, interval, samples
 from fddsim.report.output import checked_format, writing
 from fddsim.report.points import points, value_text
 from fddsim.report.selection import Names, checked_metrics, with_schemes
-from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, per_trial, pooled
+from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, pooled
+from fddsim.results.cells import per_trial
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DERIVED, METRICS, QUANTITIES
 

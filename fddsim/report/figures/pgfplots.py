@@ -65,7 +65,7 @@ def picture(chart: Chart, size: Size, legend: str, measures: Measures) -> str:
         if position == {"right": columns - 1, "below": (rows - 1) * columns}.get(legend, 0) and legend != "none":
             levels = {series.curve for _, each in chart.panels for series in each if series.is_level}
             for n, (label, look) in enumerate(chart.curves):
-                pen = _pen(n, look, chart) + ", mark=none" * (n in levels)
+                pen = _pen(n, look, chart) + (", mark=none" if n in levels else "")
                 lines.append(rf"\addlegendimage{{{pen}}}\addlegendentry{{{tex(label)}}}")
         lines += [line for series in panel for line in _plots(series, chart)]
     return "\n".join([*lines, r"\end{groupplot}", r"\end{tikzpicture}", ""])

@@ -38,6 +38,11 @@ KEYS = {
     "rounds.count": "Rounds",
     "rounds.period_ms": "Period of the pilots",
     "rounds.delay_ms": "Delay of the reports",
+    "rounds.report_loss": "Share of reports lost",
+    "pilot_symbols": "Symbols per pilot",
+    "adaptation.target_bler": "Target BLER",
+    "adaptation.gap_db": "Gap of the code",
+    "adaptation.overhead": "Overhead",
     "predictor.every": "Rounds per report",
     "channel.clusters": "Clusters per user",
     "channel.spread": "Angular spread",
@@ -108,7 +113,7 @@ class Titles:
         """As in "Downlink SNR = 10 dB, $T$ = 80"."""
         parts = []
         for key, value in point.items():
-            units = f" {axis_units(key)}" * (axis_units(key) in _IN_PANEL_TITLES and is_numeric([value]))
+            units = f" {axis_units(key)}" if axis_units(key) in _IN_PANEL_TITLES and is_numeric([value]) else ""
             title = self.name(key, re.sub(r"^.* (\$[^$]+\$)$", r"\1", _key_title(key)))
             text = value_text(value)
             parts.append(f"{title} = {text.replace('-', '−') if is_numeric([value]) else self.name(text)}{units}")

@@ -16,7 +16,7 @@ from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
 from fddsim.simulation.quantity import Net
 
 # The keys that leave the channels as they are.
-_AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "rounds", "support", "solver")
+_AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "rounds", "support", "solver", "pilot_symbols", "adaptation")
 
 
 def comparison(

@@ -9,18 +9,13 @@ from rich.text import Text
 
 from fddsim.report.measures import against, has_metric, interval, is_mean, samples, shown
 from fddsim.report.points import chooses_beams, extent, point_text, points
-from fddsim.report.statistics import (
-    decibels,
-    fifth_percentile,
-    mean_interval,
-    number_format,
-    paired_difference,
-    per_trial,
-)
+from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, number_format, paired_difference
 from fddsim.report.tables.text_table import Column, Table
+from fddsim.report.troubles import missed_targets, troubles
+from fddsim.results.cells import per_trial
 from fddsim.results.layout import all_versions
 from fddsim.results.reader import ResultArrays
-from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
+from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES
 
 _PROJECTED = "*"
 _HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
@@ -33,8 +28,7 @@ def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequenc
     if results.trials < 2:
         notes = ["One trial gives no interval."]
     if baseline is not None:
-        what = "the figure to its left" if metrics else "the sum-rate"
-        notes.append(f"Difference is {what} minus that of {baseline}, paired trial by trial.")
+        notes.append(f"Difference is the figure to its left minus that of {baseline}, paired trial by trial.")
     if not all(map(is_mean, metrics)):
         notes.append("Brackets hold a 95% interval.")
     if not metrics:
@@ -58,8 +52,8 @@ def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequenc
         Table(results.schemes, headings, list(summary_columns(results, baseline, metrics))),
         Text(),
         *(Text(note, style="dim") for note in notes),
-        *(Text(line, style="yellow") for line in _troubles(results)),
-        *(Text(f"warning: {line}", style="yellow") for line in results.warnings),
+        *(Text(line, style="yellow") for line in troubles(results)),
+        *(Text(f"warning: {line}", style="yellow") for line in (*results.warnings, *missed_targets(results))),
     )
 
 
@@ -154,8 +148,8 @@ def _usual_columns(results: ResultArrays, baseline: str | None) -> Iterator[Colu
     if bits:
         yield column("Feedback", "bits", bits, _count_or_dash)
     for name in (name for name, quantity in METRICS.items() if quantity.is_usual):
-        if differs(own := stored(name), rates):
-            yield column(METRICS[name].label, METRICS[name].units, own, _interval)
+        if differs(stored(name), rates):
+            yield from _chosen_columns(results, baseline, [name])
 
 
 def _interval(values: np.ndarray) -> str:
@@ -181,19 +175,3 @@ def _count(values: np.ndarray) -> str:
 
 def _count_or_dash(values: np.ndarray) -> str:
     return _count(values) if values.any() else "-"
-
-
-def _troubles(results: ResultArrays) -> Iterator[str]:
-    """Trials are counted, not events: sweep points share stages, so one event can be stored many times."""
-
-    def affected(values: np.ndarray) -> int:
-        return int(values.reshape(-1, results.trials).any(axis=0).sum())
-
-    total = f"of {results.trials} trials{', at one sweep point or more' if results.axes else ''}."
-    for name in ("empty_supports", "solver_unconverged"):
-        if name in results.diagnostics and (count := affected(results.diagnostic(name))):
-            yield f"{QUANTITIES[name].label}: in {count} {total}"
-    for name, quantity in SCHEME_DIAGNOSTICS.items():
-        counts = {s: affected(results.metric(s, name)) for s in results.schemes if name in results.metrics(s)}
-        if found := [f"{scheme} in {count}" for scheme, count in counts.items() if count]:
-            yield f"{quantity.label}: {', '.join(found)} {total}"

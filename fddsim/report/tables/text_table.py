@@ -52,6 +52,6 @@ class Table:
         yield line("", [column.units for column in columns], "dim")
         for position, heading in enumerate(self.headings):
             if heading:
-                yield Text("\n" * (position > 0) + heading, style="bold cyan")
+                yield Text(f"\n{heading}" if position else heading, style="bold cyan")
             for scheme in self.schemes:
                 yield line(scheme, [c.cells[scheme][position] if scheme in c.cells else "-" for c in columns])

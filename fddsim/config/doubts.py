@@ -1,0 +1,51 @@
+"""Warnings about keys that are each valid, but hardly meant together."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from fddsim.downlink.adaptation import START
+from fddsim.downlink.rates import data_share
+
+if TYPE_CHECKING:
+    from fddsim.config.scenario import Scenario
+
+_FAINT_DB = -20  # an SNR that a path gain takes below this, at every sweep point, is likely an oversight
+
+
+def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
+    """Of a scenario's sweep points."""
+    if crowded := dict.fromkeys(name for point in points for name in _without_room(point)):
+        yield (
+            f"the pilots of {', '.join(crowded)} can use up the coherence, and leave no symbol for data; "
+            "raise coherence, or use fewer pilots"
+        )
+    if len({point.rounds.period_ms for point in points if point.channel.moves(point.cell)}) > 1:
+        yield (
+            "a longer rounds.period_ms does not age the beams, which meet the channel at one instant, and bits and "
+            "pilots are counted per round; to see what rare reports cost, sweep predictor.every"
+        )
+    if any(point.adaptation and point.rounds.warmup < START for point in points):
+        yield (
+            f"the choice of MCS learns from a user's first {START} blocks, so the throughput is too low until then; "
+            f"raise rounds.warmup to at least {START}, and rounds.count above that"
+        )
+    for link in zip(*map(snrs, points), strict=True):
+        key, snr, gain = max(link, key=lambda each: each[1] + each[2])
+        if gain and snr + gain < _FAINT_DB:
+            yield (
+                f"the channels' gain is {gain:.0f} dB, so {key}: {snr:g} is received at {snr + gain:.0f} dB; "
+                f"raise it by {-gain:.0f} dB, or use normalize: per_user"
+            )
+
+
+def snrs(point: "Scenario") -> Iterator[tuple[str, float, float]]:
+    """Each link's key, its value, and the channels' gain, in dB."""
+    return zip(("snr_ul", "snr_dl"), (point.snr_ul, point.snr_dl), point.channel.gains_db(), strict=True)
+
+
+def _without_room(point: "Scenario") -> Iterator[str]:
+    overhead = point.adaptation.overhead if point.adaptation else 0.0
+    for scheme in point.schemes if point.coherence else []:
+        most = scheme.probe.most(point.cell, point.M if point.T == "auto" else point.T, scheme.feedback.port_count)
+        if not data_share(most, point.pilot_symbols, point.coherence, overhead):
+            yield scheme.name
