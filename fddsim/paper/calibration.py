@@ -1,6 +1,7 @@
 """`uma` and `umi` against the percentiles of 3GPP's calibration campaign, which `calibration.csv` holds."""
 
 import csv
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,17 +10,20 @@ import numpy as np
 
 from fddsim.channels.urban.drop import Network, drop
 from fddsim.channels.urban.rays import rays
+from fddsim.channels.urban.serving import through_rays
 from fddsim.config.load import load_scenario
 from fddsim.paper.claims import Verdict, weakest
 from fddsim.paper.spreads import circular_spread, rms_spread
 from fddsim.sources.urban import Urban
 
 PERCENTILES = (5, 20, 50, 80, 95)
-USERS = 5_000  # of each scenario, which take a few seconds
+USERS = 5_000  # of each curve, which take a few seconds
 SIR_MARGIN_DB = 1.0
 SPREAD_MARGIN = 0.15  # the companies' own UMa medians stray further: by up to 17% in ASD, and 35% in delay spread
-_ARRAY = {"carrier_ghz": 6, "row_spacing": 5}
-_CHANNEL = {"release": 16, "stack": 10, "tilt_deg": 12}
+# The elements of a port. The campaign's first part gives the SIR along the straight line. Its second part gives the
+# spreads with a panel of four rows, and the SIR through the rays with single elements (R1-165975, configuration 2).
+_STACK_FOR_SIR, _STACK_FOR_SPREADS, _STACK_FOR_RAYS = 10, 4, 1
+_ELEMENT_SPACING, _TILT_DEG, _CARRIER_GHZ = 0.5, 12, 6
 _AT_A_TIME = 100  # users whose rays stay in the cache
 
 
@@ -51,30 +55,40 @@ class Curve(NamedTuple):
 def curves() -> tuple[Curve, ...]:
     """Always from the same seed."""
     lines = Path(__file__).with_suffix(".csv").read_text(encoding="utf-8").splitlines()
-    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
-    found = []
-    for seed, scenario in enumerate(("uma", "umi")):
-        samples = measured(_network(scenario), USERS, np.random.default_rng(seed))
-        references = {row["metric"]: row for row in rows if row["scenario"] == scenario}
-        for metric, values in samples.items():
-            reference = np.array([float(references[metric][f"p{percentile}"]) for percentile in PERCENTILES])
-            found.append(Curve(scenario, metric, np.sort(values), reference))
-    return tuple(found)
+    rows = csv.DictReader(line for line in lines if not line.startswith("#"))
+    references = {(row["scenario"], row["metric"]): [float(row[f"p{each}"]) for each in PERCENTILES] for row in rows}
+    return tuple(
+        Curve(scenario, metric, np.sort(values), np.array(references[scenario, metric]))
+        for scenario, metric, values in _samples()
+    )
 
 
-def measured(network: Network, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Each metric of that many users' serving links. The spreads are without the antenna's pattern."""
-    (links, sir), spreads = drop(network, count, rng), []
-    for first in range(0, count, _AT_A_TIME):
+def _samples() -> Iterator[tuple[str, str, np.ndarray]]:
+    for seed, model in enumerate(("uma", "umi")):
+        _, sir = drop(network(model, _STACK_FOR_SIR), USERS, np.random.default_rng(seed))
+        yield model, "sir_db", 10 * np.log10(sir)
+        for metric, values in spreads(network(model, _STACK_FOR_SPREADS), np.random.default_rng(seed)).items():
+            yield model, metric, values
+    single, rng = network("uma", _STACK_FOR_RAYS), np.random.default_rng(0)
+    sirs = [through_rays(single, _AT_A_TIME, rng, rng).sir for _ in range(USERS // _AT_A_TIME)]
+    yield "uma with rays", "sir_db", 10 * np.log10(np.concatenate(sirs))
+
+
+def spreads(network: Network, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Each spread of the users' serving links, without the antenna's pattern."""
+    (links, _), found = drop(network, USERS, rng), []
+    for first in range(0, USERS, _AT_A_TIME):
         own = rays(network.tables, links.at(slice(first, first + _AT_A_TIME)), rng)
         of_angles = (circular_spread(angles, own.power) for angles in (own.aod, own.zod, own.aoa, own.zoa))
-        spreads.append([1e9 * rms_spread(own.delay, own.power), *of_angles])
+        found.append([1e9 * rms_spread(own.delay, own.power), *of_angles])
     names = "delay_spread_ns", "asd_deg", "zsd_deg", "asa_deg", "zsa_deg"
-    return {"sir_db": 10 * np.log10(sir), **dict(zip(names, np.hstack(spreads), strict=True))}
+    return dict(zip(names, np.hstack(found), strict=True))
 
 
-def _network(model: str) -> Network:
-    scenario = load_scenario({"array": _ARRAY, "channel": {"model": model, **_CHANNEL}})
+def network(model: str, stack: int) -> Network:
+    array = {"carrier_ghz": _CARRIER_GHZ, "row_spacing": stack * _ELEMENT_SPACING}
+    channel = {"model": model, "release": 16, "stack": stack, "tilt_deg": _TILT_DEG}
+    scenario = load_scenario({"array": array, "channel": channel})
     assert isinstance(scenario.channel, Urban)
     return scenario.channel.network(scenario.cell)
 

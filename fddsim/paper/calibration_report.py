@@ -20,7 +20,11 @@ _METRICS = {
     "asa_deg": "Azimuth spread of arrival (degrees)",
     "zsa_deg": "Zenith spread of arrival (degrees)",
 }
-_LOOKS = {"uma": ("#0072B2", (), "o"), "umi": ("#D55E00", (4, 1.5), "s")}  # colour, dash and marker
+_LOOKS = {  # colour, dash and marker
+    "uma": ("#0072B2", (), "o"),
+    "umi": ("#D55E00", (4, 1.5), "s"),
+    "uma with rays": ("#009E73", (1, 1), "^"),
+}
 
 _INTRODUCTION = f"""\
 ## 3GPP's calibration
@@ -29,9 +33,11 @@ _INTRODUCTION = f"""\
 
 Companies ran their own simulators of TR 38.901 to calibrate it (its section 7.8). The references are percentiles
 of their mean curves at 6 GHz, as quoted with Fraunhofer HHI's QuaDRiGa. Ours are the serving links of {USERS:,}
-users of each model, with release 16, the default distances, and ten elements half a wavelength apart that are
-tilted by 12°. No option of `reproduce` changes them. Spreads leave out the antenna's pattern, and those of angles
-are circular, as in TR 25.996.
+users for each curve, with release 16 and the default distances. No option of `reproduce` changes them.
+
+As in the campaign, a port has ten elements for the SIR along the straight line (`gains: geometry`), and four for
+the spreads. They are half a wavelength apart, and tilted by 12°. For the SIR through the rays (`gains: rays`), a
+port is one element. Spreads leave out the antenna's pattern, and those of angles are circular, as in TR 25.996.
 
 Each cell is ours / 3GPP's. A percentile **holds** if its whole 95% interval is within {SIR_MARGIN_DB:g} dB of the
 reference for the SIR, or within {SPREAD_MARGIN:.0%} for a spread. It **does not hold**, and is bold, if none of
@@ -39,16 +45,15 @@ the interval is. Otherwise it is **inconclusive**, and in italics. A row gets it
 ours, and were not fitted to the results.
 """
 _MISSES = """
-The campaign used the tables of 2016, of which some changed afterwards, and it chose the serving links for its
-spreads with another antenna. fddsim follows the later tables, and nothing in it is fitted to these curves. The
-manual's page on urban cells, docs/urban.md, says what is known about each miss.
+The campaign used the tables of 2016, of which some changed afterwards. fddsim follows the later tables, and nothing
+in it is fitted to these curves. The manual's page on urban cells, docs/urban.md, says what is known about each miss.
 """
 
 
 def calibration_figure(curves: Sequence[Curve]) -> Figure:
     size = SIZES["double"]
     with figure_style(size):
-        figure = Figure(figsize=(size.width, 4.2), dpi=size.dpi)
+        figure = Figure(figsize=(size.width, 4.4), dpi=size.dpi)
         panels = dict(zip(_METRICS, figure.subplots(2, 3, sharey=True).flat, strict=True))
         for curve in curves:
             _draw(panels[curve.metric], curve)
@@ -59,7 +64,7 @@ def calibration_figure(curves: Sequence[Curve]) -> Figure:
             handles.append(
                 Line2D([], [], color=color, ls="", marker=marker, fillstyle="none", label=f"{scenario}, 3GPP")
             )
-        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+        figure.legend(handles=handles, loc="outside lower center", ncols=len(_LOOKS))
     return figure
 
 
@@ -81,7 +86,7 @@ def calibration_lines(curves: Sequence[Curve]) -> Iterator[str]:
     yield f"|---|---|{'--:|' * len(PERCENTILES)}---|"
     for curve in curves:
         cells = " | ".join(map(_cell, curve.ours, curve.reference, curve.verdicts))
-        yield f"| `{curve.scenario}` | {_METRICS[curve.metric]} | {cells} | **{curve.verdict}** |"
+        yield f"| {curve.scenario} | {_METRICS[curve.metric]} | {cells} | **{curve.verdict}** |"
     yield _MISSES
 
 

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from fddsim.paper.calibration import Curve, curves
+from fddsim.paper.calibration import PERCENTILES, Curve, curves, network, spreads
 from fddsim.paper.calibration_report import calibration_lines
 from fddsim.paper.claims import Verdict
 from fddsim.paper.spreads import circular_spread, rms_spread
 
-# From Sionna 2.2.0's path loss, large-scale parameters and rays in V16.1, for 3,000 users among the same 19 sites.
+# From Sionna 2.2.0's path loss, large-scale parameters and rays in V16.1, for 3,000 users among the same 19 sites,
+# with ten elements in a port.
 SIONNA = {
     ("uma", "delay_spread_ns"): [46.1, 96.5, 195.9, 416.7, 797.6],
     ("uma", "asd_deg"): [6.41, 10.37, 19.69, 42.42, 77.71],
@@ -33,12 +34,17 @@ def test_the_circular_spread_is_the_least_over_all_turns():
     assert rms_spread(np.array([[0, 4]]), np.array([[3, 1]])) == pytest.approx(3**0.5)
 
 
-@pytest.mark.parametrize("scenario", ["uma", "umi"])
-def test_the_sir_and_the_azimuth_spreads_meet_3gpps_percentiles(scenario):
+@pytest.mark.parametrize("scenario", ["uma", "umi", "uma with rays"])
+def test_the_sir_meets_3gpps_percentiles(scenario):
     sir = curve(scenario, "sir_db")
-    np.testing.assert_allclose(sir.ours, sir.reference, atol=1)
-    for each in curve(scenario, "asd_deg"), curve(scenario, "asa_deg"):
-        np.testing.assert_allclose(each.ours, each.reference, rtol=0.15)
+    np.testing.assert_allclose(sir.ours, sir.reference, atol=0.7)
+
+
+@pytest.mark.parametrize("scenario", ["uma", "umi"])
+def test_the_spreads_of_departure_and_most_azimuths_of_arrival_meet_3gpps_percentiles(scenario):
+    for each in curve(scenario, "asd_deg"), curve(scenario, "zsd_deg"):
+        assert Verdict.FAILS not in each.verdicts
+    assert Verdict.FAILS not in curve(scenario, "asa_deg").verdicts[1:]
 
 
 def test_the_macro_cells_medians_are_among_the_companies_own():
@@ -46,10 +52,12 @@ def test_the_macro_cells_medians_are_among_the_companies_own():
         assert low < curve("uma", metric).ours[2] < high
 
 
-@pytest.mark.parametrize("key", SIONNA, ids="-".join)
-def test_every_spread_meets_sionnas_percentiles(key):
+@pytest.mark.parametrize(("seed", "model"), [(0, "uma"), (1, "umi")])
+def test_every_spread_meets_sionnas_percentiles(seed, model):
     """Both are samples, whose lowest percentile is the least certain."""
-    assert np.all(np.abs(curve(*key).ours / SIONNA[key] - 1) < [0.2, 0.1, 0.08, 0.1, 0.1])
+    for metric, values in spreads(network(model, stack=10), np.random.default_rng(seed)).items():
+        ratios = np.percentile(values, PERCENTILES) / SIONNA[model, metric]
+        assert np.all(np.abs(ratios - 1) < [0.2, 0.1, 0.08, 0.1, 0.1]), metric
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from synthetic import SCHEMES, write_result
 
 from fddsim.errors import InputError
+from fddsim.paper.calibration import Curve
 from fddsim.paper.claims import ABOVE, BELOW, CLOSE, WELL_ABOVE, Verdict, compare, findings
 from fddsim.paper.report import write_report
 
@@ -85,7 +86,9 @@ def test_the_wrong_sweep_is_refused(tmp_path):
         findings(results | {"fig9": results["fig10"]})
 
 
-def test_the_report_says_what_does_not_hold(tmp_path):
+def test_the_report_says_what_does_not_hold(tmp_path, monkeypatch):
+    quick = [Curve("uma with rays", metric, np.arange(1.0, 100), np.arange(1, 6)) for metric in ("sir_db", "asd_deg")]
+    monkeypatch.setattr("fddsim.paper.report.curves", lambda: quick)
     results = runs(tmp_path, change={("fig10", "antenna"): [25, 128]})
     path = write_report(results, tmp_path / "paper")
     text = path.read_text(encoding="utf-8")
