@@ -174,7 +174,9 @@ def reproduce(
     quiet: options.Quiet = False,
     update: options.Update = False,
 ) -> None:
-    """Run the paper's figures 7 to 10, and check its findings and 3GPP's calibration.
+    """Run the paper's figures 7 to 10, and check its findings, 3GPP's calibration and 3GPP's throughput.
+
+    The dense urban cell takes only the seed, and the trials if they are fewer than its own.
 
     Example: fddsim reproduce --trials 200 -o quick
     """
@@ -182,8 +184,11 @@ def reproduce(
     from fddsim.config.presets import preset
     from fddsim.paper.report import write_report
 
-    paths = {name: output / f"{name}.h5" for name in ("fig7", "fig8", "fig9", "fig10")}
-    scenarios = [options.scenario_from(str(preset(name)), settings, trials=trials, seed=seed) for name in paths]
-    for scenario, path in zip(scenarios, paths.values(), strict=True):
-        run_shown(scenario, path, quiet, table=False, workers=workers, overwrite=overwrite, update=update)
+    figures, cell = ("fig7", "fig8", "fig9", "fig10"), str(preset("dense_urban"))
+    scenarios = {name: options.scenario_from(str(preset(name)), settings, trials=trials, seed=seed) for name in figures}
+    fewest = min(scenarios["fig7"].trials, fddsim.load_scenario(cell).trials)
+    scenarios["dense_urban"] = fddsim.load_scenario(cell, {"trials": fewest, "seed": scenarios["fig7"].seed})
+    paths = {name: output / f"{name}.h5" for name in scenarios}
+    for name, scenario in scenarios.items():
+        run_shown(scenario, paths[name], quiet, table=False, workers=workers, overwrite=overwrite, update=update)
     note(f"Wrote {write_report({name: fddsim.open_results(path) for name, path in paths.items()}, output)}")

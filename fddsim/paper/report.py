@@ -1,4 +1,4 @@
-"""The reproduction report: the paper's four figures, a verdict on each finding, and 3GPP's calibration."""
+"""The reproduction report: the paper's four figures, a verdict on each finding, and two comparisons with 3GPP."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +8,7 @@ import yaml
 from fddsim.paper.calibration import curves
 from fddsim.paper.calibration_report import calibration_figure, calibration_lines
 from fddsim.paper.claims import FIGURES, Finding, findings
+from fddsim.paper.dense_urban import dense_urban_lines
 from fddsim.report.exports.export import summary_rows, write_table
 from fddsim.report.figures.plot import plot
 from fddsim.report.figures.style import FORMATS, save
@@ -31,7 +32,8 @@ fddsim {version} simulated the experiments of Mahdi Barzegar Khalilsarai, Saeid 
 Caire, *Efficient Downlink Channel Probing and Uplink Feedback in FDD Massive MIMO Systems*. The findings
 below are paraphrased from its simulation section. Every number is fddsim's own: we do not have the paper's
 curves, and claim no numeric match to them. Rates are in bit/s/Hz; [summary.csv](summary.csv) has every mean.
-The [last section](#3gpps-calibration) compares the urban channel models with 3GPP's published curves.
+The last two sections compare the urban channel models with [3GPP's published curves](#3gpps-calibration), and our
+throughput with that of [3GPP's dense urban cell](#3gpps-dense-urban-cell).
 """
 _METHOD = """\
 Each test pairs two quantities, A and B, trial by trial, and takes the 95% Student-t interval of A − B. It
@@ -46,8 +48,9 @@ are our reading of the paper's words and were not fitted to the results.
 
 
 def write_report(results: dict[str, ResultArrays], folder: Path) -> Path:
-    """Write the figures, summary.csv and report.md for the runs fig7 to fig10. Returns the report's path."""
-    text = "\n".join([*_lines(results, findings(results)), *calibration_lines(curves())])
+    """Write the figures, summary.csv and report.md for the runs fig7 to fig10 and dense_urban. Returns its path."""
+    of_3gpp = [*calibration_lines(curves()), *dense_urban_lines(results["dense_urban"])]
+    text = "\n".join([*_lines(results, findings(results)), *of_3gpp])
     for name in FIGURES:
         figure = plot(results[name])
         for ending in FORMATS:

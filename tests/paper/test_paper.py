@@ -89,8 +89,9 @@ def test_the_wrong_sweep_is_refused(tmp_path):
 def test_the_report_says_what_does_not_hold(tmp_path, monkeypatch):
     quick = [Curve("uma with rays", metric, np.arange(1.0, 100), np.arange(1, 6)) for metric in ("sir_db", "asd_deg")]
     monkeypatch.setattr("fddsim.paper.report.curves", lambda: quick)
+    monkeypatch.setattr("fddsim.paper.report.dense_urban_lines", lambda results: [])
     results = runs(tmp_path, change={("fig10", "antenna"): [25, 128]})
-    path = write_report(results, tmp_path / "paper")
+    path = write_report(results | {"dense_urban": None}, tmp_path / "paper")
     text = path.read_text(encoding="utf-8")
     assert "pilots varies | **does not hold** |" in text
     assert "For antenna: does not hold at T = 20." in text
