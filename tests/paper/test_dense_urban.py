@@ -10,7 +10,7 @@ import fddsim
 from fddsim.paper.dense_urban import dense_urban_lines
 
 
-@pytest.mark.filterwarnings("ignore::fddsim.InputWarning")  # so few rounds do not let the choice of MCS settle
+@pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")  # the choice of MCS has no time to settle
 def test_the_overhead_is_40_percent_in_all_and_the_speeds_weigh_80_to_20():
     short = {"trials": 2, "rounds.count": 3, "rounds.warmup": 0}
     results = fddsim.run(fddsim.load_scenario("dense_urban", short), debug=True)
