@@ -6,6 +6,7 @@ from fddsim.arrays.geometry import AntennaArray, from_beams, steering, to_beams
 from fddsim.codebooks.etype2 import EType2
 from fddsim.codebooks.fetype2 import FeType2
 from fddsim.codebooks.port_code import PortCode
+from fddsim.codebooks.tracking import Tracker
 from fddsim.codebooks.type1 import Type1
 from fddsim.downlink.combining import combine_antennas
 from fddsim.downlink.feedback import analog_feedback, quantized_feedback
@@ -24,10 +25,12 @@ from fddsim.downlink.precoding import (
 )
 from fddsim.downlink.prediction import linear_prediction
 from fddsim.downlink.probing import antenna_pilots, designed_pilots, gaussian_pilots, hybrid_pilots
+from fddsim.downlink.projected import projected_pilots
 from fddsim.downlink.pursuit import joint_omp
 from fddsim.downlink.rates import nmse, receiver_rates, sgcs, sinr, user_rates
 from fddsim.downlink.scheduling import schedule
 from fddsim.downlink.selection import select_beams
+from fddsim.downlink.wiener import wiener_prediction
 from fddsim.stages.inputs import (
     Estimate,
     EstimatorInputs,
@@ -46,6 +49,7 @@ from fddsim.uplink.angle_delay import estimate_angle_delay
 from fddsim.uplink.solver import Solution, solve_l21
 from fddsim.uplink.spectrum import estimate_spectrum
 from fddsim.uplink.support import largest_rows, relative_support
+from fddsim.uplink.told import ToldPrior
 
 LinearArray = AntennaArray  # with its defaults, one row and one polarisation
 
@@ -70,6 +74,8 @@ __all__ = [
     "SchedulerInputs",
     "Solution",
     "Spectrum",
+    "ToldPrior",
+    "Tracker",
     "Type1",
     "analog_feedback",
     "antenna_pilots",
@@ -92,6 +98,7 @@ __all__ = [
     "linear_prediction",
     "lmmse",
     "nmse",
+    "projected_pilots",
     "quantized_feedback",
     "receiver_rates",
     "regularized_zero_forcing",
@@ -107,5 +114,6 @@ __all__ = [
     "to_beams",
     "user_rates",
     "wideband",
+    "wiener_prediction",
     "zero_forcing",
 ]  # fmt: skip

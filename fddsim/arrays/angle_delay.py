@@ -32,10 +32,25 @@ class AngleDelay:
     def of_users(self, users: np.ndarray) -> "AngleDelay":
         return AngleDelay(self.modes[users], self.shares[users], self.lags[users])
 
+    @property
+    def total(self) -> np.ndarray:
+        """[K], the traces: each user's expected power, summed over the band."""
+        sizes = [(length + 1) // 2 for length in self.lags.shape[2:]]
+        return math.prod(sizes) * np.sum(self.shares * self.lags[:, :, *(size - 1 for size in sizes)].real, axis=1)
+
+    def overlaps(self) -> np.ndarray:
+        """[K, K], from 0 to 1: the cosines between the users' covariances, with the polarisations pooled."""
+        pairs = [np.bartlett(length + 2)[1:-1] for length in self.lags.shape[2:]]  # how often each lag occurs
+        pooled = np.sum(self.shares[:, :, None, None, None] * self.lags, axis=1) * np.sqrt(math.prod(np.ix_(*pairs)))
+        rows = pooled.reshape(len(pooled), -1)
+        products = (rows @ rows.conj().T).real
+        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+
     def eigenvectors(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` of each user's largest eigenvalues [K, P], and their eigenvectors [K, P, subbands, M]."""
         (K, distinct), users = self.lags.shape[:2], np.arange(len(self.lags))[:, None]
-        values, vectors = self._strongest(count)
+        are_alike = distinct == 1 and (self.shares == self.shares[:, :1]).all()  # so each mode has its part of them
+        values, vectors = self._strongest(math.ceil(count / self.shares.shape[1]) if are_alike else count)
         values = self.shares[..., None] * values.reshape(K, distinct, -1)
         best = np.argsort(-values.reshape(K, -1), kind="stable")[:, :count]
         mode, number = np.divmod(best, values.shape[2])
@@ -71,6 +86,12 @@ class AngleDelay:
             shape = len(lags), len(values[0]), (lags.shape[1] + 1) // 2, -1
             self._found[size, count] = np.stack(values), np.stack(vectors).reshape(shape)
         return self._found[size, count]
+
+
+def slant_modes(K: int, polarizations: int) -> np.ndarray:
+    """The vertical and the horizontal mode of slanted antennas, or the one mode of vertical ones, for K users."""
+    modes = np.array([[1.0, 1.0], [1.0, -1.0]])[:polarizations, :polarizations] / np.sqrt(polarizations)
+    return np.broadcast_to(modes, (K, *modes.shape))
 
 
 def _subspace(lags: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

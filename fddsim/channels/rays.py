@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.arrays.angle_delay import AngleDelay
+from fddsim.arrays.angle_delay import AngleDelay, slant_modes
 from fddsim.arrays.covariance import Spectrum
 from fddsim.arrays.geometry import AntennaArray, bins_touched
 
@@ -122,5 +122,5 @@ class Scattering:
             band, across, down = (np.exp(2j * np.pi * np.outer(*pair)) for pair in zip(steps, rates, strict=True))
             weighted = (self.power[k] * (polarity == signs[:, None]))[:, None] * band
             lags.append(weighted @ (across[:, None] * down).reshape(-1, len(polarity)).T)
-        modes = np.broadcast_to(np.array([np.ones(pols), signs])[:pols] / np.sqrt(pols), (K, pols, pols))
+        modes = slant_modes(K, pols)
         return AngleDelay(modes, np.full((K, pols), pols), np.reshape(lags, (K, pols, *map(len, steps))))

@@ -9,6 +9,7 @@ from fddsim.codebooks.bits import lg
 from fddsim.errors import InputError
 
 PANELS = ((2, 1), (2, 2), (4, 1), (3, 2), (6, 1), (4, 2), (8, 1), (4, 3), (6, 2), (12, 1), (4, 4), (8, 2), (16, 1))
+RELEASE_19_PANELS = ((8, 3), (6, 4), (16, 2), (8, 4), (16, 4), (8, 8))
 PORTS = (4, 8, 12, 16, 24, 32)
 CQI_SUBBANDS = 19  # at most; each has R precoders, where R is 1, or 2 for the enhanced Type II
 ANY_TAPS = 19  # with more subbands, the enhanced Type II's taps lie in a window of 2·Mv

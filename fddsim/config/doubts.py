@@ -19,6 +19,8 @@ def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
             f"the pilots of {', '.join(crowded)} can use up the coherence, and leave no symbol for data; "
             "raise coherence, or use fewer pilots"
         )
+    if any(point.pilot_symbols and not point.coherence for point in points):
+        yield "pilot_symbols gives the pilots more energy, and without coherence no rate pays for them; set coherence"
     if len({point.rounds.period_ms for point in points if point.channel.moves(point.cell)}) > 1:
         yield (
             "a longer rounds.period_ms does not age the beams, which meet the channel at one instant, and bits and "
@@ -26,7 +28,7 @@ def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
         )
     if any(point.adaptation and point.rounds.warmup < START for point in points):
         yield (
-            f"the choice of MCS learns from a user's first {START} blocks, so the throughput is too low until then; "
+            f"the choice of MCS learns from a user's first {START} blocks, and is far from settled until then; "
             f"raise rounds.warmup to at least {START}, and rounds.count above that"
         )
     for link in zip(*map(snrs, points), strict=True):

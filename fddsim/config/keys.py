@@ -7,12 +7,20 @@ from typing import Any
 
 from fddsim.config.grid import Place
 from fddsim.config.scenario import Scenario, scheme_list
-from fddsim.settings.base import lookup
+from fddsim.settings.base import Section, lookup
+from fddsim.settings.cell import AdaptationSettings, ArraySettings, RoundSettings, UserSettings
 from fddsim.settings.scalars import Problem, match_name
 from fddsim.sources.models import DEFAULT_MODEL, MODELS, as_section, owners
 from fddsim.stages.built_in import DEFAULT_SCHEMES
 from fddsim.stages.kind import ROLES
 from fddsim.stages.schemes import as_variation, expand_scheme, takes
+
+_SECTIONS: dict[str, type[Section]] = {
+    "array": ArraySettings,
+    "users": UserSettings,
+    "rounds": RoundSettings,
+    "adaptation": AdaptationSettings,
+}
 
 
 def same_key(one: str, other: str) -> bool:
@@ -62,6 +70,8 @@ class Draft:
     def places(self, key: str) -> list[Place]:
         """Where a key points. A stage means its kind in every scheme, and its setting that in all that have it."""
         head, _, rest = key.strip().partition(".")
+        if sections := [name for name, model in _SECTIONS.items() if head.lower() in model.model_fields]:
+            raise Problem(f"unknown key {head!r}; did you mean {sections[0]}.{head.lower()}?")
         head = match_name(head, [*Scenario.model_fields, *ROLES], "key")
         if head in ROLES:
             return self._in_every_scheme(head, rest)

@@ -23,15 +23,8 @@ class Probe(Protocol):
     def array_gain(self) -> float:
         """The most power that a measurement can have at unit power, for a channel of unit power per antenna."""
 
-    @property
-    def variances(self) -> np.ndarray:
-        """[K, T] or [1, 1]: how strong the user expects each measurement to be, up to a factor."""
-
     def sound(self, H: np.ndarray) -> np.ndarray:
         """What channels [subbands, rows, M] make of it at unit power, [subbands or 1, rows, T]. Rows go by user."""
-
-    def hear(self, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
-        """What is heard of it at power P in each subband, before any sum, given CN(0, 1) noise [subbands, rows, T]."""
 
     def for_layers(self, layers: int) -> "Probe":
         """For so many rows of each user."""

@@ -31,7 +31,7 @@ def run_on(history: Sequence[np.ndarray], products: Sequence[np.ndarray], ahead:
     order = min(products[-1].shape[1], len(history)) - 1
     if not order or not ahead or not history[-1].size:
         return history[-1]
-    taps = _taps(np.stack(products, axis=1), order)
+    taps = _taps(products, order)
     recent = np.tile(np.eye(order, dtype=complex), (len(taps), 1, 1))  # as mixtures of the last measured
     whole, part = divmod(ahead, 1)
     for _ in range(int(whole) + 1):
@@ -42,15 +42,17 @@ def run_on(history: Sequence[np.ndarray], products: Sequence[np.ndarray], ahead:
     return (mixture @ series).reshape(history[-1].shape)
 
 
-def _taps(products: np.ndarray, order: int) -> np.ndarray:
-    """[K, order], the oldest first, with the least squared error forward and backward in time.
-
-    `products` is [K, rounds, lags]. They are summed over every window of order + 1 rounds.
-    """
+def window_sums(products: Sequence[np.ndarray], order: int) -> np.ndarray:
+    """[K, order + 1, order + 1]: Σ conj(x_i)·x_j over every window of rounds, forward and backward in time."""
     i, j = np.indices((order + 1, order + 1))
-    windows = np.arange(products.shape[1] - order)[:, None, None]
-    sums = products[:, windows + np.maximum(i, j), abs(i - j)].sum(axis=1)
+    windows = np.arange(len(products) - order)[:, None, None]
+    sums = np.stack(products, axis=1)[:, windows + np.maximum(i, j), abs(i - j)].sum(axis=1)
     sums = np.where(i <= j, sums, sums.conj())
-    sums += sums[:, ::-1, ::-1].conj()
+    return sums + sums[:, ::-1, ::-1].conj()
+
+
+def _taps(products: Sequence[np.ndarray], order: int) -> np.ndarray:
+    """[K, order], the oldest first, with the least squared error in those windows."""
+    sums = window_sums(products, order)
     loading = _LOADING * sums[:, :1, :1].real + np.finfo(float).tiny
     return np.linalg.solve(sums[:, :-1, :-1] + loading * np.eye(order), sums[:, :-1, -1:])[..., 0]

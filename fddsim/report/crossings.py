@@ -26,7 +26,7 @@ class Crossing(NamedTuple):
     high: float
     rises: bool  # the share is reached from `value` on; otherwise it holds up to `value`
     span: tuple[float, float]  # of the points
-    best: float  # the highest share among them
+    best: float  # the best share among them
 
 
 def crossings(
@@ -42,7 +42,7 @@ def crossings(
         raise InputError(f"there is no scheme whose {metric} could be compared with that of {baseline}")
     key = BITS if x == BITS else selection.horizontal_key([results], x, []) or BITS
     curves = against_bits([results], curves, {}) if key == BITS else selection.against_key([results], curves, key, {})
-    found = []
+    found, sign = [], -1 if QUANTITIES[metric].better == "less" else 1
     for curve in (curve for curve in curves if list(curve.members or [curve.name]) != [baseline]):
         for panel, part in ((panel, part) for panel, part in curve.slices.items() if part.x):
             if not is_numeric(part.x):
@@ -53,14 +53,14 @@ def crossings(
             with np.errstate(divide="ignore", invalid="ignore"):
                 shares = np.nan_to_num(resampled(curve.along(part), metric) / reference, nan=1, posinf=1e9)
             order = np.argsort(part.x, kind="stable")
-            places, surplus = np.array(part.x, float)[order], shares[order] - share
+            places, surplus = np.array(part.x, float)[order], sign * (shares[order] - share)
             rises = bool(key == BITS or surplus[0, 0] < 0 or (surplus[:, 0] >= 0).all())
             figures = []
             for own in surplus.T:  # each resampling has an envelope of its own
-                kept = envelope(places.tolist(), own, metric) if key == BITS else list(range(len(own)))
+                kept = envelope(places.tolist(), sign * own, metric) if key == BITS else list(range(len(own)))
                 figures.append(_first_crossing(places[kept], own[kept] if rises else -own[kept]))
             value, low, high = map(float, spanning(np.array(figures)))
-            span, best = (float(places[0]), float(places[-1])), float(shares[:, 0].max())
+            span, best = (float(places[0]), float(places[-1])), float(sign * np.max(sign * shares[:, 0]))
             found.append(Crossing(curve.name, key, dict(panel), value, low, high, rises, span, best))
     if not found:
         raise InputError(f"no scheme but {baseline} has digital feedback, so there is nothing to follow along {BITS}")

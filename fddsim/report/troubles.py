@@ -31,7 +31,7 @@ def missed_targets(results: ResultArrays) -> Iterator[str]:
         s: results.metric(s, "bler").mean(axis=-1).ravel() for s in results.schemes if "bler" in results.metrics(s)
     }
     points = stored_definition(results.header).scenario.points if means else []
-    targets = np.array([point.adaptation.target_bler if point.adaptation else np.inf for point in points])
+    targets = np.array([point.adaptation.target_bler for point in points if point.adaptation])
     if over := [f"{s} ({own[own > 2 * targets].max():.2g})" for s, own in means.items() if np.any(own > 2 * targets)]:
         yield (
             f"the BLER of {', '.join(over)} is above twice the target. Either users are too weak for the lowest MCS, "

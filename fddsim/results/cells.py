@@ -48,9 +48,8 @@ def agree(one: np.ndarray, other: np.ndarray, paths: Iterable[str], tolerance: f
     """Whether cells of one layout have the same numbers, to within a relative tolerance."""
     for path in _in_both(one, other, paths):
         if quantity_of(path) not in _EFFORT:
-            least = (
-                1 if QUANTITIES[quantity_of(path)].units == "bit/s/Hz" else 1e-9
-            )  # a rate near zero is all cancellation
+            # A rate near zero is all cancellation.
+            least = 1 if QUANTITIES[quantity_of(path)].units == "bit/s/Hz" else 1e-9
             if not np.allclose(one[path], other[path], tolerance, tolerance * least, equal_nan=True):
                 return False
     return True

@@ -164,6 +164,9 @@ def differences(old: Definition, new: Definition) -> dict[str, list[str]]:
 def _changes(before: dict[str, Any], after: dict[str, Any], contents: dict[str, str]) -> Iterator[str]:
     pairs = {key: (before.get(key, "unset"), after.get(key, "unset")) for key in before | after}
     pairs = {key: pair for key, pair in pairs.items() if pair[0] != pair[1] and _UNKNOWN not in pair}
+    if "adaptation" in pairs:  # which is null on one side, and has keys on the other
+        yield "adaptation: off → on" if "adaptation" in before else "adaptation: on → off"
+        pairs = {key: pair for key, pair in pairs.items() if not key.startswith("adaptation")}
     switched = {key.partition(".")[0]: key for key in pairs if key.partition(".")[2] in ("kind", "model")}
     for key, (one, other) in pairs.items():
         if names := [name for name, content in contents.items() if content == other]:

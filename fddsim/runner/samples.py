@@ -39,7 +39,7 @@ def _sample(scenario: Scenario, trial: int) -> Sample:
     for air in rounds(link):
         feed_back(users, air, station)
         each = {"H": air.H, "heard": users.heard, "y": station.feedback.y, "noise": station.feedback.noise}
-        each |= {"layers": users.layers.y, "H_layers": combined_truth(air, users.layers, users.tuning.turns)}
+        each |= {"layers": users.layers.y, "H_layers": combined_truth(air, users.layers, users.turns)}
         if scenario.rounds.report_loss:
             each["lost"] = station.lost
         if scenario.users.antennas == 1:

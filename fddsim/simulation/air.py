@@ -10,6 +10,7 @@ from fddsim.downlink.adaptation import flat_db, stream_shares
 from fddsim.downlink.blocks import RATES, block_errors
 from fddsim.downlink.combining import Layers, combine_antennas
 from fddsim.downlink.pilots import Probe
+from fddsim.downlink.ports import Ports
 from fddsim.downlink.rates import stream_sinrs
 from fddsim.simulation.link import Link
 from fddsim.simulation.reuse import Memory
@@ -39,7 +40,7 @@ class Air:
         """What the users hear: y = Φ·h + CN(0, 1), [subbands or 1, K, antennas, T]."""
         H, P = self._kept(self.link.downlink, self._times[0]), self.link.known.pilot_P
         sounded = self._kept(_sounded, pilots, H, tuning.turns)
-        if tuning.is_searching:
+        if tuning.is_searching and isinstance(pilots, Ports):
             return self._kept(_heard_apart, pilots, H, P, self._noise((len(H), *sounded.shape[1:])))
         return self._kept(_measured, sounded, P, self._noise(sounded.shape))
 
@@ -112,6 +113,6 @@ def _measured(sounded: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
     return np.sqrt(P) * sounded + noise
 
 
-def _heard_apart(pilots: Probe, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
+def _heard_apart(pilots: Ports, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
     rows = (len(H), -1)
     return pilots.hear(H.reshape(*rows, H.shape[-1]), P, noise.reshape(*rows, noise.shape[-1])).reshape(noise.shape)

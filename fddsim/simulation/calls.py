@@ -48,6 +48,12 @@ class Call(Generic[Inputs, Result]):
         )
 
     def __call__(self, now: Now, x: Inputs) -> Result:
+        result = self.aside(now, x)
+        self.leave(x, result)
+        return result
+
+    def aside(self, now: Now, x: Inputs) -> Result:
+        """A call that its past will not have."""
         try:
             result = now.kept.under(self._causes(now, x), _called, self._stage, x)
             if self._stage.custom:
@@ -58,7 +64,6 @@ class Call(Generic[Inputs, Result]):
             if now.number:
                 where += f", round {now.number}"
             raise FunctionFailure(f"{where}{failure}", trial, self._scheme.name) from failure.__cause__
-        self.leave(x, result)
         return result
 
     def leave(self, x: Inputs, result: Result) -> None:

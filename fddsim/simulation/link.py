@@ -83,7 +83,7 @@ class Link:
             return TrueScattering(stream, self.array, self.true_scattering, frequencies=band)
         sketch = (_UNSEEN, _UNSEEN, 0.0) if prior.sees is Sees.NOTHING else (self.Y, self.antennas, self.noise)
         solved = (self.row_norms, self.support) if prior.sees is Sees.SOLUTION else (_UNSEEN, _UNSEEN)
-        return PriorInputs(stream, self.array, *sketch, *solved, frequencies=band)
+        return PriorInputs(stream, self.array, *sketch, *solved, frequencies=band, gain=self.draw.gain)
 
     @cached_property
     def true_scattering(self) -> Scattering:

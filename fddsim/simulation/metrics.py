@@ -102,6 +102,13 @@ METRICS: dict[str, OfScheme] = {
         is_per_round=True,
         stored_if=lambda point, scheme: scheme.feedback.is_digital,
     ),
+    "downlink_bits": Measured(
+        "Prior told to a user",
+        "bits",
+        lambda o: o.prior.bits,
+        is_count=True,
+        stored_if=lambda point, scheme: scheme.prior.is_told,
+    ),
     "throughput": Net(
         "Throughput",
         _RATE,

@@ -59,6 +59,10 @@ class Quality(NamedTuple):
     survives: np.ndarray  # [rows] the share of that gain that is expected to be left at the time of use
     growth: np.ndarray  # [rows] from that channel's power to the present one's: a prediction is weaker
 
+    def where(self, rows: np.ndarray, other: "Quality") -> "Quality":
+        """This in those `rows`, and the `other` elsewhere."""
+        return Quality(*(np.where(rows, *pair) for pair in zip(self, other, strict=True)))
+
 
 class Message(NamedTuple):
     """From all users, with a row for each layer."""

@@ -78,7 +78,7 @@ class Station:
         (report, self._has_magnitude, quality), self.lost = delivery
         self._has_report, self._lost_rows = report is not None, now.kept(np.take, self.lost, self._known.layers.owner)
         if quality and self._quality and self.lost.any():
-            quality = Quality(*(np.where(self._lost_rows, *pair) for pair in zip(self._quality, quality, strict=True)))
+            quality = self._quality.where(self._lost_rows, quality)
         self._quality = quality
         if report is not None:
             self.feedback = self._rebuilt(now, report, self.feedback if now.number else None)
@@ -171,7 +171,9 @@ class Station:
 class Oracle(Station):
     """A base station that is given the channels at the time of use."""
 
-    truth: Callable[[], Layers]
+    def __init__(self, scheme: Scheme, known: Known, now: Now, uplink: Uplink, truth: Callable[[], Layers]) -> None:
+        super().__init__(scheme, known, now, uplink)
+        self._truth = truth
 
     def listen(self, now: Now, delivery: Delivery) -> None:
         """It needs no message, and so misses none."""
@@ -179,7 +181,7 @@ class Oracle(Station):
 
     def _expected(self, now: Now) -> tuple[np.ndarray, np.ndarray]:
         call: Call[TrueChannels, Estimate] = Call(self.scheme.estimator, self.scheme, self._known)
-        self.estimate = call(now, TrueChannels(call.stream(now), self.truth().y))
+        self.estimate = call(now, TrueChannels(call.stream(now), self._truth().y))
         return self.estimate.H, np.zeros(self.estimate.H.shape[:2])
 
 

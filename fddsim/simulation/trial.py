@@ -59,7 +59,7 @@ def one_round(users: Users, air: Air, station: Station) -> Outcome:
         air=air,
         prior=station.prior,
         pilots=station.pilots,
-        turns=users.tuning.turns,
+        turns=users.turns,
         layers=users.layers,
         report=users.made,
         interval=users.interval,
@@ -79,10 +79,8 @@ def parties(link: Link, scheme: Scheme, truth: Callable[[], Layers]) -> tuple[Us
     if not scheme.estimator.is_oracle:
         station = Station(scheme, link.known, now, uplink)
         return Users(scheme, link.known, now, station.pilots, searches), station
-    oracle = Oracle(scheme, link.known, now, uplink)
-    users = KnowingUsers(scheme, link.known, now, oracle.pilots, searches)
-    oracle.truth = users.truth = truth
-    return users, oracle
+    oracle = Oracle(scheme, link.known, now, uplink, truth)
+    return KnowingUsers(scheme, link.known, now, oracle.pilots, truth), oracle
 
 
 def play(link: Link, schemes: Sequence[Scheme]) -> Iterator[list[Outcome]]:

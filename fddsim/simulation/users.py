@@ -1,11 +1,13 @@
 """The users of one scheme in one trial: from what they hear to their message, and from their streams to receipts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from fddsim.downlink.combining import Layers, combine_along, combine_antennas, combined
+from fddsim.downlink.combining import Layers, combine_along, combine_antennas, combine_for_band, combined
 from fddsim.downlink.pilots import Probe
+from fddsim.downlink.ports import Ports
 from fddsim.downlink.rates import rates_of
 from fddsim.downlink.timing import best_turns
 from fddsim.simulation.calls import Call
@@ -21,13 +23,14 @@ class Users:
     heard: np.ndarray  # [subbands or 1, K, antennas, T], after any sum over the band
     layers: Layers  # what the report was made from
     made: Feedback
+    turns: np.ndarray | None = None  # [subbands, K] the phases that undo each user's delay, once it has searched
 
     def __init__(self, scheme: Scheme, known: Known, now: Now, pilots: Probe, searches: bool) -> None:
         rounds = known.cell.rounds
         self._scheme, self._known, self._pilots = scheme, known, pilots
         self._row_pilots = now.kept(type(pilots).for_layers, pilots, known.cell.users.layers)
         self.interval = scheme.predictor.interval(rounds)
-        self.tuning = Tuning(is_searching=searches)
+        self._searches = searches
         self._ahead = round(rounds.delay_ms / rounds.period_ms, 9) + (self.interval - 1) / 2
         self._has_magnitude = not scheme.estimator.takes_direction
         self._tells_quality = known.adaptation is not None or not scheme.scheduler.idle
@@ -35,51 +38,66 @@ class Users:
         self._predictor: Call[PredictorInputs, np.ndarray] = Call(scheme.predictor, scheme, known)
         self._feedback: Call[FeedbackInputs, Feedback] = Call(scheme.feedback, scheme, known)
 
+    @property
+    def tuning(self) -> Tuning:
+        if not (isinstance(self._pilots, Ports) and self._pilots.is_summed):
+            return Tuning()
+        return Tuning(self.turns, self._searches and self.turns is None)
+
     def report(self, now: Now, heard: np.ndarray) -> Message:
         known, is_due = self._known, now.number % self.interval == 0
-        self.heard = self._summed(now, heard)
+        self.heard = self._measured(now, heard)
         usual = self._predictor.usual(now, known.users)
         x = PredictorInputs(y=self.heard, ahead=self._ahead, P=known.pilot_P, pilots=self._pilots, **usual)
         self._before = (self.layers, self.made) if now.number else None
         if is_due:
             self._prediction = self._predictor(now, x)
-            self.layers = self._combined(now, self._prediction)
+            self.layers = self._combined(now, x)
             self.made = self._coded(now, self.layers.y)
+            self._fresh = self.layers, self.made
         else:
             self._predictor.leave(x, self._prediction)
-        quality = self._judge(self.heard, self.layers, self.made) if self._tells_quality else None
+        quality = self._judge(self.heard, *self._fresh) if self._tells_quality else None
+        if quality and not is_due and self._stale.any():
+            quality = self._judge.stale(self.heard, self.layers, self.made).where(self._stale, quality)
         return Message(self._scheme.feedback.sent(self.made) if is_due else None, self._has_magnitude, quality)
 
     def learn(self, now: Now, lost: np.ndarray) -> None:
         """The base station has told them whose messages were lost, [K]."""
         self._predictor.close(now, lost)
         self._feedback.close(now, lost)
-        if now.number % self.interval or not lost.any():
+        if now.number % self.interval:
             return
-        kind, rows = self._scheme.feedback, now.kept(np.take, lost, self._known.layers.owner)
+        kind, self._stale = self._scheme.feedback, lost[self._known.layers.owner]
+        if not lost.any():
+            return
         layers, made = self._before or (None, None)
-        self.made = kind.after_loss(self.made, made, rows, self._row_pilots, self._known.pilot_P)
+        self.made = kind.after_loss(self.made, made, self._stale, self._row_pilots, self._known.pilot_P)
         if layers and not self._scheme.is_tracked(self._known.cell.rounds):  # whose guess is of this round
             self.layers = now.kept(Layers.where, layers, lost, self.layers)
-        self._judge.revise(self.layers, self.made)
 
     def receive(self, now: Now, reception: Reception) -> Receipts:
         sinrs, blocks = reception
         rates = now.kept(rates_of, sinrs, self._known.layers.owner, self._known.cell.K).mean(axis=0)
         return Receipts(rates, blocks.failed, blocks.sinr_db) if blocks else Receipts(rates)
 
-    def _summed(self, now: Now, heard: np.ndarray) -> np.ndarray:
+    def _measured(self, now: Now, heard: np.ndarray) -> np.ndarray:
         """A user who searches for its delay does so once, and keeps it."""
-        if not self.tuning.is_searching:
+        if not isinstance(ports := self._pilots, Ports):
             return heard
-        turns, y = now.kept(_searched, heard, self._pilots)
-        self.tuning = Tuning(turns)
-        return y
+        if self._searches and self.turns is None:
+            self.turns = now.kept(_best_turns, ports, heard)
+        return now.kept(type(ports).measured, ports, heard, self.turns)
 
-    def _combined(self, now: Now, y: np.ndarray) -> Layers:
+    def _combined(self, now: Now, x: PredictorInputs) -> Layers:
+        y, layers, last = self._prediction, self._known.cell.users.layers, self.layers.band if now.number else None
         if (guess := self._scheme.feedback.guess(self._feedback.past)) is not None:
             return now.kept(combine_along, y, guess)
-        return now.kept(combine_antennas, y, self._known.cell.users.layers, self.layers.band if now.number else None)
+        if not self._scheme.predictor.fits_combiner or y.shape[2] == 1:
+            return now.kept(combine_antennas, y, layers, last)
+        first = x.ahead - (self.interval - 1) / 2
+        instants = [self._predictor.aside(now, replace(x, ahead=first + n)) for n in range(self.interval)]
+        return now.kept(_for_band, y, layers, last, *instants)
 
     def _coded(self, now: Now, y: np.ndarray) -> Feedback:
         known, usual = self._known, self._feedback.usual(now, self._known.layers)
@@ -92,17 +110,23 @@ class Users:
 class KnowingUsers(Users):
     """Those of an oracle. They hear no pilots and tell nothing, but combine their antennas as it does."""
 
-    truth: Callable[[], Layers]
+    def __init__(self, scheme: Scheme, known: Known, now: Now, pilots: Probe, truth: Callable[[], Layers]) -> None:
+        super().__init__(scheme, known, now, pilots, searches=False)
+        self._truth = truth
 
     def report(self, now: Now, heard: np.ndarray) -> Message:
-        true = self.truth()
+        true = self._truth()
         self.heard, self.layers = heard, true._replace(y=combined(heard, true.combiners))
         self.made = Feedback(self.layers.y)
         return Message(self.made, True, None)
 
+    def learn(self, now: Now, lost: np.ndarray) -> None:
+        pass
 
-def _searched(heard: np.ndarray, pilots: Probe) -> tuple[np.ndarray, np.ndarray]:
-    """The turns at which each user hears the most, and its sum over the band with those."""
-    # Unweighted, the energy hardly changes with the delay, which only moves it from one port to another.
-    turns = best_turns(heard * np.sqrt(pilots.variances)[:, None])
-    return turns, np.sum(heard * turns[..., None, None], axis=0, keepdims=True)
+
+def _best_turns(ports: Ports, heard: np.ndarray) -> np.ndarray:
+    return best_turns(ports.matched(heard))
+
+
+def _for_band(y: np.ndarray, layers: int, last: np.ndarray | None, *instants: np.ndarray) -> Layers:
+    return combine_for_band(y, np.stack(instants), layers, last)

@@ -62,5 +62,7 @@ SCHEMES = {
         prior="oracle_angle_delay", probing="eigenports", feedback="coded", estimator="port_means")),
     "tracked": BuiltIn("Tracked", Look("#1199FF", "1", (6, 1, 1, 1, 1, 1, 1, 1)), dict(
         prior="angle_delay", probing="eigenports", predictor="linear", feedback="tracked", estimator="port_means")),
+    "informed": BuiltIn("Informed", Look("#7700FF", "2", (26, 1, 1, 1)), dict(
+        prior="told", probing="projected", predictor="wiener", feedback="tracked", estimator="port_means")),
 }  # fmt: skip
 DEFAULT_SCHEMES = list(SCHEMES)[:6]

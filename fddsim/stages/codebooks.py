@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -28,6 +28,7 @@ class Codebook(FeedbackKind):
     by_subband = False
     needs = {Need.ORTHOGONAL, Need.DIRECTION}
     is_digital = True
+    later_panels: ClassVar[tuple[tuple[int, int], ...]] = ()  # on which a later release has the same formulas
 
     def reported(self, codebook: Any, measured: np.ndarray) -> Feedback:
         reports = codebook.choose(measured)
@@ -45,7 +46,9 @@ class Codebook(FeedbackKind):
             raise Problem(f"for {self.kind}, {error}; change {cure}") from None
 
     def doubts(self, cell: Cell) -> list[str]:
-        found = [f"{cell.M} ports {_BEYOND}"] if standard.PORTS[-1] < cell.M else []
+        ports = self.port_count or cell.M
+        is_beyond = ports > standard.PORTS[-1] and (cell.columns, cell.array.rows) not in self.later_panels
+        found = [f"for {self.kind}, {ports} ports {_BEYOND}"] if is_beyond else []
         return found + self.band_doubts(cell.subbands)
 
     def band_doubts(self, subbands: int) -> list[str]:
@@ -75,6 +78,8 @@ class TypeOne(Codebook, kind="type1"):
 
 
 class EnhancedTypeTwo(Codebook, kind="etype2"):
+    later_panels = standard.RELEASE_19_PANELS
+
     combination: Annotated[Count, Field(le=8)] = Field(default=4, description="The standard's paramCombination-r16.")
     pmi_per_cqi: Annotated[Count, Field(le=2)] = Field(
         default=1, description="The standard's R. It needs 2 for 20 to 38 subbands, which halves the taps."

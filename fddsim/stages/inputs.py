@@ -37,6 +37,7 @@ class Prior:
     angle_delay: AngleDelay | None = None  # the covariances across the band too
     ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
     uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
+    bits: int = 0  # that tell it to each user, where it is told
 
     def at_levels(self, level: np.ndarray) -> "Prior":
         """With each user's covariances so many times as strong."""
@@ -116,6 +117,7 @@ class PriorInputs(_Inputs):
     noise: float  # variance of the uplink noise
     row_norms: np.ndarray  # [K, qM] of the ℓ2,1 solution; `array.on_grid` gives them a panel's two axes
     support: np.ndarray  # [K, M] the downlink support that the config's rule gives
+    gain: np.ndarray | float = field(default=1.0, kw_only=True)  # [K] each user's mean uplink power per antenna
 
 
 @dataclass(frozen=True, kw_only=True)

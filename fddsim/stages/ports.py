@@ -54,7 +54,7 @@ class Coded(FeedbackKind, kind="coded"):
 
     def _ports(self, s: Sizes) -> float:
         """The probing sets their number. This is at least its default, and more than a report can use."""
-        return min(s.subbands * s.M, max(s.M, 2 * self.payload))
+        return min(s.subbands * s.M, max(s.M, 2 * self.payload, 64))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fddsim.downlink import prediction
+from fddsim.arrays.geometry import AntennaArray
+from fddsim.downlink import prediction, wiener
+from fddsim.downlink.pilots import EveryAntenna
+from fddsim.kernels.packets import LANES
 from fddsim.settings.base import Count
-from fddsim.settings.cell import Cell, RoundSettings
+from fddsim.settings.cell import Cell, RoundSettings, Sizes
 from fddsim.stages.inputs import PredictorInputs
 from fddsim.stages.kind import Stage
 
@@ -18,6 +21,11 @@ class PredictorKind(Stage):
     every: Annotated[Count, Field(le=1000)] = Field(
         default=1, description="Report in every n-th round, for the middle of the n rounds that the report serves."
     )
+
+    @property
+    def fits_combiner(self) -> bool:
+        """Whether it is also asked for each round that a report serves, to give the user one combiner for them all."""
+        return False
 
     def interval(self, rounds: RoundSettings) -> int:
         """The rounds that a report serves."""
@@ -67,6 +75,39 @@ class Linear(PredictorKind, kind="linear"):
                 "predictor: linear has no earlier round to draw on, and so holds; raise rounds.count or rounds.history"
             ]
         return super().doubts(cell)
+
+
+class Wiener(PredictorKind, kind="wiener"):
+    """A predictor for each angle and delay, which also removes the noise."""
+
+    by_subband = False
+    remembers = True
+
+    one_combiner: bool = Field(
+        default=False,
+        description="A user's antennas have one combiner for the band, fitted to all the rounds that a report serves.",
+    )
+
+    @property
+    def fits_combiner(self) -> bool:
+        return self.one_combiner
+
+    def reads(self, x: PredictorInputs) -> tuple[object, ...]:
+        return x.y, x.ahead, x.pilots, x.past
+
+    def __call__(self, x: PredictorInputs) -> np.ndarray:
+        return wiener.predicted([*(earlier.noted for earlier in x.past), self.note(x)], x.ahead, x.y.shape, _array(x))
+
+    def note(self, x: PredictorInputs) -> wiener.Noted:
+        return wiener.noted(_history(x), _array(x))
+
+    def workspace(self, s: Sizes) -> float:
+        return (s.history + 6) * s.subbands * s.K * (max(s.M, s.T) + LANES)
+
+
+def _array(x: PredictorInputs) -> AntennaArray | None:
+    """Whose antennas the measurements are, if each has its own."""
+    return x.pilots.array if isinstance(x.pilots, EveryAntenna) else None
 
 
 def _history(x: PredictorInputs) -> list[np.ndarray]:

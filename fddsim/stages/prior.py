@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from fddsim.downlink import interpolation
-from fddsim.settings.base import Whole
+from fddsim.settings.base import Count, Whole
 from fddsim.settings.cell import Sizes
 from fddsim.stages.inputs import Prior, PriorInputs, TrueScattering
 from fddsim.stages.kind import Need, Stage
 from fddsim.uplink import angle_delay, spectrum
+from fddsim.uplink.told import ToldPrior
 
 
 class Sees(Enum):
@@ -27,6 +28,7 @@ class Sees(Enum):
 class PriorKind(Stage):
     role = "prior"
     sees: ClassVar[Sees] = Sees.SOLUTION
+    is_told: ClassVar[bool] = False  # to the users, in counted bits
     by_subband = False
 
 
@@ -105,7 +107,22 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
 
     def memory(self, s: Sizes) -> float:
         filters = 200 * 512 * min(s.m, 256) if s.subbands > 1 else 0  # of the recursion over subbands, for eight users
-        return (500 + 8 * s.K) * s.subbands * s.M + max(filters, 32 * max(512, s.m) ** 2)
+        return (500 + 24 * s.K) * s.subbands * s.M + max(filters, 32 * max(512, s.m) ** 2)
+
+
+class Told(AngleDelayPrior, kind="told"):
+    """Its strongest points, in bits that the base station sends to each user once."""
+
+    is_told = True
+
+    points: Annotated[Count, Field(le=10**5)] = Field(
+        default=128, description="The strongest points of the grid of delays and angles that a user is told."
+    )
+
+    def __call__(self, x: PriorInputs) -> Prior:
+        subbands = len(x.frequencies)
+        told = ToldPrior.from_uplink(x.Y, x.antennas, x.noise, x.array, subbands, self.points, self.iterations)
+        return Prior(angle_delay=told.covariance(x.gain), bits=told.bits)
 
 
 class OracleSupport(PriorKind, kind="oracle_support"):

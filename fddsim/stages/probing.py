@@ -1,12 +1,13 @@
 """The downlink pilots."""
 
+import math
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from fddsim.codebooks import port_code
-from fddsim.downlink import adaptive, pilots, ports, probing, selection
+from fddsim.downlink import adaptive, pilots, ports, probing, projected, selection
 from fddsim.settings.base import Count, NonNegative, Whole
 from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
@@ -24,6 +25,7 @@ _TRACKED_PAYLOADS = 2
 class ProbingKind(Stage):
     role = "probing"
     by_subband = False
+    informs_users: ClassVar[bool] = False  # they need the whole prior, to work out their ports
     chooses_beams: ClassVar[bool] = False  # and the estimates are confined to those
 
     @property
@@ -199,11 +201,6 @@ class Orthogonal(ProbingKind, kind="orthogonal"):
         return cell.M
 
 
-def _port_power(x: ProbingInputs) -> float | None:
-    """A port that is paid for in symbols has a pilot's energy."""
-    return 1.0 if x.symbols else None
-
-
 class PortProbing(ProbingKind):
     """Ports that span the band, so that a user sums each over the subbands."""
 
@@ -222,19 +219,24 @@ class BeamPorts(PortProbing, kind="beam_ports"):
 
     gives = {Need.BASIS, Need.PORTS, Need.PORT_PAIRS}
 
+    reuse: Count = Field(default=1, description="So many users share their pilots, and hear each other's ports.")
+
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
         return x.array, x.prior, x.ports, x.symbols
 
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.beams((x.ports or x.array.M) // x.array.polarizations)
-        return ports.Ports(variances, vectors, np.ones(variances.shape, bool), power=_port_power(x))
+        if self.reuse == 1:
+            return ports.aimed_ports(variances, vectors, np.ones(variances.shape, bool), bool(x.symbols))
+        groups = ports.grouped(x.prior.angle_delay.overlaps(), self.reuse)
+        return ports.shared_ports(variances, vectors, groups, bool(x.symbols))
 
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
-        return cell.K * (ports or cell.M)
+        return math.ceil(cell.K / self.reuse) * (ports or cell.M)
 
     def memory(self, s: Sizes) -> float:
-        return (2 * s.K + 16) * s.subbands * s.M**2
+        return (2 * min(self.reuse, 2) * s.K + 16) * s.subbands * s.M**2
 
 
 class EigenPorts(PortProbing, kind="eigenports"):
@@ -250,7 +252,7 @@ class EigenPorts(PortProbing, kind="eigenports"):
     def __call__(self, x: ProbingInputs) -> pilots.Probe:
         assert x.prior.angle_delay is not None
         variances, vectors = x.prior.angle_delay.eigenvectors(self.ports)
-        every = ports.Ports(variances, vectors, np.ones(variances.shape, bool), power=_port_power(x))
+        every = ports.aimed_ports(variances, vectors, np.ones(variances.shape, bool), bool(x.symbols))
         if x.payload is None:
             return every
         explained = every.explained(x.P)
@@ -258,10 +260,36 @@ class EigenPorts(PortProbing, kind="eigenports"):
         if x.tracked:
             above_noise = explained > variances / 2  # further ports below it cost up to 3% at a low SNR
             sent = sent | (above_noise & port_code.PortCodes(explained, _TRACKED_PAYLOADS * x.payload).in_use)
-        return ports.Ports(variances * sent, vectors, sent, power=every.power)
+        return ports.aimed_ports(variances, vectors, sent, bool(x.symbols))
 
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return cell.K * min(self.ports, cell.subbands * cell.M)
 
     def memory(self, s: Sizes) -> float:
         return (2 * s.K + 16) * min(self.ports, s.subbands * s.M) * s.subbands * s.M
+
+
+class Projected(PortProbing, kind="projected"):
+    """Common pilots, from which each user estimates its coefficients on its strongest eigenvectors."""
+
+    gives = {Need.BASIS, Need.PORTS}
+    informs_users = True
+
+    pilots: Count | None = Field(
+        default=None, description="Pilots that all users share; null means T. From M on, each antenna has one."
+    )
+    ports: Count = Field(default=64, description="The eigenvectors on which a user estimates its channel.")
+
+    def reads(self, x: ProbingInputs) -> tuple[object, ...]:
+        return self.pilots or x.T, x.prior, x.P
+
+    def __call__(self, x: ProbingInputs) -> projected.Projected:
+        assert x.prior.angle_delay is not None
+        return projected.projected_pilots(self.pilots or x.T, x.prior.angle_delay, self.ports, x.P, x.rng)
+
+    def most(self, cell: Cell, T: int, ports: int | None) -> int:
+        return min(self.pilots or T, cell.M)
+
+    def memory(self, s: Sizes) -> float:
+        ports, heard = min(self.ports, s.subbands * s.M), s.subbands * min(self.pilots or s.T, s.M)
+        return (2 * s.K + 16) * ports * s.subbands * s.M + s.K * ports * (5 * heard + 3 * ports)

@@ -27,7 +27,7 @@ from fddsim.stages.kind import KINDS, ROLES, Need, Stage
 from fddsim.stages.power import PowerKind
 from fddsim.stages.precoder import PrecoderKind
 from fddsim.stages.predictor import PredictorKind
-from fddsim.stages.prior import PriorKind
+from fddsim.stages.prior import PriorKind, Sees
 from fddsim.stages.probing import ProbingKind
 from fddsim.stages.user.files import with_files_found
 from fddsim.stages.user.kinds import FUNCTIONS, EstimatorFunction
@@ -119,6 +119,9 @@ class Scheme(Section):
         if self.precoder.leaves_out and self.power.has_fixed_shares:
             waste = f"{self.precoder.kind} leaves users out, and power: {self.power.kind} wastes their shares"
             found.append(f"in scheme {self.name}, {waste}; use power: served")
+        if self.probe.informs_users and not self.prior.is_told and self.prior.sees is not Sees.TRUTH:
+            free = f"users are given prior: {self.prior.kind} exactly, and its bits are not counted"
+            found.append(f"in scheme {self.name}, {free}; use prior: told")
         return found
 
     def needs(self) -> Iterator[tuple[Stage, Need]]:

@@ -25,6 +25,14 @@ def estimate_angle_delay(
     The polarisations are whitened by their own covariance. The power on a grid of delay × column × row is then refined
     by the likelihood steps of `estimate_spectrum`, and its two angles, but not its delay, move to the downlink carrier.
     """
+    modes, shares, power = power_on_grid(Y, antennas, noise, array, subbands, iterations)
+    return AngleDelay(modes, shares, downlink_lags(power, array, subbands))
+
+
+def power_on_grid(
+    Y: np.ndarray, antennas: np.ndarray, noise: float, array: AntennaArray, subbands: int, iterations: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The polarisations' modes and shares, and each user's shares of power [K, *grid_shape] at the uplink carrier."""
     K, m, _ = Y.shape
     pols, shape = array.polarizations, (subbands, array.columns, array.rows)
     heard = Y.reshape(K, m, -1, subbands, pols)
@@ -35,16 +43,27 @@ def estimate_angle_delay(
     whitened = np.einsum("kmlnp,kpq->klqnm", heard, modes.conj() / np.sqrt(strengths)[:, None])
 
     sounding = _Sounding(antennas, shape)
+    whitened, levels = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1)
+    batches = (slice(first, first + LANES) for first in range(0, K, LANES))
+    return modes, shares, np.concatenate([sounding.power(whitened[own], levels[own], iterations) for own in batches])
+
+
+def grid_shape(array: AntennaArray, subbands: int) -> tuple[int, ...]:
+    """Delays, and the angles along a row and down a column."""
+    return tuple(map(_grid_size, (subbands, array.columns, array.rows)))
+
+
+def downlink_lags(power: np.ndarray, array: AntennaArray, subbands: int) -> np.ndarray:
+    """Those of an `AngleDelay`, from the power on the grid."""
     across = _to_lags(array.columns, array.carrier_ratio, array.u_max)
-    to_lags = across, _to_lags(array.rows, array.carrier_ratio, 0, array.v_centre or 0.0)
-    whitened, levels, lags = whitened.reshape(K, -1, subbands, m), np.mean(noise / strengths, axis=1), []
-    for first in range(0, K, LANES):
-        power = sounding.power(whitened[first : first + LANES], levels[first : first + LANES], iterations)
-        power = fft.ifft(power, axis=1, norm="forward")[:, np.arange(1 - subbands, subbands)]
-        for matrix in to_lags:  # each takes the first axis of angles, and puts its own last
-            power = np.tensordot(power, matrix, axes=(2, 1))
-        lags.append(power)
-    return AngleDelay(modes, shares, np.concatenate(lags)[:, None])
+    down = _to_lags(array.rows, array.carrier_ratio, 0, array.v_centre or 0.0)
+    found = []
+    for first in range(0, len(power), LANES):
+        lags = fft.ifft(power[first : first + LANES], axis=1, norm="forward")[:, np.arange(1 - subbands, subbands)]
+        for matrix in across, down:  # each takes the first axis of angles, and puts its own last
+            lags = np.tensordot(lags, matrix, axes=(2, 1))
+        found.append(lags)
+    return np.concatenate(found)[:, None]
 
 
 def _grid_size(elements: int) -> int:

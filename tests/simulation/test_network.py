@@ -124,6 +124,23 @@ def test_the_ends_of_tracked_stay_in_step_through_losses(every, history, monkeyp
             np.testing.assert_allclose(station.feedback.y[0], guess if history > 1 else before.y[0])
 
 
+@pytest.mark.parametrize("every", [1, 2])
+def test_a_loss_makes_the_cqi_cautious_only_while_the_old_report_is_in_force(every, monkeypatch):
+    def survivals(losses):
+        losing(monkeypatch, losses)
+        seen, deliver = [], air_module.Air.deliver
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                air_module.Air, "deliver", lambda self, m: seen.append(m.quality.survives) or deliver(self, m)
+            )
+            list(play(*linked(["etype2"], **{"scheduler": "fair", "predictor.every": every, "users.speed_kmh": 10})))
+        return np.array(seen)
+
+    clean, lossy = survivals({}), survivals({4: [0, 1, 2, 3]})
+    np.testing.assert_allclose(lossy[4 + every :], clean[4 + every :], rtol=0.03)
+    assert every == 1 or lossy[5].mean() < clean[5].mean() - 0.05
+
+
 def test_users_stages_find_the_lost_rows_which_are_the_same_in_all_schemes():
     seen = {}
 
@@ -190,6 +207,10 @@ def test_throughput_works_wherever_a_rate_does():
         for line in "show r.h5 --baseline perfect_csit --reach 50%", "plot r.h5 --baseline perfect_csit":
             code, _, err = command(*line.split(), "--metric", metric)
             assert code == 0, err
+    with fddsim.open_results("r.h5") as results:
+        (crossing,) = results.reach("etype2", 0.9, metric="bler")
+        shares = results.estimate("perfect_csit", "bler", baseline="etype2").value
+        assert (crossing.value, crossing.best) == (-np.inf, pytest.approx(shares.min()))
     assert command("export", "r.h5", "--summary", "-o", "r.csv").code == 0
     assert {"etype2_throughput_p5", "etype2_user_throughput_p5"} < set(
         np.genfromtxt("r.csv", names=True, delimiter=",").dtype.names
@@ -219,6 +240,8 @@ def test_only_a_swept_period_warns_in_the_motion_preset(setting, warning):
     _, _, err = command("check", "motion", "--set", setting, *(["--set", "users.speed_kmh=3"] if not warning else []))
     assert warning in err if warning else not err
     assert not command("check", "fig7", "--set", "sweep.rounds.period_ms=2,5").err
+    assert "set coherence" in command("check", "fig7", "--set", "pilot_symbols=2").err
+    assert "did you mean rounds.report_loss?" in command("check", "fig7", "--set", "report_loss=0.1").err
     assert "raise rounds.warmup to at least 8" in command("check", "fig7", "--set", "adaptation={}").err
 
 

@@ -78,7 +78,7 @@ URBAN = {
     "release": [19, 16],
     "stack": [2, 3],
     "tilt_deg": [5, 20],
-    "gains": ["geometry", "equal"],
+    "gains": ["geometry", "rays"],
 }
 CHANNELS = {
     "clusters": {**BOXES, "clusters": [3, 1], "spread": [0.5, 0.2]},
@@ -108,12 +108,14 @@ CHANNELS = {
 STAGES = {
     "prior": {
         "angle_delay": {"iterations": [1, 2]},
+        "told": {"iterations": [1, 2], "points": [4, 9]},
         "covariance": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
         "smoothed": {"iterations": [1, 2], "smoothing": [0, 2], "transfer": [False, True]},
     },
     "probing": {
         "eigenports": {"ports": [3, 5], "search": [True, False]},
-        "beam_ports": {"search": [True, False]},
+        "beam_ports": {"search": [True, False], "reuse": [2, 1]},
+        "projected": {"search": [True, False], "pilots": [3, 20], "ports": [3, 5]},
         "designed": {"iterations": [1, 2]},
         "selected": {"threshold": [0.1, 0.3]},
         "adaptive": {"iterations": [1, 2], "threshold": [0.1, 0.3]},
@@ -142,7 +144,8 @@ STAGES = {
         "rzf": {"loading": [3, 5]},
         **{kind: {"loading": [3, 5], "margin": [0, 1]} for kind in ("robust", "scheduled")},
     },
-    "predictor": {kind: {"every": [2, 1]} for kind in ("hold", "linear")},
+    "predictor": {kind: {"every": [2, 1]} for kind in ("hold", "linear")}
+    | {"wiener": {"every": [2, 1], "one_combiner": [True, False]}},
     "scheduler": {},
     "power": {},
 }

@@ -16,7 +16,7 @@ _MARKS = {  # each of Matplotlib's, and how far it is turned
     **{"o": ("*", 0), "s": ("square*", 0), "D": ("square*", 45), "d": ("diamond*", 0), "8": ("oplus*", 0)},
     **{"^": ("triangle*", 0), "v": ("triangle*", 180), "<": ("triangle*", 90), ">": ("triangle*", 270)},
     **{"*": ("star", 0), "P": ("+", 0), "X": ("x", 0), "p": ("pentagon*", 0), "h": ("diamond*", 90)},
-    **{"H": ("pentagon*", 180), "1": ("Mercedes star", 180)},
+    **{"H": ("pentagon*", 180), "1": ("Mercedes star", 180), "2": ("Mercedes star", 0)},
 }
 
 

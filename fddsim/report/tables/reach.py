@@ -9,6 +9,7 @@ from fddsim.report.crossings import Crossing
 from fddsim.report.points import extent, point_text
 from fddsim.report.tables.text_table import Column, Table
 from fddsim.results.reader import ResultArrays
+from fddsim.simulation.metrics import QUANTITIES
 
 
 def reach_table(
@@ -26,9 +27,10 @@ def reach_table(
     note = (
         "Crossings are interpolated linearly between the points that were run. Intervals come from resampling trials."
     )
+    bound = "at most " if QUANTITIES[metric].better == "less" else ""
     return Group(
         Text(f"{results.path}: {extent(results)}", style="bold"),
-        Text(f"Where each scheme has {100 * share:g}% of the {metric} of {baseline}"),
+        Text(f"Where each scheme has {bound}{100 * share:g}% of the {metric} of {baseline}"),
         Table(schemes, headings, columns),
         Text(),
         Text(note, style="dim"),

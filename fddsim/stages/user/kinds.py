@@ -2,7 +2,6 @@
 
 import bdb
 import traceback
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from fddsim.settings.cell import Sizes
 from fddsim.settings.user_code import load_function
 from fddsim.stages.estimator import EstimatorKind
 from fddsim.stages.feedback import FeedbackKind
-from fddsim.stages.inputs import EstimatorInputs, PriorInputs, ProbingInputs, with_band_arrays
+from fddsim.stages.inputs import EstimatorInputs, ProbingInputs, with_band_arrays
 from fddsim.stages.kind import Need, Stage
 from fddsim.stages.power import PowerKind
 from fddsim.stages.precoder import PrecoderKind
@@ -42,9 +41,7 @@ class Function(Stage):
     def __call__(self, x: Any) -> Any:
         function = load_function(self.kind)
         prior = x.prior if isinstance(x, ProbingInputs | EstimatorInputs) else None
-        own = with_band_arrays(x, np.copy)  # which it may change in place
-        if not isinstance(x, PriorInputs):
-            own = replace(own, gain=np.copy(x.gain))
+        own = with_band_arrays(x, np.copy, gain=np.copy(x.gain))  # which it may change in place
         try:
             with geometry.in_use(x.array, prior and prior.ranking):
                 result = function(own, **self.settings)
