@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from fddsim.report.figures.plot import plot as plot
     from fddsim.report.results import Results as Results, open_results as open_results
     from fddsim.runner.training import dataset as dataset
+    from fddsim.tuning.tune import tune as tune
 
 _HOMES = {
     "run": "api",
+    "tune": "tuning.tune",
     "dataset": "runner.training",
     "load_scenario": "config.load",
     "Scenario": "config.scenario",

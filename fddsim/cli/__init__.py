@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fddsim.cli import configs, dataset, results, simulate
+from fddsim.cli import configs, dataset, results, simulate, tune
 from fddsim.cli.console import note
 from fddsim.errors import OUT_OF_MEMORY, FddsimError, InputError, InputWarning
 from fddsim.version import __version__
@@ -43,6 +43,7 @@ def _root(
 for _command in (
     simulate.run,
     simulate.sweep,
+    tune.tune,
     results.plot,
     results.show,
     results.export,

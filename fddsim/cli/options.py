@@ -54,6 +54,13 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 
+def listed(text: str, source: str) -> Any:
+    """Values between commas, with or without brackets."""
+    from fddsim.config.document import parse
+
+    return parse(text if text.strip().startswith("[") else f"[{text.strip()}]", source)[0]
+
+
 def loader(config: str) -> "Callable[[dict[str, Any]], Scenario]":
     """From overrides to the scenario of a config file, a preset or a result file."""
     from fddsim.config.load import load_scenario

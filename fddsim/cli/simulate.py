@@ -99,12 +99,10 @@ def sweep(
 
 
 def _axes(params: list[str], values: list[str]) -> dict[str, Any]:
-    from fddsim.config.document import parse
 
     if len(values) != len(params):
         raise InputError("give one --values for each --param, or none at all")
-    texts = (text if text.startswith("[") else f"[{text}]" for text in map(str.strip, values))
-    return {key: parse(text, f"--values of {key}")[0] for key, text in zip(params, texts, strict=True)}
+    return {key: options.listed(text, f"--values of {key}") for key, text in zip(params, values, strict=True)}
 
 
 def _zipped(axes: dict[str, Any]) -> dict[str, Any]:

@@ -138,3 +138,9 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 def dump(value: Any) -> str:
     """YAML that `parse`, and PyYAML too, read back as `value`."""
     return yaml.dump(value, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
+
+
+def in_line(value: Any) -> str:
+    """The same on one line."""
+    text = yaml.dump([value], Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=1e9)
+    return text.strip()[1:-1]

@@ -150,6 +150,12 @@ class Scenario(Section):
         """Each scheme in every form that a sweep point gives it."""
         return list(dict.fromkeys(scheme for point in self.points for scheme in point.schemes))
 
+    def _with_scheme(self, written: dict[str, Any]) -> Scheme:
+        """That scheme, validated as if it were this scenario's only one. This is much quicker than a new scenario."""
+        scheme = Scheme.model_validate(expand_scheme(written, self.channel.has_truth))
+        self.model_copy(update={"schemes": [scheme]})._check()
+        return scheme
+
     @classmethod
     def _over(cls, grid: Grid) -> "Scenario":
         scenario = grid.points[0].model_copy(update={"sweep": grid.axes})

@@ -24,7 +24,16 @@ from fddsim.stages.user.files import named_files
 from fddsim.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba")
-_NOT_NUMERICAL = ("cli", "paper", "plan", "report", "results", "resume", "runner")  # the code that no number comes from
+_NOT_NUMERICAL = (
+    "cli",
+    "paper",
+    "plan",
+    "report",
+    "results",
+    "resume",
+    "runner",
+    "tuning",
+)  # no number comes from these
 
 Hashes = dict[str, dict[str, str]]  # by part, and then by name
 

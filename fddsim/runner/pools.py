@@ -14,10 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from fddsim.config.memory import trial_bytes
 from fddsim.config.memory_limits import limits
+from fddsim.errors import InputError
 from fddsim.plan.plan import Plan, Task
 from fddsim.results.cells import blank_cells
 from fddsim.runner.dask_pool import cluster
 from fddsim.runner.worker import Reply, Worker, timed
+from fddsim.stages.kind import KINDS
 
 _ONE_AT_A_TIME = threading.Lock()  # the limit on threads is per process, and lifting it must not affect another thread
 
@@ -80,6 +82,16 @@ def _worker_count(plan: Plan, asked: int | None, notify: Callable[[str], None]) 
     reason = f"{count} workers of about {needed / 1e9:.3g} GB each may not fit in {limit}"
     notify(f"warning: {reason}; pass --workers {fitting}" if asked else f"Using {fitting}, as {reason}.")
     return asked or fitting
+
+
+def check_pool(workers: int | None, scheduler: str | None) -> None:
+    if scheduler and scheduler.strip().lower() in KINDS["scheduler"]:
+        raise InputError(
+            f"--scheduler takes the address of a dask cluster; to choose whom to serve, "
+            f"pass --set scheduler={scheduler}, or give a scheme the key scheduler: {scheduler}"
+        )
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
 
 
 def needs_no_worker(plan: Plan, workers: int | None) -> bool:

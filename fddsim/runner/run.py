@@ -15,9 +15,8 @@ from fddsim.resume.growth import Growth
 from fddsim.resume.replay import named
 from fddsim.resume.stored_cells import Holdings
 from fddsim.runner.batches import Schedule
-from fddsim.runner.pools import Pool, open_pool
+from fddsim.runner.pools import Pool, check_pool, open_pool
 from fddsim.runner.precision import Precision, PrecisionCheck
-from fddsim.stages.kind import KINDS
 
 
 def run_plan(
@@ -34,13 +33,9 @@ def run_plan(
     notify: Callable[[str], None] = lambda message: None,
 ) -> None:
     """The file at `output` stays until the new one is whole. With `overwrite` it is ignored."""
-    if scheduler and scheduler.strip().lower() in KINDS["scheduler"]:
-        raise InputError(
-            f"--scheduler takes the address of a dask cluster; to choose whom to serve, "
-            f"pass --set scheduler={scheduler}, or give a scheme the key scheduler: {scheduler}"
-        )
+    check_pool(workers, scheduler)
     goal = None if precision is None else Precision.of(precision, plan.header)
-    _check_options(plan, workers, goal)
+    _check_options(plan, goal)
     with claimed(output, overwrite) as claim, _full_disk_explained(output), ExitStack() as stack:
         growth = Growth(claim.path, plan, claim.file, overwrite)
 
@@ -126,11 +121,9 @@ def _full_disk_explained(output: Path) -> Iterator[None]:
         raise FddsimError(f"cannot write {output}: {error.strerror}; make room, then repeat the command") from None
 
 
-def _check_options(plan: Plan, workers: int | None, precision: Precision | None) -> None:
+def _check_options(plan: Plan, precision: Precision | None) -> None:
     index, shards = plan.header.shard
     if not 0 <= index < shards or not plan.header.indices:
         raise InputError(f"shard {index}/{shards} has none of the {plan.header.trials} trials")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
     if precision and shards > 1:
         raise InputError("--precision needs all the trials in one place, so it cannot go with --shard")

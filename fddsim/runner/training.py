@@ -12,7 +12,7 @@ from fddsim.errors import InputError, InputWarning
 from fddsim.results.hdf5 import DeferredErrors
 from fddsim.runner.pools import needs_no_worker
 from fddsim.runner.samples import Sample, SamplePlan, samples
-from fddsim.settings.base import MAX_TRIALS
+from fddsim.settings.base import FIRST_SEARCH_TRIAL, MAX_TRIALS
 from fddsim.stages.kind import Need
 from fddsim.stages.prior import Sees
 from fddsim.version import __version__
@@ -45,8 +45,8 @@ def dataset(
         whole, {"schemes": [whole.schemes[names.index(scheme or names[0])]], "trials": trials or whole.trials}
     )
     start = first if evaluated else MAX_TRIALS + first
-    if first < 0 or (workers is not None and workers < 1) or trials == 0:
-        raise InputError("the first trial is 0 or later, and the trials and workers are at least 1")
+    if not 0 <= first < FIRST_SEARCH_TRIAL // 10 or (workers is not None and workers < 1) or trials == 0:
+        raise InputError("the first trial is from 0 to 10¹⁴, and the trials and workers are at least 1")
     if start >= MAX_TRIALS and one.channel.shares_users():
         doubt = "these trials draw the same users as a run's, so a network can learn its test; set channel.holdout"
         warnings.warn(doubt, InputWarning, stacklevel=2)

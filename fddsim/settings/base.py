@@ -15,6 +15,7 @@ Real = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
 MAX_TRIALS = 10**8  # of a run; trials from this number on are for training
+FIRST_SEARCH_TRIAL = 10**15  # and from this one on, for `tune`
 SNR_RANGE = (-60, 100)  # dB, as received
 IN_DECIBELS = BeforeValidator(decibels, json_schema_input_type=float | str)
 Decibels = Annotated[float, Field(ge=SNR_RANGE[0], le=SNR_RANGE[1]), IN_DECIBELS]

@@ -14,7 +14,7 @@ from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs
-from fddsim.stages.kind import Need
+from fddsim.stages.kind import Choices, Need, every_way
 
 _BEYOND = "are outside the standard's releases 15 to 17; the codebooks follow the same formulas"
 
@@ -90,6 +90,10 @@ class EnhancedTypeTwo(Codebook, kind="etype2"):
         shape, settings = (x.array.columns, x.array.rows, len(x.y)), (self.combination, self.pmi_per_cqi)
         return self.reported(_built(etype2.EType2, *shape, *settings, layers_of(x), self.max_bits), x.y)
 
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        """Of combinations with the same beams and taps, that with the most coefficients, which `max_bits` then cuts."""
+        return every_way(combination=(2, 5, 6, 8), max_bits=[bits])
+
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)
         shape, settings = (cell.columns, cell.array.rows, cell.subbands), (self.combination, self.pmi_per_cqi)
@@ -125,6 +129,10 @@ class PortSelection(Codebook, kind="fetype2"):
     def __call__(self, x: FeedbackInputs) -> Feedback:
         codebook = _built(fetype2.FeType2, x.y.shape[2], self.combination, layers_of(x), self.max_bits)
         return self.reported(codebook, x.y[0])
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        """Combinations 2 and 3 are 4 with fewer coefficients, which `max_bits` cuts anyway."""
+        return every_way(combination=(1, 4), ports=[n for n in standard.PORTS if n <= cell.M], max_bits=[bits])
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)

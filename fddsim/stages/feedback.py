@@ -11,8 +11,9 @@ from fddsim.codebooks.port_code import PortReports
 from fddsim.downlink import feedback
 from fddsim.downlink.pilots import Probe
 from fddsim.settings.base import Count, Decibels, Whole
+from fddsim.settings.cell import Cell
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
-from fddsim.stages.kind import Stage
+from fddsim.stages.kind import Choices, Stage, every_way
 
 Report = Feedback | PortReports
 
@@ -89,6 +90,9 @@ class Quantized(FeedbackKind, kind="quantized"):
     scale_bits: Annotated[Whole, Field(ge=0, le=12)] | None = Field(
         default=None, description="Bits for the measurements' RMS, 0 to 12; null sends it exactly, and counts no bits."
     )
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return every_way(bits=(1, 2, 3, 4, 6, 8))
 
     def reads(self, x: FeedbackInputs) -> tuple[object, ...]:
         return x.y, x.pilots, x.owner, x.P, x.gain

@@ -1,5 +1,7 @@
 """What a kind of stage declares. Validation, `list`, the schema, the memory estimate and reuse all follow from it."""
 
+import itertools
+from collections.abc import Iterable
 from enum import Enum
 from typing import Any, ClassVar, Self
 
@@ -11,6 +13,13 @@ from fddsim.settings.cell import Cell, Sizes
 PER_ROUND = ("predictor", "feedback", "estimator", "scheduler", "precoder", "power")
 ROLES = ("prior", "probing", *PER_ROUND)
 KINDS: dict[str, dict[str, type["Stage"]]] = {role: {} for role in ROLES}
+
+Choices = list[dict[str, Any]]  # each has some settings of a stage, or another `kind`
+
+
+def every_way(**values: Iterable[Any]) -> Choices:
+    """Each combination of those settings' values."""
+    return [dict(zip(values, own, strict=True)) for own in itertools.product(*values.values())]
 
 
 class Need(Enum):
@@ -70,6 +79,10 @@ class Stage(Section):
     def note(self, x: Any) -> Any:
         """For a kind that remembers: what to keep in `past` about a round, so that it is worked out only once."""
         return None
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        """The changes among which `tune` chooses, where a report may have so many `bits`."""
+        return [{}]
 
     def check(self, cell: Cell, T: int | None) -> None:
         """Raise a Problem, with any key to change, if this scenario cannot be served. T is None for auto."""

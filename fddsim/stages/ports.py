@@ -14,7 +14,7 @@ from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.stages.feedback import FeedbackKind, Report, layers_of
 from fddsim.stages.inputs import Feedback, FeedbackInputs, Past
-from fddsim.stages.kind import Need
+from fddsim.stages.kind import Choices, Need, every_way
 
 _LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 
@@ -43,6 +43,9 @@ class Coded(FeedbackKind, kind="coded"):
         codes = port_code.PortCodes(x.pilots.explained(x.P), self.payload // layers)
         means = codes.rebuild(codes.choose(gains * x.y[0]))
         return Feedback(_as_measured(means, gains), bits=layers * codes.payload, values=0)
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return every_way(payload=[bits or self.payload])
 
     def check(self, cell: Cell, T: int | None) -> None:
         if self.payload < (least := _LEAST_BITS * cell.users.layers):

@@ -7,9 +7,11 @@ from pydantic import Field
 
 from fddsim.downlink import precoding
 from fddsim.settings.base import NonNegative, Positive
-from fddsim.settings.cell import Sizes
+from fddsim.settings.cell import Cell, Sizes
 from fddsim.stages.inputs import PrecoderInputs
-from fddsim.stages.kind import Need, Stage
+from fddsim.stages.kind import Choices, Need, Stage, every_way
+
+_EITHER = every_way(kind=("zf", "rzf"))
 
 
 class PrecoderKind(Stage):
@@ -20,6 +22,9 @@ class PrecoderKind(Stage):
 class ZeroForcing(PrecoderKind, kind="zf"):
     by_subband = False
 
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return _EITHER
+
     def reads(self, x: PrecoderInputs) -> tuple[object, ...]:
         return (x.H,)
 
@@ -28,10 +33,15 @@ class ZeroForcing(PrecoderKind, kind="zf"):
 
 
 class Regularized(PrecoderKind, kind="rzf"):
+    by_subband = False
+
     loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
 
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return _EITHER
+
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
-        return precoding.regularized_zero_forcing(x.H, self.loading * len(x.H) / x.P)
+        return precoding.regularized_zero_forcing(x.H, self.loading * x.H.shape[-2] / x.P)
 
 
 class MaximumRatio(PrecoderKind, kind="mrt"):
@@ -43,6 +53,7 @@ class Robust(Regularized, kind="robust"):
     """Regularised by the estimate's error covariance."""
 
     needs = {Need.ERROR}
+    by_subband = True
 
     margin: NonNegative = Field(
         default=0.2,
@@ -51,6 +62,9 @@ class Robust(Regularized, kind="robust"):
 
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return precoding.error_aware(x.H, *self.loaded(x))
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return [{}]
 
     def loaded(self, x: PrecoderInputs) -> tuple[np.ndarray, float]:
         assert x.error is not None

@@ -12,7 +12,7 @@ from fddsim.kernels.packets import LANES
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, RoundSettings, Sizes
 from fddsim.stages.inputs import PredictorInputs
-from fddsim.stages.kind import Stage
+from fddsim.stages.kind import Choices, Stage, every_way
 
 
 class PredictorKind(Stage):
@@ -30,6 +30,11 @@ class PredictorKind(Stage):
     def interval(self, rounds: RoundSettings) -> int:
         """The rounds that a report serves."""
         return min(self.every, rounds.count)
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        """Rare reports can be longer, so they are worth trying only within a budget of bits."""
+        counted = cell.rounds.count - cell.rounds.warmup
+        return every_way(every=[n for n in (1, 2, 4, 8) if counted % n == 0]) if bits else [{}]
 
     def doubts(self, cell: Cell) -> list[str]:
         if self.every > cell.rounds.count:
@@ -91,6 +96,11 @@ class Wiener(PredictorKind, kind="wiener"):
     @property
     def fits_combiner(self) -> bool:
         return self.one_combiner
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        usual = super().worth_trying(cell, bits)
+        rare = [each for each in usual if each.get("every", 1) > 1 and cell.users.antennas > 1]
+        return [each | {"one_combiner": False} for each in usual] + [each | {"one_combiner": True} for each in rare]
 
     def reads(self, x: PredictorInputs) -> tuple[object, ...]:
         return x.y, x.ahead, x.pilots, x.past

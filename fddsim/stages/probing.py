@@ -13,7 +13,7 @@ from fddsim.settings.cell import Cell, Sizes
 from fddsim.settings.scalars import Problem
 from fddsim.sources.source import Source
 from fddsim.stages.inputs import ProbingInputs
-from fddsim.stages.kind import Need, Stage
+from fddsim.stages.kind import Choices, Need, Stage, every_way
 
 Threshold = Annotated[NonNegative, Field(lt=1)]
 _SEEN = "A user sees the beams with more than this fraction of its strongest beam's power."
@@ -232,6 +232,9 @@ class BeamPorts(PortProbing, kind="beam_ports"):
         groups = ports.grouped(x.prior.angle_delay.overlaps(), self.reuse)
         return ports.shared_ports(variances, vectors, groups, bool(x.symbols))
 
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return every_way(reuse=[n for n in (1, 2, 3, 4) if n <= cell.K])
+
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return math.ceil(cell.K / self.reuse) * (ports or cell.M)
 
@@ -262,6 +265,9 @@ class EigenPorts(PortProbing, kind="eigenports"):
             sent = sent | (above_noise & port_code.PortCodes(explained, _TRACKED_PAYLOADS * x.payload).in_use)
         return ports.aimed_ports(variances, vectors, sent, bool(x.symbols))
 
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        return every_way(ports=(8, 12, 16, 24, 32))
+
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return cell.K * min(self.ports, cell.subbands * cell.M)
 
@@ -286,6 +292,11 @@ class Projected(PortProbing, kind="projected"):
     def __call__(self, x: ProbingInputs) -> projected.Projected:
         assert x.prior.angle_delay is not None
         return projected.projected_pilots(self.pilots or x.T, x.prior.angle_delay, self.ports, x.P, x.rng)
+
+    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
+        """A large array may need more eigenvectors."""
+        pilots = [math.ceil(cell.M / share) for share in (8, 4, 2, 1)]
+        return every_way(pilots=pilots, ports=sorted({self.ports, max(self.ports, min(cell.M, 128))}))
 
     def most(self, cell: Cell, T: int, ports: int | None) -> int:
         return min(self.pilots or T, cell.M)

@@ -1,0 +1,1 @@
+"""Finding each scheme's best setting: the candidates, their race, and the config of the winners."""

@@ -1,0 +1,106 @@
+"""The settings of a scheme that are worth trying: those that its kinds declare, and those that the user adds."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from fddsim.config.scenario import Scenario
+from fddsim.config.sweep import axis_values, first_problem
+from fddsim.errors import InputError
+from fddsim.settings.scalars import Problem, match_name
+from fddsim.stages.kind import ROLES, every_way
+from fddsim.stages.schemes import Scheme, takes
+
+Written = dict[str, Any]  # a stage, or a scheme, as a config has it
+
+
+class Tried(NamedTuple):
+    """One `--try`."""
+
+    key: str
+    scheme: str | None  # or else it is for all
+    role: str
+    setting: str
+    values: list[Any]
+
+
+class Field(NamedTuple):
+    """The candidates for one scheme and budget."""
+
+    valid: list[Scheme]
+    faults: list[str]  # of the others
+
+
+class Candidates:
+    def __init__(self, scenario: Scenario, tries: Mapping[str, Any]) -> None:
+        self._scenario, self._tries = scenario, [_tried(key, values, scenario) for key, values in tries.items()]
+        self._unused = {each.key for each in self._tries}
+
+    def of(self, start: Scheme, budget: int | None) -> Field:
+        """For so many bits per user and round. All have the `start`'s name."""
+        found: dict[Scheme, None] = {}
+        faults = []
+        for written in {repr(each): each for each in self._written(start, budget)}.values():
+            try:
+                found[self._scenario._with_scheme(written)] = None
+            except (ValidationError, Problem) as error:
+                problem = first_problem(error) if isinstance(error, ValidationError) else error
+                faults.append(": ".join(filter(None, [".".join(map(str, problem.keys[-2:])), str(problem)])))
+        return Field(list(found), faults)
+
+    def require_all_used(self) -> None:
+        if self._unused:
+            raise InputError(f"--try {min(self._unused)}: no scheme has this setting")
+
+    def _written(self, start: Scheme, budget: int | None) -> Iterator[Written]:
+        """The start itself is one, unless the user has narrowed its settings."""
+        own = start.model_dump(exclude_unset=True)
+        if not any(each.scheme in (None, start.name) for each in self._tries):
+            yield own
+        others = [role for role in ROLES if role != "predictor"]
+        for predictor in self._stages(start, "predictor", budget):
+            every = predictor.get("every", 1)
+            bits = budget and budget * (min(every, self._scenario.rounds.count) if isinstance(every, int) else 1)
+            for stages in itertools.product(*(self._stages(start, role, bits) for role in others)):
+                yield own | {"predictor": predictor} | dict(zip(others, stages, strict=True))
+
+    def _stages(self, start: Scheme, role: str, bits: int | None) -> list[Written]:
+        """The user's values take the place of the declared ones of the same setting."""
+        tries = [each for each in self._tries if each.role == role and each.scheme in (None, start.name)]
+        tries.sort(key=lambda each: (each.setting != "kind", each.scheme is not None))  # a later one overrules
+        stage = start.stages[role]
+        found = [
+            _changed(stage.model_dump(exclude_unset=True), change)
+            for change in stage.worth_trying(self._scenario.cell, bits)
+        ]
+        for each in tries:
+            before, found = found, []
+            for written in before:
+                if applies := each.setting == "kind" or takes(role, written["kind"], each.setting, Path()):
+                    self._unused.discard(each.key)
+                changes = every_way(**{each.setting: each.values}) if applies else [{}]
+                found += [_changed(written, change) for change in changes]
+        return list({repr(each): each for each in found}.values())
+
+
+def _changed(stage: Written, change: Written) -> Written:
+    """Another kind starts from its own defaults."""
+    return stage | change if change.get("kind", stage["kind"]) == stage["kind"] else change
+
+
+def _tried(key: str, values: Any, scenario: Scenario) -> Tried:
+    names = [scheme.name for scheme in scenario.schemes if key.startswith(f"schemes.{scheme.name}.")]
+    scheme = max(names, key=len, default=None)
+    role, _, setting = key.removeprefix(f"schemes.{scheme}.").strip().partition(".")
+    try:
+        role = match_name(role, ROLES, "stage")
+    except Problem as problem:
+        cure = "name a stage's setting, as in feedback.combination, or one scheme's as in schemes.NAME.predictor.every"
+        raise InputError(f"--try {key}: {problem}. Tuning leaves the scenario as it is; {cure}") from None
+    try:
+        return Tried(key, scheme, role, setting or "kind", axis_values(key, values))
+    except Problem as problem:
+        raise InputError(f"--try {key}: {problem}") from None
