@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -23,6 +23,20 @@ Schemes = Annotated[list[str] | None, Option(metavar="A,B", help="Only these sch
 Metrics = Annotated[
     list[str] | None, Option("--metric", metavar="A,B", help="Only these, such as user_rate_p5, fairness or net_rate.")
 ]
+Baseline = Annotated[str | None, Option(metavar="NAME", help="Add the paired differences from this scheme or family.")]
+Rows = Annotated[
+    str | None,
+    Option(
+        "--x", metavar="KEY", help="A row for each value of this swept key or feedback_bits, and a column per scheme."
+    ),
+]
+At = Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Only this slice of a sweep; repeatable.")]
+Within = Annotated[
+    str | None, Option(metavar="32,62", help="Each family's best within these numbers of feedback bits.")
+]
+Reach = Annotated[
+    str | None, Option(metavar="90%", help="Where along --x each scheme reaches this share of the baseline.")
+]
 Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="The axis's limits; either may be left empty.")]
 Scale = Annotated[str | None, Option(metavar="log|linear", help="The axis's scale.")]
 
@@ -30,42 +44,35 @@ Scale = Annotated[str | None, Option(metavar="log|linear", help="The axis's scal
 def show(
     file: ResultPath,
     other: Annotated[Path | None, Argument(metavar="[OTHER]", help="A second result, to compare with FILE.")] = None,
-    baseline: Annotated[
-        str | None, Option(metavar="NAME", help="Add each scheme's paired difference from this one.")
-    ] = None,
+    baseline: Baseline = None,
     metrics: Metrics = None,
     schemes: Schemes = None,
-    reach: Annotated[
-        str | None, Option(metavar="90%", help="Say where each scheme reaches this share of the baseline.")
-    ] = None,
-    x: Annotated[str | None, Option("--x", metavar="KEY", help="The swept key, or feedback_bits, for --reach.")] = None,
+    reach: Reach = None,
+    x: Rows = None,
+    at: At = None,
+    within: Within = None,
 ) -> None:
     """Print a result's summary table and the config that made it, or the differences between two results.
 
     Example: fddsim show results/run.h5 --baseline jomp
     """
-    from fddsim.report.selection import checked_metrics, with_schemes
+    from fddsim.report.points import Spelling
+    from fddsim.report.selection import Selection, checked_metrics
+    from fddsim.report.tables.choice import chosen_table
     from fddsim.report.tables.comparison import comparison
-    from fddsim.report.tables.reach import reach_table
-    from fddsim.report.tables.summary import summary
 
-    if (reach and (other or not baseline)) or (x and not reach):
-        raise InputError("--reach needs one file and a --baseline, and --x goes with --reach")
+    if other and (reach or x or within):
+        raise InputError("--x, --within and --reach take one file, and not two")
     with fddsim.open_results(other or file) as results:
-        chosen = with_schemes(results, _names(schemes, results.schemes))
+        chosen = Selection(results, _names(schemes, results.schemes), _fixed(at))
         names = checked_metrics(chosen, _names(metrics))
         if other:
             with fddsim.open_results(file) as first:
                 tables = [comparison(first, chosen, baseline, name) for name in names or ["sum_rate"]]
-        elif reach and baseline:
-            share, tables = _share(reach), []
-            for name in names or ["sum_rate"]:
-                found = results.reach(baseline, share, metric=name, schemes=_names(schemes, results.schemes), x=x)
-                tables.append(reach_table(results, found, baseline, share, name))
         else:
-            tables = [summary(chosen, baseline, names)]
+            tables = [chosen_table(chosen, names, baseline, x, _budgets(within), _share(reach), Spelling())]
         console().print(*tables)
-        if not (other or reach or names or schemes):
+        if not (other or reach or names or schemes or x or at or within):
             console().print("\nConfig", style="bold")
             console().print(results.config.rstrip(), soft_wrap=True)
 
@@ -83,11 +90,10 @@ def plot(
     baseline: Annotated[str | None, Option(metavar="NAME", help="Draw each scheme's ratio to this one.")] = None,
     size: Annotated[str, Option(metavar="SIZE", help="column, double, slide, or inches as in 5x3.")] = "column",
     x: Annotated[
-        str | None,
-        Option("--x", metavar="KEY", help="The swept key on the x axis, or feedback_bits; other keys make panels."),
+        str | None, Option("--x", metavar="KEY", help="A swept key, feedback_bits or scheme; other keys make panels.")
     ] = None,
     by: Annotated[str | None, Option(metavar="KEY", help="Draw a curve for each value of this key.")] = None,
-    at: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Draw only this slice; repeatable.")] = None,
+    at: At = None,
     cdf: Annotated[bool, Option("--cdf", help="Draw cumulative distributions.")] = False,
     bands: Annotated[bool, Option(help="Draw the 95% intervals.")] = True,
     labels: Labels = None,
@@ -101,8 +107,6 @@ def plot(
 
     Example: fddsim plot results/run.h5 -o rates.pdf --schemes hybrid,jomp
     """
-    from fddsim.config.document import parse
-
     with ExitStack() as stack:
         opened = [stack.enter_context(fddsim.open_results(file)) for file in dict.fromkeys(files)]
         known = {scheme for results in opened for scheme in results.schemes}
@@ -116,7 +120,7 @@ def plot(
             size=size,
             x=x,
             by=by,
-            at={key: parse(text, "--at")[0] for key, text in _pairs("--at", at).items()},
+            at=_fixed(at),
             cdf=cdf,
             bands=bands,
             labels=_pairs("--label", labels, known),
@@ -138,6 +142,11 @@ def export(
     labels: Labels = None,
     metrics: Metrics = None,
     schemes: Schemes = None,
+    baseline: Baseline = None,
+    x: Rows = None,
+    at: At = None,
+    within: Within = None,
+    reach: Reach = None,
 ) -> None:
     """Write a result as CSV, JSON, a MATLAB file or a TeX table.
 
@@ -148,8 +157,20 @@ def export(
 
     with fddsim.open_results(file) as results:
         chosen, titles = _names(schemes, results.schemes), _pairs("--label", labels, results.schemes)
-        write(results, output, summary=summary, labels=titles, metric=_names(metrics), schemes=chosen)
-        if summary and results.axes and output.suffix.lower() == ".csv":
+        write(
+            results,
+            output,
+            summary=summary,
+            labels=titles,
+            metric=_names(metrics),
+            schemes=chosen,
+            baseline=baseline,
+            x=x,
+            at=_fixed(at),
+            within=_budgets(within),
+            reach=_share(reach),
+        )
+        if (summary or baseline) and not reach and results.axes and output.suffix.lower() == ".csv":
             for name, prefix in identifiers(chosen or results.schemes).items():
                 if prefix != name:
                     note(f"The columns of scheme {name} start with {prefix}_")
@@ -179,9 +200,27 @@ def _names(given: list[str] | None, known: Collection[str] = ()) -> list[str] | 
     return [name if name in known else name.strip() for name in parts] if given else None
 
 
-def _share(text: str) -> float:
+def _fixed(at: list[str] | None) -> dict[str, Any]:
+    from fddsim.config.document import parse
+
+    return {key: parse(text, "--at")[0] for key, text in _pairs("--at", at).items()}
+
+
+def _budgets(text: str | None) -> list[float]:
     from fddsim.settings.scalars import parse_number
 
+    parts = [] if text is None else text.split(",")
+    numbers = [number for part in parts if (number := parse_number(part.strip())) is not None]
+    if len(numbers) < len(parts):
+        raise InputError(f"--within {text}: write numbers of bits, as in 32,62")
+    return numbers
+
+
+def _share(text: str | None) -> float | None:
+    from fddsim.settings.scalars import parse_number
+
+    if text is None:
+        return None
     if (number := parse_number(text.strip().removesuffix("%"))) is None:
         raise InputError(f"--reach {text}: write a share, as in 90% or 0.9")
     return number / 100 if "%" in text else number
@@ -210,8 +249,8 @@ def _limits(text: str | None) -> list[float | None] | None:
 
 
 def _report(output: Path, sources: "Collection[ResultArrays]") -> None:
-    from fddsim.report.points import extent, is_partial
+    from fddsim.report.points import caption, is_partial
 
     for results in filter(is_partial, sources):
-        note(f"{results.path}: {extent(results)}")
+        note(caption(results))
     console().print(f"Wrote {output}", soft_wrap=True)

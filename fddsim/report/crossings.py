@@ -7,9 +7,11 @@ import numpy as np
 
 from fddsim.errors import InputError
 from fddsim.report import curves as selection
-from fddsim.report.families import BITS, against_bits, envelope
+from fddsim.report.families import BITS, envelope
+from fddsim.report.horizontal import along
 from fddsim.report.measures import resampled, spanning
 from fddsim.report.points import is_numeric
+from fddsim.report.selection import Names
 from fddsim.results.layout import AxisValue
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
@@ -27,10 +29,11 @@ class Crossing(NamedTuple):
     rises: bool  # the share is reached from `value` on; otherwise it holds up to `value`
     span: tuple[float, float]  # of the points
     best: float  # the best share among them
+    members: Sequence[str] = ()  # of a family
 
 
 def crossings(
-    results: ResultArrays, baseline: str, share: float, metric: str, schemes: Sequence[str] | None, x: str | None
+    results: ResultArrays, baseline: str, share: float, metric: str, schemes: Names, x: str | None
 ) -> list[Crossing]:
     """Along `x`; by default along the swept key with the most values, or else along the bits."""
     if not 0 < share < 10:
@@ -41,7 +44,7 @@ def crossings(
     if metric in DIAGNOSTICS or all(curve.name == baseline for curve in curves):
         raise InputError(f"there is no scheme whose {metric} could be compared with that of {baseline}")
     key = BITS if x == BITS else selection.horizontal_key([results], x, []) or BITS
-    curves = against_bits([results], curves, {}) if key == BITS else selection.against_key([results], curves, key, {})
+    curves = along([results], curves, metric, key, {})
     found, sign = [], -1 if QUANTITIES[metric].better == "less" else 1
     for curve in (curve for curve in curves if list(curve.members or [curve.name]) != [baseline]):
         for panel, part in ((panel, part) for panel, part in curve.slices.items() if part.x):
@@ -61,7 +64,7 @@ def crossings(
                 figures.append(_first_crossing(places[kept], own[kept] if rises else -own[kept]))
             value, low, high = map(float, spanning(np.array(figures)))
             span, best = (float(places[0]), float(places[-1])), float(sign * np.max(sign * shares[:, 0]))
-            found.append(Crossing(curve.name, key, dict(panel), value, low, high, rises, span, best))
+            found.append(Crossing(curve.name, key, dict(panel), value, low, high, rises, span, best, curve.members))
     if not found:
         raise InputError(f"no scheme but {baseline} has digital feedback, so there is nothing to follow along {BITS}")
     return found

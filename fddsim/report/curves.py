@@ -1,15 +1,15 @@
 """What a figure or a crossing follows: which values of which files, against which axis, in which panels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import InputError
 from fddsim.report.measures import by_place, has_metric, interval, samples
-from fddsim.report.points import is_numeric, points, value_text
-from fddsim.report.selection import checked_metrics
+from fddsim.report.points import is_numeric, points
+from fddsim.report.selection import Names, checked_metrics, chosen_schemes, values_of
 from fddsim.results.layout import AxisValue
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
@@ -46,12 +46,9 @@ def file_names(files: Sequence[ResultArrays]) -> list[str]:
     return [f"{stem} {number}" for number, stem in enumerate(stems, 1)]
 
 
-def select(files: Sequence[ResultArrays], metric: str, schemes: Sequence[str] | None) -> list[Curve]:
+def select(files: Sequence[ResultArrays], metric: str, schemes: Names) -> list[Curve]:
     """A curve for each file and chosen scheme. With none chosen, every scheme that stores the metric."""
-    known = list(dict.fromkeys(scheme for file in files for scheme in file.schemes))
-    for scheme in schemes or ():
-        if scheme not in known:
-            raise InputError(f"no scheme {scheme!r}; choose from {', '.join(known)}")
+    schemes = None if schemes is None else chosen_schemes(files, schemes)
     curves = []
     for position, (file, name) in enumerate(zip(files, file_names(files), strict=True)):
         checked_metrics(file, metric)
@@ -60,46 +57,18 @@ def select(files: Sequence[ResultArrays], metric: str, schemes: Sequence[str] | 
             continue
         chosen = [scheme for scheme in file.schemes if has_metric(file, scheme, metric)]
         if schemes is not None:
-            chosen = [scheme for scheme in dict.fromkeys(schemes) if scheme in file.schemes]
+            chosen = [scheme for scheme in schemes if scheme in file.schemes]
         if not chosen:
             raise InputError(f"{file.path} has none of the chosen schemes; it has {', '.join(file.schemes)}")
         curves += [Curve(scheme, position, samples(file, scheme, metric)) for scheme in chosen]
     return curves
 
 
-def values_of(files: Sequence[ResultArrays], key: str) -> list[AxisValue]:
-    """In any of the files, all of which must sweep it."""
-    for file in files:
-        if key not in columns(file.axes):
-            raise InputError(f"{file.path} does not sweep {key}: it sweeps {', '.join(file.axes) or 'nothing'}")
-    values = list(dict.fromkeys(value for file in files for value in columns(file.axes)[key]))
-    return sorted(values) if is_numeric(values) else values
-
-
-def fixed_values(files: Sequence[ResultArrays], at: Mapping[str, Any]) -> dict[str, AxisValue]:
-    """Those of a slice, as the files have them."""
-    found = {}
-    for key, given in at.items():
-        for file in files:
-            values = values_of([file], key)
-            matching = [
-                value
-                for value in values
-                if value == given or value_text(value) == str(given).removesuffix("dB").strip()
-            ]
-            if not matching:
-                raise InputError(
-                    f"{file.path} has no {key} = {given}; choose from {', '.join(map(value_text, values))}"
-                )
-            found[key] = matching[0]
-    return found
-
-
 def _free_axes(file: ResultArrays, taken: Sequence[str | None]) -> dict[str, list[AxisValue]]:
     return {axis: values for axis, values in file.axes.items() if not set(taken) & set(axis_keys(axis, values))}
 
 
-def horizontal_key(files: Sequence[ResultArrays], x: str | None, taken: list[str]) -> str | None:
+def horizontal_key(files: Sequence[ResultArrays], x: str | None, taken: Sequence[str]) -> str | None:
     """`x`, or else the free key with the most values, numbers before names. None for single points."""
     free = [{axis: values} for file in files for axis, values in _free_axes(file, taken).items()]
     if x is None:

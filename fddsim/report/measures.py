@@ -1,14 +1,14 @@
 """A scheme's figure of merit at each sweep point, with its 95% interval: alone, or against a baseline's."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fddsim.report.statistics import decibels, mean_interval, median_interval
 from fddsim.results.cells import per_trial
 from fddsim.results.reader import ResultArrays
-from fddsim.simulation.metrics import DERIVED, QUANTITIES
+from fddsim.simulation.metrics import DERIVED, DIAGNOSTICS, QUANTITIES
 
 RESAMPLES = 1000
 _MOST_WEIGHTS = 2**22
@@ -24,7 +24,22 @@ class Interval(NamedTuple):
 
 def samples(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:
     """What the figure is taken from, [axes..., trials] or [axes..., trials, more]."""
+    if metric in DIAGNOSTICS:
+        return results.diagnostic(metric)
     return results.metric(scheme, DERIVED[metric].source if is_pooled(metric) else metric)
+
+
+def placed(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:
+    """The same, but with any axis of rounds or layers before that of the trials."""
+    values = samples(results, scheme, metric)
+    return by_place(values) if QUANTITIES[metric].by_place else values
+
+
+def places(results: ResultArrays, metric: str) -> dict[str, Any]:
+    """For each figure that a metric has at one point, the ending of its name and its index into the samples."""
+    if not QUANTITIES[metric].by_place:
+        return {"": ...}
+    return {f"_{n}": (..., [n]) for n in range(results.header.lengths[str(QUANTITIES[metric].axis)])}
 
 
 def is_pooled(metric: str) -> bool:
@@ -48,7 +63,38 @@ def by_place(values: np.ndarray) -> np.ndarray:
 
 
 def has_metric(results: ResultArrays, scheme: str, metric: str) -> bool:
-    return (DERIVED[metric].source if metric in DERIVED else metric) in results.metrics(scheme)
+    """A diagnostic that all schemes share counts as each one's."""
+    stored = DERIVED[metric].source if metric in DERIVED else metric
+    return stored in results.diagnostics or stored in results.metrics(scheme)
+
+
+def units(files: Sequence[ResultArrays], metric: str) -> str:
+    """As tables and figures show it."""
+    quantity = QUANTITIES[metric]
+    if getattr(quantity, "is_per_round", False) and any(file.header.rounds > 1 for file in files):
+        return f"{quantity.units} per round"
+    return "dB" if quantity.in_db else quantity.units
+
+
+def heading(results: ResultArrays, metric: str) -> tuple[str, str]:
+    """A figure's title and units in a table. A share has no units there."""
+    label, unit = QUANTITIES[metric].label, units([results], metric)
+    return f"Median {label}" if QUANTITIES[metric].quantile == 0.5 else label, "" if unit == "0 to 1" else unit
+
+
+def figures(values: np.ndarray, metric: str, reference: np.ndarray | None = None, end: str = "") -> dict[str, Any]:
+    """The figure, or its paired difference from a `reference`'s, and then its interval, by their names in a data file.
+
+    A mean's interval is its half-width, and any other is its two ends. `end` follows the metric's name.
+    """
+    in_db = QUANTITIES[metric].in_db
+    name = metric + end + ("_median_db" if in_db else "") + ("" if reference is None else "_difference")
+    if is_mean(metric):
+        mean = mean_interval(per_trial(values, metric) - (0 if reference is None else per_trial(reference, metric)))
+        return {name: mean.mean, f"{name}_ci95": mean.half_width}
+    how = np.divide if in_db else np.subtract  # a ratio is a difference in dB
+    found = interval(values, metric) if reference is None else against(values, reference, metric, how)
+    return dict(zip([name, f"{name}_low", f"{name}_high"], shown(np.array(found), metric), strict=True))
 
 
 def interval(values: np.ndarray, metric: str) -> Interval:
@@ -102,10 +148,10 @@ def _quantile(values: np.ndarray, counts: np.ndarray, level: float) -> np.ndarra
     return low + place % 1 * (high - low)
 
 
-def spanning(figures: np.ndarray) -> Interval:
+def spanning(drawn: np.ndarray) -> Interval:
     """Of [axes..., 1 + RESAMPLES], as `resampled` gives them."""
-    value = figures[..., 0]
-    if figures.shape[-1] == 1:
+    value = drawn[..., 0]
+    if drawn.shape[-1] == 1:
         return Interval(value, value * np.nan, value * np.nan)
-    ordered, outside = np.sort(figures[..., 1:]), RESAMPLES // 40
+    ordered, outside = np.sort(drawn[..., 1:]), RESAMPLES // 40
     return Interval(value, ordered[..., outside - 1], ordered[..., -outside])

@@ -30,6 +30,28 @@ def point_text(point: Mapping[str, AxisValue]) -> str:
     )
 
 
+class Spelling:
+    """Names as a config spells them, for a terminal or a data file. `Titles` gives those that a paper would print."""
+
+    def scheme(self, name: str) -> str:
+        return name
+
+    def family(self, name: str, members: Sequence[str]) -> str:
+        return name
+
+    def axis(self, key: str) -> str:
+        return key
+
+    def metric(self, name: str) -> str:
+        return name
+
+    def value(self, value: AxisValue) -> str:
+        return value_text(value)
+
+    def point(self, point: Mapping[str, AxisValue]) -> str:
+        return point_text(point)
+
+
 def points(
     results: ResultArrays, at: Mapping[str, AxisValue] | None = None
 ) -> Iterator[tuple[tuple[int, ...], dict[str, AxisValue]]]:
@@ -59,6 +81,10 @@ def chooses_beams(results: ResultArrays, scheme: str) -> bool:
 
 def is_partial(results: ResultArrays) -> bool:
     return not results.finished or results.shard[1] > 1
+
+
+def caption(results: ResultArrays) -> str:
+    return f"{results.path}: {extent(results)}"
 
 
 def extent(results: ResultArrays) -> str:

@@ -3,6 +3,7 @@
 import html
 import io
 import os
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ import numpy as np
 from fddsim.config.grid import axis_keys, columns
 from fddsim.errors import FddsimError
 from fddsim.report.crossings import Crossing, crossings
-from fddsim.report.measures import Interval, against, by_place, interval, samples
-from fddsim.report.selection import Names, checked_metrics, with_schemes
+from fddsim.report.measures import Interval, against, interval, placed
+from fddsim.report.points import Spelling
+from fddsim.report.selection import Names, Selection, checked_metrics
 from fddsim.results import reader
 from fddsim.results.layout import axis_units
 from fddsim.simulation.metrics import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
@@ -28,29 +30,39 @@ class Results(reader.ResultArrays):
         The figure is the mean, but for the median `nmse` and for `user_rate_p5`. `round_rate` and `layer_sgcs` keep
         their last axis.
         """
-
-        def values(name: str) -> np.ndarray:
-            stored = samples(self, name, metric)
-            return by_place(stored) if QUANTITIES[metric].by_place else stored
-
+        values = placed(self, scheme, metric)
         if baseline is None:
-            return interval(values(scheme), metric)
-        return against(values(scheme), values(baseline), metric, np.divide)
+            return interval(values, metric)
+        return against(values, placed(self, baseline, metric), metric, np.divide)
 
     def reach(
         self, baseline: str, share: float, *, metric: str = "sum_rate", schemes: Names = None, x: str | None = None
     ) -> list[Crossing]:
         """Where each scheme reaches that share of the baseline, along a swept key or `feedback_bits`."""
-        return crossings(self, baseline, share, metric, [schemes] if isinstance(schemes, str) else schemes, x)
+        return crossings(self, baseline, share, metric, schemes, x)
 
-    def summary(self, baseline: str | None = None, *, metric: Names = None, schemes: Names = None) -> str:
-        """The table that `fddsim show` prints."""
+    def summary(
+        self,
+        baseline: str | None = None,
+        *,
+        metric: Names = None,
+        schemes: Names = None,
+        x: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        within: Sequence[float] = (),
+    ) -> str:
+        """The table that `fddsim show` prints, with the same options.
+
+        With `x`, it has a row for each value of that key and a column for each scheme. `within` gives each family's
+        best within each of those numbers of bits.
+        """
         from rich.console import Console
 
-        from fddsim.report.tables.summary import summary
+        from fddsim.report.tables.choice import chosen_table
 
-        text, chosen = io.StringIO(), with_schemes(self, schemes)
-        table = summary(chosen, baseline, checked_metrics(chosen, metric))
+        text, chosen = io.StringIO(), Selection(self, schemes, at)
+        budgets = np.ravel(within).tolist()
+        table = chosen_table(chosen, checked_metrics(chosen, metric), baseline, x, budgets, None, Spelling())
         Console(file=text, width=110, force_jupyter=False, color_system=None).print(table)
         return text.getvalue()
 

@@ -24,16 +24,23 @@ class Estimate(NamedTuple):
         return self.mean + self.half_width
 
     def text(self, point: tuple[int, ...] = (), *, signed: bool = False, form: str | None = None) -> str:
-        """One point as "mean ± half-width", by default in a format that rounds neither to zero."""
+        """One point as "mean ± half-width", by default in the format of `number_format`."""
         mean, half_width = float(self.mean[point]), float(self.half_width[point])
         form = form or number_format(mean, half_width)
         return f"{mean:{'+' if signed else ''}{form}} ± {'n/a' if math.isnan(half_width) else format(half_width, form)}"
 
 
-def number_format(*values: float) -> str:
-    """A format with two decimals, or as many as give each non-zero value a digit."""
-    decimals = max([2, *(-math.floor(math.log10(abs(value))) for value in values if 0 < abs(value) < 1)])
-    return f".{decimals}f" if decimals <= 6 else ".4g"
+def number_format(figure: float, *others: float) -> str:
+    """A format with two decimals, or as many as give each value a digit, unless it is tiny beside the largest.
+
+    A figure too small for six decimals gets an exponent, if it stands clear of the others and of rounding errors.
+    """
+    sizes = [abs(value) for value in (figure, *others) if math.isfinite(value)]
+    largest = max(sizes, default=0)
+    if 1e-12 < abs(figure) == largest < 1e-6:
+        return ".2g"
+    least = max(1e-6, 1e-5 * largest)
+    return f"z.{max([2, *(-math.floor(math.log10(size)) for size in sizes if size >= least)])}f"
 
 
 def mean_interval(values: np.ndarray) -> Estimate:

@@ -197,7 +197,9 @@ def test_tex_holds_the_data_and_compiles(tmp_path):
     plot(grid, tmp_path / "0.tex", size="double", labels={"007": r"$\ell_1 α \mathbb{R}$ & 5% Δ²"})
     plot(grid, tmp_path / "1.tex", x="T", at={"M": 16}, metric="nmse", legend="right")
     plot(single, tmp_path / "2.tex")
-    export(single, tmp_path / "3.tex")
+    export(single, tmp_path / "3.tex", baseline="hybrid")
+    export(grid, tmp_path / "5.tex", x="M", baseline="007")
+    plot(grid, tmp_path / "6.tex", x="scheme", by="T", at={"M": 16})
     export(grid, tmp_path / "4.tex")
     assert f"(32,{grid.metric('007')[1, 0].mean():.7g})" in (tmp_path / "0.tex").read_text()
     assert f"{{{grid.metric('007')[1, 0].mean():.2f} $\\pm$" in (tmp_path / "4.tex").read_text()
@@ -205,7 +207,7 @@ def test_tex_holds_the_data_and_compiles(tmp_path):
         pytest.skip("pdflatex with pgfplots is not installed")
     preamble = r"\documentclass{article}\usepackage{amsmath,amssymb,booktabs,pgfplots}"
     preamble += r"\usepgfplotslibrary{groupplots}\pgfplotsset{compat=1.16}"
-    body = "".join(rf"\par\noindent\input{{{n}.tex}}" for n in range(5))
+    body = "".join(rf"\par\noindent\input{{{n}.tex}}" for n in range(7))
     (tmp_path / "all.tex").write_text(preamble + r"\begin{document}" + body + r"\end{document}")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "all.tex"], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout[-3000:]

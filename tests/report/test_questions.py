@@ -194,7 +194,7 @@ def test_seldom_reports_are_points_of_their_family(tmp_path):
     points = {"ahead": (60, [9, 9]), "far": (30, [8, 8]), "etype2": (60, [7, 7]), "etype2_seldom": (30, [5, 5])}
     lines = fddsim.plot(with_bits(tmp_path / "a.h5", points, schemes), x="feedback_bits").axes[0].lines
     assert {line.get_label(): line.get_xydata().tolist() for line in lines} == {
-        "ahead": [[30, 8], [60, 9]],
+        "eType II, linear": [[30, 8], [60, 9]],
         "eType II": [[30, 5], [60, 7]],
     }
     swept = with_bits(tmp_path / "b.h5", {"a": ([[60], [30]], [[7, 7], [5, 5]])}, axes={"predictor.every": [1, 2]})

@@ -63,9 +63,16 @@ def test_decibels_of_zero_or_less_is_minus_infinity():
 
 @pytest.mark.parametrize(
     ("mean", "half_width", "text"),
-    [(166.214, 0.551, "166.21 ± 0.55"), (0.0312, 0.0004, "0.0312 ± 0.0004"), (2e-9, 1e-10, "2e-09 ± 1e-10")],
+    [
+        (166.214, 0.551, "166.21 ± 0.55"),
+        (0.0312, 0.0004, "0.0312 ± 0.0004"),
+        (2e-9, 1e-10, "2e-09 ± 1e-10"),
+        (29.62, 2.494e-8, "29.62 ± 0.00"),
+        (-1.957e-10, 8.418e-10, "0.00 ± 0.00"),
+        (3e-15, 1e-15, "0.00 ± 0.00"),
+    ],
 )
-def test_small_numbers_are_not_rounded_to_zero(mean, half_width, text):
+def test_small_numbers_keep_a_digit_unless_they_are_noise(mean, half_width, text):
     assert Estimate(np.array(mean), np.array(half_width)).text() == text
 
 

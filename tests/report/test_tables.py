@@ -28,7 +28,7 @@ def test_figures_by_hand(tmp_path):
     # The differences 1, 2, 3 have s = 1; the NMSE is the median.
     assert "a 13.00 ± 6.57 +2.00 ± 2.48 11.10 -10.0 80" in lines
     assert "b 11.00 ± 4.30 baseline 10.00 exact 4.7" in lines
-    assert "Scheme Sum-rate Difference 5th pct of NMSE Pilots" in lines
+    assert "Scheme Sum-rate Difference 5th percentile Median NMSE Pilots" in lines
 
 
 def test_each_point_of_an_unsorted_grid_has_its_own_numbers(tmp_path):

@@ -1,39 +1,35 @@
-"""A result's summary as a booktabs table."""
-
-from collections.abc import Mapping, Sequence
+"""A table in booktabs."""
 
 from fddsim.report.figures.tex import tex
-from fddsim.report.figures.titles import Titles
-from fddsim.report.points import extent, points
-from fddsim.report.tables.summary import summary_columns
-from fddsim.results.reader import ResultArrays
+from fddsim.report.tables.cells import STAR
+from fddsim.report.tables.table import Table
+
+# A table that is wider than the text shrinks to fit, if graphicx is loaded.
+_FIT = r"{\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
-def table(results: ResultArrays, labels: Mapping[str, str] | None, metrics: Sequence[str]) -> str:
-    """The figures that `show` prints."""
-    titles, columns = Titles([results], labels), list(summary_columns(results, None, metrics))
+def tabular(table: Table) -> str:
+    """Its notes become comments."""
+    columns = table.filled_columns()
 
-    def row(*cells: str) -> str:
+    def line(*cells: str) -> str:
         return " & ".join(f"{{{cell}}}" for cell in cells) + r" \\"
 
-    def number(cell: str) -> str:
-        return "--" if cell == "-" else tex(cell.replace("-", "−") if "e-" not in cell else cell)
+    def across(text: str) -> str:
+        return rf"\multicolumn{{{1 + len(columns)}}}{{l}}{{{text}}} \\"
 
-    lines = [
-        rf"% {extent(results)}; +/- is the half-width of the mean's 95% interval. Needs \usepackage{{booktabs}}.",
-        rf"\begin{{tabular}}{{l{'r' * len(columns)}}}",
-        r"\toprule",
-        row("Scheme", *(column.title for column in columns)),
-        row("", *(f"({column.units})" if column.units else "" for column in columns)),
-    ]
-    for position, (_, point) in enumerate(points(results)):
-        lines.append(r"\midrule")
-        if point:
-            lines.append(rf"\multicolumn{{{1 + len(columns)}}}{{l}}{{\emph{{{tex(titles.point(point))}}}}} \\")
-        for scheme in results.schemes:
-            cells = (number(column.cells[scheme][position] if scheme in column.cells else "-") for column in columns)
-            lines.append(row(tex(titles.scheme(scheme)), *cells))
-    is_marked = any(cell.startswith("*") for column in columns for row in column.cells.values() for cell in row)
-    notes = ["% * marks an NMSE after the projection on the beams that the scheme serves on."] if is_marked else []
-    titles.require_all_used()
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *notes, ""])
+    def number(cell: str) -> str:
+        return "--" if cell == "-" else tex(cell.replace("-", "−").replace("e−", "e-"))
+
+    lines = [f"% {note}" for note in (table.title, *table.notes, r"Needs \usepackage{booktabs,graphicx}.")]
+    lines += [_FIT, rf"\begin{{tabular}}{{l{'r' * len(columns)}}}", r"\toprule"]
+    lines.append(line(tex(table.corner), *(tex(column.title) for column in columns)))
+    if any(column.units for column in columns):
+        lines.append(line("", *(f"({column.units})" if column.units else "" for column in columns)))
+    for heading, rows in table.blocks():
+        lines += [r"\midrule", across(rf"\emph{{{tex(heading)}}}")] if heading else [r"\midrule"]
+        lines += [line(tex(row.name), *(number(column.text(row)) for column in columns)) for row in rows]
+    lines.append(r"\bottomrule")
+    if any(cell.text.startswith(STAR) for column in columns for cell in column.cells.values()):
+        lines.append(across(rf"\footnotesize {STAR} Estimated only on the beams that it serves on."))
+    return "\n".join([*lines, r"\end{tabular}}}", ""])

@@ -3,29 +3,26 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fddsim.config.grid import columns
 from fddsim.errors import InputError, InputWarning
-from fddsim.report import curves as selection
-from fddsim.report.curves import Curve, Slice
-from fddsim.report.families import BITS, against_bits, envelope
+from fddsim.report.curves import Curve, Slice, baseline_of, file_names, select
+from fddsim.report.families import BITS, envelope
+from fddsim.report.figures.axes import Axis, axes_of
 from fddsim.report.figures.style import Look, looks, variant
 from fddsim.report.figures.titles import Titles, plain
+from fddsim.report.horizontal import SCHEME, along, horizontal
 from fddsim.report.measures import against, interval, is_pooled, shown
 from fddsim.report.points import chooses_beams, extent, is_numeric, is_partial, value_text
+from fddsim.report.selection import Names, fixed_values, values_of
 from fddsim.report.statistics import ccdf, pooled
-from fddsim.results.layout import axis_units
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DERIVED, DIAGNOSTICS, QUANTITIES
 
 MAX_PANELS = 24
-_MOST_TICKS = 9
-_SCHEME = "scheme"  # in place of a key, where the schemes only stand side by side
-Limits = tuple[float | None, float | None]
 
 
 class Series(NamedTuple):
@@ -50,17 +47,6 @@ class Series(NamedTuple):
 
 
 @dataclass
-class Axis:
-    title: str
-    log: bool = False
-    limits: Limits = (None, None)
-    ticks: list[float] = field(default_factory=list)  # where they are not automatic
-    names: list[str] = field(default_factory=list)  # of the ticks, if they are no numbers
-    integers: bool = False
-    labels: list[str] = field(default_factory=list)  # of ticks at numbers, where they say more than those
-
-
-@dataclass
 class Chart:
     panels: list[tuple[str, list[Series]]]  # each with its title
     curves: list[tuple[str, Look]]  # each with its label
@@ -68,12 +54,13 @@ class Chart:
     y: Axis
     is_distribution: bool
     note: str  # on unfinished runs and shards
+    names_curves: bool  # the x axis does, so no legend is needed
 
 
 def chart(
     files: Sequence[ResultArrays],
     metric: str,
-    schemes: Sequence[str] | None,
+    schemes: Names,
     x: str | None,
     by: str | None,
     at: Mapping[str, Any],
@@ -85,39 +72,27 @@ def chart(
     """The arguments are `plot`'s."""
     if cdf and x:
         raise InputError("a CDF has the metric on its x axis; choose a point with --at, or curves with --by")
-    chosen, fixed = selection.select(files, metric, schemes), selection.fixed_values(files, at)
+    chosen, fixed = select(files, metric, schemes), fixed_values(files, at)
     if by in fixed:
         raise InputError(f"{by} cannot both be fixed and tell the curves apart")
-    groups = [{by: value} for value in selection.values_of(files, by)] if by else [{}]
-    own_axis = QUANTITIES[metric].axis
-    if QUANTITIES[metric].by_place:
-        if cdf or x not in (None, own_axis):
-            raise InputError(
-                f"{metric} is drawn {own_axis} by {own_axis}; choose points with --at, or curves with --by"
-            )
-        x = own_axis
-    elif x != BITS and not cdf:
-        x = selection.horizontal_key(files, x, [*fixed, *groups[0]])
+    groups = [{by: value} for value in values_of(files, by)] if by else [{}]
+    if cdf and QUANTITIES[metric].by_place:
+        raise InputError(f"{metric} has a value for each {QUANTITIES[metric].axis}, and so no single distribution")
+    if not cdf:
+        x = horizontal(files, metric, x, [*fixed, *groups[0]])
     if x is None and is_pooled(metric):
         if cdf:
             raise InputError(f"{metric} is one number, and has no distribution; draw that of {DERIVED[metric].source}")
-        x = _SCHEME
-    titles, names = Titles(files, labels), selection.file_names(files)
+        x = SCHEME
+    titles, names = Titles(files, labels), file_names(files)
     drawn: list[tuple[Curve, int, str]] = []
     for n, group in enumerate(groups):
-        if x == BITS:
-            found = against_bits(files, chosen, fixed | group)
-        elif x and x == own_axis:
-            found = selection.against_own_axis(files, chosen, fixed | group)
-        elif x == _SCHEME:
-            found = [
-                curve._replace(slices={key: part._replace(x=[" "]) for key, part in curve.slices.items()})
-                for curve in selection.against_key(files, chosen, None, fixed | group)
-            ]
-        else:
-            found = selection.against_key(files, chosen, x, fixed | group)
-        for curve in found:
-            title = titles.name(curve.name) if metric in DIAGNOSTICS else titles.family(curve)
+        for curve in along(files, chosen, metric, x, fixed | group):
+            title = (
+                titles.name(curve.name)
+                if metric in DIAGNOSTICS
+                else titles.family(curve.name, curve.members, curve.file)
+            )
             title += f" ({titles.name(names[curve.file])})" if len(files) > 1 and metric not in DIAGNOSTICS else ""
             title += f", {titles.point(group)}" if group else ""
             drawn.append((curve, curve.file * len(groups) + n, title + _remarks(files[curve.file], curve, metric, x)))
@@ -125,6 +100,11 @@ def chart(
     order = list(dict.fromkeys((curve.file, curve.name) for curve, *_ in drawn))
     drawn.sort(key=lambda each: order.index((each[0].file, each[0].name)))
     curves = [curve for curve, *_ in drawn]
+    if x == SCHEME:  # each curve has a tick of its own
+        curves = [
+            curve._replace(slices={key: part._replace(x=[str(n)]) for key, part in curve.slices.items()})
+            for n, curve in enumerate(curves)
+        ]
 
     keys = list(dict.fromkeys(panel for curve in curves for panel in curve.slices))
     if len(keys) > MAX_PANELS:
@@ -135,9 +115,9 @@ def chart(
     for key in keys:
         series = []
         for n, curve in ((n, curve) for n, curve in enumerate(curves) if key in curve.slices):
-            part, phase = curve.slices[key], (n + 0.5) / len(curves)
+            part, phase = curve.slices[key], 0.5 if x == SCHEME else (n + 0.5) / len(curves)
             values = curve.along(part)
-            reference = None if baseline is None else selection.baseline_of(files, curve, part, baseline, metric)
+            reference = None if baseline is None else baseline_of(files, curve, part, baseline, metric)
             if x is None:
                 each = values[0] if reference is None else _ratios(values[0], reference[0], f"{metric} of {baseline}")
                 series.append(_distribution(n, each, metric, phase, cdf))
@@ -147,71 +127,15 @@ def chart(
             series.append(_centres(n, [shown(each, metric) for each in figures], part, kept, words, phase, bands))
         panels.append((titles.point(dict(key)), series))
 
-    horizontal, vertical = _axes(metric, x, ticks, words, cdf, titles, baseline)
-    _name_linked_keys(horizontal, files, x, titles)
+    tick_names = [title for *_, title in drawn] if x == SCHEME else list(map(titles.name, words))
+    across, up = axes_of(files, metric, x, ticks, tick_names, cdf, titles, baseline)
     count = len(files) * len(groups)
     styled = [
         (title, variant(look[curve.name], n, count, by is not None and len(look) == 1)) for curve, n, title in drawn
     ]
     partial = [plain(f"{name}: {extent(file)}") for name, file in zip(names, files, strict=True) if is_partial(file)]
     titles.require_all_used()
-    return Chart(panels, styled, horizontal, vertical, x is None, "\n".join(partial))
-
-
-def _axes(
-    metric: str, x: str | None, ticks: list[Any], words: list[str], cdf: bool, titles: Titles, baseline: str | None
-) -> tuple[Axis, Axis]:
-    quantity = QUANTITIES[metric]
-    value = f"{quantity.label} ({'dB' if quantity.in_db else quantity.units})"
-    if baseline is not None:
-        value = f"{quantity.label} relative to {titles.scheme(baseline)}"
-    if x is None:
-        return Axis(titles.name(metric, value)), Axis("CDF" if cdf else "CCDF", limits=(0, 1.02))
-    if baseline is None and metric not in DERIVED:
-        value = value if value[:2].isupper() else value[0].lower() + value[1:]
-        value = f"{'Mean' if quantity.quantile is None else 'Median'} {value}"
-    vertical = Axis(titles.name(metric, value))
-    if words:
-        names, places = list(map(titles.name, words)), list(map(float, range(len(words))))
-        return Axis(
-            "" if x == _SCHEME else titles.axis(x), limits=(-0.5, len(words) - 0.5), ticks=places, names=names
-        ), vertical
-    values = sorted(set(ticks))
-    is_log = axis_units(x) != "dB" and _is_geometric(values)
-    is_whole = all(isinstance(tick, int) for tick in ticks)
-    chosen = values[:: math.ceil(len(values) / _MOST_TICKS)] if is_log else []
-    return Axis(titles.axis(x), is_log, ticks=chosen, integers=is_whole), vertical
-
-
-def _name_linked_keys(axis: Axis, files: Sequence[ResultArrays], x: str | None, titles: Titles) -> None:
-    """Where keys move together with `x`, the title names them all, and a tick has a line for each."""
-    linked = [columns({name: values}) for file in files for name, values in file.axes.items()]
-    linked = [own for own in linked if x in own and len(own) > 1]
-    if not x or not linked or any(own.keys() != linked[0].keys() for own in linked):
-        return
-    keys = sorted(linked[0], key=lambda key: key != x)
-    rows: dict[Any, list[Any]] = {}  # a value of `x` may come with several of the others
-    for row in (row for own in linked for row in zip(*(own[key] for key in keys), strict=True)):
-        rows.setdefault(row[0], []).append([plain(value_text(value)) for value in row])
-    axis.title = titles.name(x, " / ".join(map(titles.short_axis, keys)))
-    texts = {
-        tick: "\n".join(", ".join(dict.fromkeys(line)) for line in zip(*own, strict=True)) for tick, own in rows.items()
-    }
-    if axis.names:
-        axis.names = list(texts.values()) if len(texts) == len(axis.names) else axis.names
-    else:
-        axis.ticks = sorted(rows)[:: math.ceil(len(rows) / _MOST_TICKS)]
-        axis.labels = [texts[tick] for tick in axis.ticks]
-
-
-def _is_geometric(values: list[float]) -> bool:
-    """As 16, 32, 64, or roughly so, as 1, 2, 5, 10."""
-    if len(values) < 3 or values[0] <= 0:
-        return False
-    steps = np.diff(np.log(values))
-    return bool(
-        steps.min() > 0.3 and steps.max() < (1.02 if len(values) == 3 or steps.min() < 0.6 else 1.35) * steps.min()
-    )
+    return Chart(panels, styled, across, up, x is None, "\n".join(partial), x == SCHEME)
 
 
 def _ratios(values: np.ndarray, reference: np.ndarray, name: str) -> np.ndarray:

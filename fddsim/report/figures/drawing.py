@@ -149,12 +149,14 @@ def _draw_series(axes: Axes, series: Series, pen: dict[str, Any], is_named: bool
 def _label_axes(grid: list[Axes], chart: Chart) -> None:
     first, x = grid[0], chart.x
     if x.names:
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-        crowded = (
-            max(len(line) for name in x.names for line in name.splitlines()) * len(x.names) * min(len(grid), 2) > 50
-        )
+        slant: dict[str, Any] = {
+            "rotation": x.slant(len(grid)),
+            "ha": "right",
+            "va": "center",
+            "rotation_mode": "anchor",
+        }
         for axes in grid:
-            axes.set_xticks(x.ticks, x.names, **slant if crowded else {})
+            axes.set_xticks(x.ticks, x.names, **slant if slant["rotation"] else {})
             axes.grid(visible=False, axis="x")
     elif x.ticks:
         first.set_xticks(x.ticks, x.labels or [f"{tick:g}" for tick in x.ticks])

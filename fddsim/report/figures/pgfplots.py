@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fddsim.report.figures.chart import Axis, Chart, Series
+from fddsim.report.figures.axes import Axis
+from fddsim.report.figures.chart import Chart, Series
 from fddsim.report.figures.style import Look, Size
 from fddsim.report.figures.tex import tex
 
@@ -53,6 +54,8 @@ def picture(chart: Chart, size: Size, legend: str, measures: Measures) -> str:
         f"legend cell align=left, legend columns={measures.legend_columns}",
         f"legend style={{draw=none, {_legend_place(legend, columns, measures)}}}",
     ]
+    if slant := chart.x.slant(len(chart.panels)):
+        options.append(f"xticklabel style={{/tikz/.cd, yshift=-4pt, rotate={slant}, anchor=east}}")
     lines = [
         r"% Needs \usepackage{amsmath,amssymb,pgfplots}, \usepgfplotslibrary{groupplots} and \pgfplotsset{compat=1.16}."
     ]

@@ -42,9 +42,9 @@ def plot(
     """Draw one result, or several overlaid, and save the figure if `output` (.png, .pdf, .svg or .tex) is given.
 
     A sweep is drawn against the key `x`, by default the one with the most values. `at` fixes keys, `by` gives a curve
-    for each value of one, and any others make panels. With `x="feedback_bits"`, schemes that differ only in their
-    feedback's settings or in `predictor.every` make one curve. `labels` renames schemes, files and keys; mathematics
-    stands between dollars. With a `baseline`, each scheme is drawn as its ratio to that one.
+    for each value of one, and any others make panels. With `x="feedback_bits"` each family of schemes is one curve,
+    and `x="scheme"` sets the schemes' means side by side. `labels` renames schemes, files and keys; mathematics stands
+    between dollars. With a `baseline`, each scheme is drawn as its ratio to that one.
     """
     files = [results] if isinstance(results, ResultArrays) else list(results)
     if not files or not all(isinstance(file, ResultArrays) for file in files):
@@ -53,9 +53,9 @@ def plot(
     dimensions, legend = size_of(size), legend.replace("-", " ").replace("_", " ")
     if legend not in LEGENDS:
         raise InputError(f"the legend cannot be {legend!r}; choose from {', '.join(LEGENDS)}")
-    drawn = chart(
-        files, metric, [schemes] if isinstance(schemes, str) else schemes, x, by, at or {}, cdf, bands, labels, baseline
-    )
+    drawn = chart(files, metric, schemes, x, by, at or {}, cdf, bands, labels, baseline)
+    if drawn.names_curves and legend == "below":
+        legend = "none"
     set_scale(drawn, "x", xscale, xlim)
     set_scale(drawn, "y", yscale, ylim)
     with missing_letters_ignored():  # they matter only once Matplotlib makes a picture

@@ -1,1 +1,1 @@
-"""Tables for a terminal."""
+"""Tables. Each is built once, and then printed, set in TeX or written as data."""

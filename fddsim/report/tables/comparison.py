@@ -1,14 +1,14 @@
 """Two results side by side, with their differences taken trial by trial."""
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
 from fddsim.errors import InputError
-from fddsim.report.measures import is_mean, samples
-from fddsim.report.points import point_text, points
-from fddsim.report.tables.summary import figure_cells, figure_units
-from fddsim.report.tables.text_table import Column, Table
+from fddsim.report.measures import heading, is_mean, samples
+from fddsim.report.points import Spelling
+from fddsim.report.selection import Selection
+from fddsim.report.tables.cells import figure_cells
+from fddsim.report.tables.summary import SchemeRows
+from fddsim.report.tables.table import Table
 from fddsim.results.layout import SHARED
 from fddsim.results.reader import ResultArrays
 from fddsim.resume.definition import differences, point_map, stored_definition
@@ -19,17 +19,14 @@ from fddsim.simulation.quantity import Net
 _AFTER_THE_DRAW = ("T", "m", "q", "snr_dl", "snr_ul", "rounds", "support", "solver", "pilot_symbols", "adaptation")
 
 
-def comparison(
-    a: ResultArrays, b: ResultArrays, baseline: str | None = None, metric: str = "sum_rate"
-) -> RenderableType:
+def comparison(a: ResultArrays, b: Selection, baseline: str | None = None, metric: str = "sum_rate") -> Table:
     """B's schemes less their namesakes in A; or, if there are none or a `baseline` is named, less one scheme of A."""
     if QUANTITIES[metric].by_place or metric in DIAGNOSTICS:
         raise InputError(f"{metric} is not one number for each scheme, so show it for each result alone")
     trials, in_a, in_b = np.intersect1d(a.trial_indices, b.trial_indices, return_indices=True)
     definitions = stored_definition(a.header), stored_definition(b.header)
-    places = point_map(*definitions).reshape(b.header.shape)
-    shared = [(index, point) for index, point in points(b) if places[index] >= 0]
-    if not len(trials) or not shared:
+    places = b.cut(point_map(*definitions).reshape(b.header.shape))
+    if not len(trials) or np.all(places < 0):
         raise InputError(f"{a.path} and {b.path} have no {'sweep point' if len(trials) else 'trial'} in common")
     pairs = {scheme: scheme for scheme in b.schemes if scheme in a.schemes}
     if baseline is not None or not pairs:
@@ -39,19 +36,21 @@ def comparison(
     found = differences(*definitions)
     changes = found.pop(SHARED, [])
     apart = [change for change in changes if change.partition(":")[0].partition(".")[0] not in _AFTER_THE_DRAW]
-    columns = [
-        Column(title, figure_units(metric), {}) for title in ("A", "B", "B − A, unpaired" if apart else "B − A, paired")
-    ]
+    rows, before, after = SchemeRows(Selection(b, list(pairs)), Spelling(), places >= 0), {}, {}
     for scheme, reference in pairs.items():
-        before = samples(a, reference, metric).take(in_a, axis=len(a.axes))
-        before = before.reshape(-1, *before.shape[len(a.axes) :])[places]
-        after = samples(b, scheme, metric).take(in_b, axis=len(b.axes))
-        for column, (values, less) in zip(columns, [(before, None), (after, None), (after, before)], strict=True):
-            column.cells[scheme] = figure_cells(values, metric, [index for index, _ in shared], less)
+        values = samples(a, reference, metric).take(in_a, axis=len(a.axes))
+        before[scheme] = rows.at_points(values.reshape(-1, *values.shape[len(a.axes) :])[places])
+        after[scheme] = rows.at_points(samples(b, scheme, metric).take(in_b, axis=len(b.axes)))
+    sides = {"A": (before, {}), "B": (after, {}), f"B − A, {'unpaired' if apart else 'paired'}": (after, before)}
+    label, unit = heading(b, metric)
+    columns = [
+        rows.column(title, unit, {s: figure_cells(own[s], metric, less.get(s)) for s in pairs})
+        for title, (own, less) in sides.items()
+    ]
 
     what = f"Mean {metric.replace('_rate', '-rate')} ± the half-width of its 95% interval"
     if not is_mean(metric):
-        what = f"{QUANTITIES[metric].label}, with its 95% interval in brackets"
+        what = f"{label}, with its 95% interval in brackets"
     notes = [f"{what}, over the {len(trials)} trials that both have."]
     if baseline is not None:
         notes.append(f"A is its scheme {baseline} throughout.")
@@ -62,9 +61,4 @@ def comparison(
     notes += [f"In scheme {scheme}, {change}." for scheme, own in found.items() for change in own]
     if apart:
         notes.append("So the channels' draws differ. The interval holds, but has not the benefit of pairing.")
-    return Group(
-        Text(f"A is {a.path}, and B is {b.path}", style="bold"),
-        Table(list(pairs), [point_text(point) for _, point in shared], columns),
-        Text(),
-        *(Text(note, style="dim") for note in notes),
-    )
+    return Table(f"A is {a.path}, and B is {b.path}", "Scheme", rows.all, columns, notes)

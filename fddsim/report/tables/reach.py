@@ -1,40 +1,37 @@
 """The table of where each scheme reaches a share of a baseline."""
 
 import math
+from collections.abc import Sequence
 
-from rich.console import Group, RenderableType
-from rich.text import Text
-
-from fddsim.report.crossings import Crossing
-from fddsim.report.points import extent, point_text
-from fddsim.report.tables.text_table import Column, Table
+from fddsim.report.crossings import Crossing, crossings
+from fddsim.report.horizontal import SCHEME
+from fddsim.report.points import Spelling, caption
+from fddsim.report.tables.table import Cell, Column, Row, Table
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import QUANTITIES
 
+_NOTE = "Crossings are interpolated linearly between the points that were run. Intervals come from resampling trials."
+
 
 def reach_table(
-    results: ResultArrays, found: list[Crossing], baseline: str, share: float, metric: str
-) -> RenderableType:
-    schemes = list(dict.fromkeys(each.scheme for each in found))
-    headings = list(dict.fromkeys(point_text(each.at) for each in found))
-    columns = [
-        Column(title, "", {scheme: ["-"] * len(headings) for scheme in schemes})
-        for title in (found[0].key, "95% interval", "Best share")
-    ]
-    for each in found:
-        for column, cell in zip(columns, (_verdict(each), _interval(each), f"{each.best:.1%}"), strict=True):
-            column.cells[each.scheme][headings.index(point_text(each.at))] = cell
-    note = (
-        "Crossings are interpolated linearly between the points that were run. Intervals come from resampling trials."
-    )
-    bound = "at most " if QUANTITIES[metric].better == "less" else ""
-    return Group(
-        Text(f"{results.path}: {extent(results)}", style="bold"),
-        Text(f"Where each scheme has {bound}{100 * share:g}% of the {metric} of {baseline}"),
-        Table(schemes, headings, columns),
-        Text(),
-        Text(note, style="dim"),
-    )
+    results: ResultArrays, baseline: str, share: float, metrics: Sequence[str], x: str | None, names: Spelling
+) -> Table:
+    """With a block of rows for each metric, and each value of any other swept keys."""
+    blocks: dict[str, list[Row]] = {}
+    verdicts, intervals, shares = {}, {}, {}
+    for metric in metrics:
+        bound = "at most " if QUANTITIES[metric].better == "less" else ""
+        title = f"To reach {bound}{100 * share:g}% of the {names.metric(metric)} of {names.scheme(baseline)}"
+        for each in crossings(results, baseline, share, metric, None, x):
+            block, name = f"{title}, at {names.point(each.at)}" if each.at else title, f"{metric}_reach"
+            row = Row(block, names.family(each.scheme, each.members), (*each.at.items(), (SCHEME, each.scheme)))
+            blocks.setdefault(block, []).append(row)
+            verdicts[row] = Cell(_verdict(each), {name: each.value, f"{name}_text": _verdict(each)})
+            intervals[row] = Cell(_interval(each), {f"{name}_low": each.low, f"{name}_high": each.high})
+            shares[row] = Cell(f"{each.best:.1%}", {f"{metric}_best_share": each.best})
+    titles = {names.axis(each.key): verdicts, "95% interval": intervals, "Best share": shares}
+    rows = [row for block in blocks.values() for row in block]
+    return Table(caption(results), "Scheme", rows, [Column(title, "", own) for title, own in titles.items()], [_NOTE])
 
 
 def _verdict(crossing: Crossing) -> str:

@@ -1,159 +1,108 @@
-"""The summary table that ends a run."""
+"""The table with a row for each scheme, which also ends a run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
-from fddsim.report.measures import against, has_metric, interval, is_mean, samples, shown
-from fddsim.report.points import chooses_beams, extent, point_text, points
-from fddsim.report.statistics import decibels, fifth_percentile, mean_interval, number_format, paired_difference
-from fddsim.report.tables.text_table import Column, Table
+from fddsim.report.horizontal import SCHEME
+from fddsim.report.measures import has_metric, heading, places, samples, units
+from fddsim.report.points import Spelling, caption, points
+from fddsim.report.selection import Selection
+from fddsim.report.statistics import decibels, fifth_percentile, number_format
+from fddsim.report.tables.cells import BASELINE, figure_cells, figure_notes, star, star_notes
+from fddsim.report.tables.table import Cell, Column, Row, Table
 from fddsim.report.troubles import missed_targets, troubles
-from fddsim.results.cells import per_trial
 from fddsim.results.layout import all_versions
 from fddsim.results.reader import ResultArrays
 from fddsim.simulation.metrics import DIAGNOSTICS, METRICS, QUANTITIES
 
-_PROJECTED = "*"
-_HEAVY_REUSE = 4  # from so many uses of each user, the choice of users matters twice as much as the trials' spread
+
+class SchemeRows:
+    """A row for each scheme at each sweep point, or at each of those where `kept` [axes...] is true."""
+
+    def __init__(self, results: ResultArrays, names: Spelling, kept: np.ndarray | None = None) -> None:
+        chosen = {index: point for index, point in points(results) if kept is None or kept[index]}
+        self._indices = list(chosen)
+        self._of = {
+            scheme: [Row(names.point(p), names.scheme(scheme), (*p.items(), (SCHEME, scheme))) for p in chosen.values()]
+            for scheme in results.schemes
+        }
+        self.all = [row for block in zip(*self._of.values(), strict=True) for row in block]
+
+    def at_points(self, values: np.ndarray) -> np.ndarray:
+        """[axes..., trials, ...] as [points, trials, ...]."""
+        return np.stack([values[index] for index in self._indices])
+
+    def column(self, title: str, units: str, cells: dict[str, list[Cell]]) -> Column:
+        """From some schemes' cells at each point."""
+        return Column(title, units, {row: cell for s in cells for row, cell in zip(self._of[s], cells[s], strict=True)})
 
 
-def summary(results: ResultArrays, baseline: str | None = None, metrics: Sequence[str] = ()) -> RenderableType:
+def summary(
+    results: ResultArrays, baseline: str | None = None, metrics: Sequence[str] = (), names: Spelling | None = None
+) -> Table:
     """Each scheme's figures, or those `metrics`, at each sweep point, with its paired difference from a `baseline`."""
-    headings = [point_text(point) for _, point in points(results)]
-    notes = ["± is the half-width of the mean's 95% interval."]
-    if results.trials < 2:
-        notes = ["One trial gives no interval."]
+    rows = SchemeRows(results, names or Spelling())
+    columns = [column for metric in metrics or ["sum_rate"] for column in _columns(results, rows, metric, baseline)]
+    notes = [*figure_notes(results, metrics or ["sum_rate"]), *star_notes(results, metrics or ["nmse"])]
     if baseline is not None:
         notes.append(f"Difference is the figure to its left minus that of {baseline}, paired trial by trial.")
-    if not all(map(is_mean, metrics)):
-        notes.append("Brackets hold a 95% interval.")
     if not metrics:
+        columns += _usual_columns(results, rows, baseline)
         notes.append("For the users at the edge: fddsim show FILE --metric user_rate_p5,fairness,unserved")
-    projected = [scheme for scheme in results.schemes if chooses_beams(results, scheme)]
-    if projected and (not metrics or "nmse" in metrics):
-        notes.append(
-            f"{_PROJECTED} The estimate of {' and '.join(projected)} keeps only the beams that it chose to serve on. "
-            "The power in the others counts as error, so its NMSE can rise while its rate does too."
-        )
-    if results.population and (uses := results.trials * results.users / results.population) >= _HEAVY_REUSE:
-        notes.append(
-            f"The trials use each of the file's {results.population} users about {uses:.0f} times. The intervals hold "
-            "for those users only; other users of the same scene may give means far outside them."
-        )
     for name, versions in all_versions(results.contributors.values()).items():
         if len(versions) > 1:
             notes.append(f"Versions of {name} that contributed: {', '.join(versions)}.")
-    return Group(
-        Text(f"{results.path}: {extent(results)}", style="bold"),
-        Table(results.schemes, headings, list(summary_columns(results, baseline, metrics))),
-        Text(),
-        *(Text(note, style="dim") for note in notes),
-        *(Text(line, style="yellow") for line in troubles(results)),
-        *(Text(f"warning: {line}", style="yellow") for line in (*results.warnings, *missed_targets(results))),
-    )
+    whole = results.whole if isinstance(results, Selection) else results
+    warnings = [*troubles(results), *(f"warning: {line}" for line in (*results.warnings, *missed_targets(whole)))]
+    return Table(caption(results), "Scheme", rows.all, columns, notes, warnings)
 
 
-def summary_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str] = ()) -> Iterator[Column]:
-    for column in _chosen_columns(results, baseline, metrics) if metrics else _usual_columns(results, baseline):
-        for scheme in column.cells if column.title == "NMSE" else ():
-            if chooses_beams(results, scheme):
-                column.cells[scheme] = [f"{_PROJECTED}{cell}" for cell in column.cells[scheme]]
-        yield column
+def _columns(results: ResultArrays, rows: SchemeRows, metric: str, baseline: str | None) -> Iterator[Column]:
+    data = {s: rows.at_points(samples(results, s, metric)) for s in results.schemes if has_metric(results, s, metric)}
+    label, unit = heading(results, metric)
+    for end, place in places(results, metric).items():
+        title = f"{label}, {QUANTITIES[metric].axis} {end[1:]}" if end else label
+        cells = {s: figure_cells(own[place], metric, None, star(results, s, metric), end) for s, own in data.items()}
+        yield rows.column(title, unit, cells)
+        if baseline is not None and metric not in DIAGNOSTICS:
+            reference = rows.at_points(samples(results, baseline, metric))[place]
+            cells = {s: figure_cells(own[place], metric, reference, end=end) for s, own in data.items()}
+            if baseline in cells:
+                cells[baseline] = [cell._replace(text=BASELINE) for cell in cells[baseline]]
+            yield rows.column("Difference", unit, cells)
 
 
-def figure_cells(
-    values: np.ndarray, metric: str, indices: Sequence[tuple[int, ...]], reference: np.ndarray | None = None
-) -> list[str]:
-    """The figure with its interval at each of those points, or its paired difference from a `reference`'s."""
-    is_difference = reference is not None
-    if is_mean(metric):
-        mean = mean_interval(per_trial(values, metric) - (0 if reference is None else per_trial(reference, metric)))
-        return [mean.text(index, signed=is_difference) for index in indices]
-    how = np.divide if QUANTITIES[metric].in_db else np.subtract  # which is a difference in dB
-    found = interval(values, metric) if reference is None else against(values, reference, metric, how)
-    figures = shown(np.array(found), metric)
-    return [_bracketed([each[index] for each in figures], is_difference) for index in indices]
-
-
-def figure_units(metric: str) -> str:
-    quantity = QUANTITIES[metric]
-    units = "dB" if quantity.in_db else quantity.units
-    return f"median, {units}" if quantity.quantile == 0.5 else units
-
-
-def _chosen_columns(results: ResultArrays, baseline: str | None, metrics: Sequence[str]) -> Iterator[Column]:
-    indices = [index for index, _ in points(results)]
-    for metric in metrics:
-        title, units = QUANTITIES[metric].label, figure_units(metric)
-        if metric in DIAGNOSTICS:
-            cells = figure_cells(results.diagnostic(metric), metric, indices)
-            yield Column(title, units, dict.fromkeys(results.schemes, cells))
-            continue
-        data = {s: samples(results, s, metric) for s in results.schemes if has_metric(results, s, metric)}
-        places: dict[str, Any] = {title: ...}
-        if QUANTITIES[metric].by_place and (axis := QUANTITIES[metric].axis):
-            places = {f"{title}, {axis} {n}": (..., [n]) for n in range(results.header.lengths[axis])}
-        for heading, place in places.items():
-            yield Column(heading, units, {s: figure_cells(own[place], metric, indices) for s, own in data.items()})
-            if baseline is not None:
-                reference = samples(results, baseline, metric)[place]
-                gains = {s: figure_cells(own[place], metric, indices, reference) for s, own in data.items()}
-                yield Column("Difference", units, gains | {baseline: ["baseline"] * len(indices)})
-
-
-def _bracketed(figures: list[float], signed: bool) -> str:
-    value, low, high = figures
-    if not np.isfinite(value):
-        return "exact" if value < 0 and not signed else "-"
-    form = f"{'+' if signed else ''}{number_format(value, (high - low) / 2)}"
-    return f"{value:{form}} [n/a]" if np.isnan(low) else f"{value:{form}} [{low:{form}}, {high:{form}}]"
-
-
-def _usual_columns(results: ResultArrays, baseline: str | None) -> Iterator[Column]:
-    indices = [index for index, _ in points(results)]
+def _usual_columns(results: ResultArrays, rows: SchemeRows, baseline: str | None) -> Iterator[Column]:
+    """Those after the sum-rate. One that would say nothing new is left out."""
 
     def stored(name: str) -> dict[str, np.ndarray]:
-        return {s: results.metric(s, name) for s in results.schemes if name in results.metrics(s)}
+        return {s: rows.at_points(results.metric(s, name)) for s in results.schemes if name in results.metrics(s)}
 
-    def column(title: str, units: str, data: dict[str, np.ndarray], cell: Callable[[np.ndarray], str]) -> Column:
-        return Column(title, units, {s: [cell(values[i]) for i in indices] for s, values in data.items()})
+    def column(title: str, unit: str, data: dict[str, np.ndarray], text: Callable[[np.ndarray], str]) -> Column:
+        return rows.column(title, unit, {s: [Cell(text(values)) for values in own] for s, own in data.items()})
 
     def differs(data: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
         return any(np.any(values != other.get(scheme)) for scheme, values in data.items())
 
-    rates, pilots = stored("sum_rate"), stored("pilots")
-    yield column("Sum-rate", "bit/s/Hz", rates, _interval)
-    if baseline is not None:
-        reference = results.metric(baseline)
-        gains = {s: paired_difference(rates[s], reference) for s in results.schemes if s != baseline}
-        cells = {s: [gain.text(i, signed=True) for i in indices] for s, gain in gains.items()}
-        yield Column("Difference", "bit/s/Hz", cells | {baseline: ["baseline"] * len(indices)})
-    yield column("5th pct of", "sum-rate", rates, _percentile)
-    yield column("NMSE", "median, dB", stored("nmse"), _nmse)
-    if similarity := stored("sgcs"):
-        yield column("SGCS", "", similarity, lambda values: f"{values.mean():.3f}")
-    served = stored("served")
-    if any(values.min() < results.users or values.max() > results.users for values in served.values()):
+    rates, pilots, errors, served = map(stored, ["sum_rate", "pilots", "nmse", "served"])
+    yield column("5th percentile", units([results], "sum_rate"), rates, _percentile)
+    if any(np.any(values > 0) for values in errors.values()):
+        cells = {s: [Cell(star(results, s, "nmse") + _nmse(values)) for values in own] for s, own in errors.items()}
+        yield rows.column(*heading(results, "nmse"), cells)
+    yield column("SGCS", "", stored("sgcs"), lambda values: f"{values.mean():.3f}")
+    if any(np.any(values != results.users) for values in served.values()):
         yield column("Served", "streams", served, _count)
     yield column("Pilots", "", pilots, _count)
-    bits = {scheme: values for scheme, values in stored("feedback_bits").items() if values.any()}
+    bits = stored("feedback_bits")
     # Where bits are sent, the values are what the base station rebuilds from those, and no further cost.
     feedback = {s: np.where(bits.get(s, 0), 0, values) for s, values in stored("feedback").items()}
-    if differs({s: values for s, values in feedback.items() if s not in bits or values.any()}, pilots):
+    if differs({s: own for s, own in feedback.items() if own.any() or not np.any(bits.get(s))}, pilots):
         yield column("Feedback", "values", feedback, _count_or_dash)
-    if bits:
-        yield column("Feedback", "bits", bits, _count_or_dash)
-    for name in (name for name, quantity in METRICS.items() if quantity.is_usual):
-        if differs(stored(name), rates):
-            yield from _chosen_columns(results, baseline, [name])
-
-
-def _interval(values: np.ndarray) -> str:
-    return mean_interval(values).text()
+    yield column("Feedback", units([results], "feedback_bits"), bits, _count_or_dash)
+    for name, quantity in METRICS.items():
+        if quantity.is_usual and differs(stored(name), rates):
+            yield from _columns(results, rows, name, baseline)
 
 
 def _percentile(values: np.ndarray) -> str:
