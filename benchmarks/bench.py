@@ -24,6 +24,12 @@ from fddsim.simulation.link import Link
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
 CITY = [{"name": "etype2", "predictor": "linear", "scheduler": "fair"}, {"name": "tracked", "scheduler": "fair"}]
+# The cell in which `informed` was first measured, and the same with 128 ports.
+CELL = {"array.timing_ns": 0, "pilot_symbols": 2, "adaptation": {}}
+PANEL = CELL | {"M": 128, "m": 128, "array.rows": 4, "array.row_spacing": 1.6, "channel.stack": 2}
+INFORMED = {"name": "informed", "feedback": {"payload": 62}}
+WIDE = INFORMED | {"prior": {"points": 256}, "probing": {"pilots": 16, "ports": 128}}
+ETYPE2 = {"name": "etype2", "feedback": {"combination": 7}, "predictor": "wiener", "scheduler": "fair"}
 
 
 def cpu(call: Callable[[], Any]) -> float:
@@ -58,6 +64,9 @@ def trial() -> None:
         "acs, T = 20": (warm_plan(schemes=["acs"], T=20), 3),
         "the four NR schemes": (warm_plan("nr", schemes=["type1", "etype2", "fetype2", "eigenports"]), 3),
         "urban, etype2 and tracked": (warm_plan("urban", schemes=CITY), 1),
+        "informed at 62 bits": (warm_plan("urban", schemes=[INFORMED], **CELL), 2),
+        "etype2 with wiener and fair": (warm_plan("urban", schemes=[ETYPE2], **CELL), 2),
+        "informed at 128 ports": (warm_plan("urban", schemes=[WIDE], **PANEL), 1),
         "fig7 at 11 values of snr_dl": (warm_plan(sweep={"snr_dl": "-10:5:40"}), 3),
     }
     rng, rounds = np.random.default_rng(0), []

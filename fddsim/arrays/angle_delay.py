@@ -13,6 +13,7 @@ _SPARE = 12  # vectors beyond those wanted, and products with the covariance, in
 _PRODUCTS = 2
 _USUAL = 32  # eigenvectors
 _LARGEST_DENSE = 600  # rows of a matrix whose products are quicker than its padded FFTs
+_MOST_POSITIONS = 256  # and of the matrices that are left after an FFT across the band alone
 
 Product = Callable[[np.ndarray], np.ndarray]
 
@@ -46,7 +47,7 @@ class AngleDelay:
         products = (rows @ rows.conj().T).real
         return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
 
-    def eigenvectors(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def eigenvectors(self, count: int, dtype: type = complex) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` of each user's largest eigenvalues [K, P], and their eigenvectors [K, P, subbands, M]."""
         (K, distinct), users = self.lags.shape[:2], np.arange(len(self.lags))[:, None]
         are_alike = distinct == 1 and (self.shares == self.shares[:, :1]).all()  # so each mode has its part of them
@@ -54,8 +55,8 @@ class AngleDelay:
         values = self.shares[..., None] * values.reshape(K, distinct, -1)
         best = np.argsort(-values.reshape(K, -1), kind="stable")[:, :count]
         mode, number = np.divmod(best, values.shape[2])
-        chosen = vectors[users * distinct + mode % distinct, number]
-        ports = self.modes[users, :, mode][:, :, None, :, None] * chosen[:, :, :, None]
+        chosen = vectors.astype(dtype, copy=False)[users * distinct + mode % distinct, number]
+        ports = self.modes.astype(dtype)[users, :, mode][:, :, None, :, None] * chosen[:, :, :, None]
         return values[users, mode, number], ports.reshape(*ports.shape[:3], -1)
 
     def beams(self, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +99,8 @@ def _subspace(lags: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Of one multilevel Toeplitz matrix, orthonormal rows near its strongest eigenvectors, and the matrix on those."""
     scale = np.abs(lags).max() or 1
     size = math.prod((length + 1) // 2 for length in lags.shape)
-    times = (_dense if size <= _LARGEST_DENSE else _by_fft)(lags / scale)
+    positions = size // ((len(lags) + 1) // 2)
+    times = (_dense if size <= _LARGEST_DENSE else _by_band if positions <= _MOST_POSITIONS else _by_fft)(lags / scale)
     rows = _start(min(size, count), size)
     for _ in range(_PRODUCTS):
         rows = qr(times(rows).T, overwrite_a=True, mode="economic", check_finite=False)[0].T
@@ -120,10 +122,29 @@ def _start(count: int, size: int) -> np.ndarray:
 
 def _dense(lags: np.ndarray) -> Product:
     """Products with the matrix of those lags."""
-    corner = tuple(slice((length + 1) // 2) for length in lags.shape)
-    places = np.arange(lags.size).reshape(lags.shape)[corner].ravel()
-    transposed = lags.astype(np.complex64).take(places + lags.size // 2 - places[:, None])
+    transposed = lags.astype(np.complex64).take(_places(lags.shape))
     return lambda rows: rows @ transposed
+
+
+def _places(shape: tuple[int, ...]) -> np.ndarray:
+    """Of each entry of the transposed matrix, among its flattened lags."""
+    size, corner = math.prod(shape), tuple(slice((length + 1) // 2) for length in shape)
+    places = np.arange(size).reshape(shape)[corner].ravel()
+    return places + size // 2 - places[:, None]
+
+
+def _by_band(lags: np.ndarray) -> Product:
+    """The same, with a matrix of the positions for each bin of a DFT across the band."""
+    subbands, padded = (len(lags) + 1) // 2, fft.next_fast_len(len(lags))
+    kernel = fft.fft(lags.reshape(len(lags), -1), padded, axis=0).astype(np.complex64)
+    blocks = kernel.take(_places(lags.shape[1:]), axis=1)
+
+    def times(rows: np.ndarray) -> np.ndarray:
+        spectrum = fft.fft(rows.reshape(len(rows), subbands, -1).swapaxes(0, 1), padded, axis=0) @ blocks
+        valid = fft.ifft(spectrum, axis=0, overwrite_x=True)[subbands - 1 : 2 * subbands - 1]
+        return valid.swapaxes(0, 1).reshape(rows.shape)
+
+    return times
 
 
 def _by_fft(lags: np.ndarray) -> Product:

@@ -34,14 +34,6 @@ def combine_antennas(y: np.ndarray, layers: int = 1, last: np.ndarray | None = N
     return Layers(combined(y, combiners), combiners, band)
 
 
-def combine_for_band(y: np.ndarray, instants: np.ndarray, layers: int, last: np.ndarray | None) -> Layers:
-    """With one set of combiners: the strongest for all the `instants` [n, subbands, K, antennas, T] together."""
-    covariances = np.sum(instants @ instants.conj().swapaxes(-1, -2), axis=(0, 1))
-    band = _toward(_strongest(covariances, layers), np.ones(y.shape[2]) if last is None else last)
-    combiners = np.broadcast_to(band, (len(y), *band.shape))
-    return Layers(combined(y, combiners), combiners, band)
-
-
 def combine_along(y: np.ndarray, guess: np.ndarray) -> Layers:
     """With one set of combiners for the band, drawn from the strongest toward `guess` [subbands, K·layers, T].
 

@@ -83,8 +83,8 @@ class Ports:
     def combine(self, weights: np.ndarray) -> np.ndarray:
         """The sums of the ports with weights [1, K, P], as channels [subbands, K, M]."""
         K, P, subbands, M = self.vectors.shape
-        sums = (weights * self.sent).swapaxes(0, 1) @ self.vectors.reshape(K, P, -1)
-        return np.ascontiguousarray(sums.reshape(K, subbands, M).swapaxes(0, 1))
+        sums = (weights * self.sent).swapaxes(0, 1).astype(self.vectors.dtype) @ self.vectors.reshape(K, P, -1)
+        return np.ascontiguousarray(sums.reshape(K, subbands, M).swapaxes(0, 1), complex)
 
     def wiener_gains(self, P: float, noise: np.ndarray | float = 1.0) -> np.ndarray:
         """What turns measurements into the coefficients' conditional means, [K, P]."""

@@ -33,7 +33,8 @@ class Projected(Ports):
 
     def measured(self, heard: np.ndarray, turns: np.ndarray | None) -> np.ndarray:
         turned = heard if turns is None else heard * turns[..., None, None]
-        return (turned.transpose(1, 2, 0, 3).reshape(*heard.shape[1:3], -1) @ self.filters)[None]
+        rows = np.ascontiguousarray(turned.transpose(1, 2, 0, 3), self.filters.dtype)
+        return (rows.reshape(*heard.shape[1:3], -1) @ self.filters)[None].astype(complex)
 
     def as_sent(self, P: float) -> dict[str, Any]:
         _, _, subbands, M = self.vectors.shape
@@ -48,7 +49,7 @@ def projected_pilots(T: int, prior: AngleDelay, ports: int, P: float, rng: np.ra
     eigenvectors of its `prior`: ĉ = (AᴴA + σ²Λ⁻¹)⁻¹Aᴴz. A is what the pilots measure of those eigenvectors, and Λ has
     their eigenvalues. σ² is the noise, together with what Gaussian pilots hear of the power outside them.
     """
-    variances, vectors = prior.eigenvectors(ports)
+    variances, vectors = prior.eigenvectors(ports, np.complex64)  # as they were found; it halves each round's products
     (K, ports, subbands, M), total = vectors.shape, prior.total
     variances = np.maximum(variances, _FAINTEST * total[:, None] / ports)
     outside = np.maximum(total - variances.sum(axis=1), _FAINTEST * total)
@@ -57,8 +58,8 @@ def projected_pilots(T: int, prior: AngleDelay, ports: int, P: float, rng: np.ra
         filters, snrs = adjoint(vectors.reshape(K, ports, -1)), P * variances
     else:
         matrix = gaussian_pilots(T * subbands, M, rng).reshape(T, subbands, M).swapaxes(0, 1)
-        seen = np.moveaxis(vectors.reshape(-1, subbands, M).swapaxes(0, 1) @ matrix.swapaxes(1, 2), 0, 1)
-        seen = seen.reshape(K, ports, subbands, T)
+        seen = vectors.reshape(-1, subbands, M).swapaxes(0, 1) @ matrix.swapaxes(1, 2).astype(vectors.dtype)
+        seen = seen.swapaxes(0, 1).reshape(K, ports, subbands, T)
         filters, snrs = _lmmse(seen.reshape(K, ports, -1), P * variances, 1 + P * outside / (subbands * M))
     unseen = outside + np.sum(variances / (1 + snrs), axis=1)
     amplitude, sent = np.sqrt(snrs / (P * variances)), np.ones(variances.shape, bool)

@@ -1,7 +1,8 @@
 """Prediction with a filter for each angle and delay, which also removes noise. Not in the paper."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from fddsim.kernels.packets import LANES, packets
 from fddsim.kernels.wiener import predict
 
 _WINDOW = 7  # rounds; the default history of 16 then gives each covariance ten windows
+_LONGEST_DENSE = 64  # up to here, a product with the DFT's matrix is quicker than so many short transforms
 
 
 class Noted(NamedTuple):
     """What is kept of one round's measurements."""
 
-    coefficients: np.ndarray  # packets [K, antennas, groups]
+    coefficients: np.ndarray  # packets [subbands, K, antennas, groups]
     products: np.ndarray  # their `lag_products`
 
 
@@ -36,10 +38,11 @@ def wiener_prediction(history: Sequence[np.ndarray], ahead: float, array: Antenn
 
 def noted(history: Sequence[np.ndarray], array: AntennaArray | None) -> Noted:
     """Of the last round."""
-    N, K, antennas, T = history[-1].shape
-    flat = np.zeros((K, antennas, LANES * math.ceil(N * T / LANES)), complex)
-    flat[..., : N * T] = _transformed(fft.fftn, history[-1].transpose(1, 2, 0, 3), array).reshape(K, antennas, -1)
-    parts = flat.view(float).reshape(K, antennas, -1, LANES, 2).swapaxes(-1, -2)
+    *rows, T = history[-1].shape
+    y = _transformed(history[-1], array, inverse=False)
+    if T % LANES:
+        y = np.concatenate([y, np.zeros((*rows, -T % LANES))], axis=-1)
+    parts = y.view(float).reshape(*rows, -1, LANES, 2).swapaxes(-1, -2)
     return Noted(np.ascontiguousarray(parts), lag_products(history, _WINDOW - 1))
 
 
@@ -47,12 +50,12 @@ def predicted(notes: Sequence[Noted], ahead: float, shape: tuple[int, ...], arra
     (N, K, antennas, T), width = shape, min(_WINDOW, len(notes))
     samples = 2 * (len(notes) - width + 1) * N * antennas * T
     pooled = _without_noise(window_sums([each.products for each in notes], width - 1) / samples)
-    history, found = np.stack([each.coefficients for each in notes]), np.empty_like(notes[-1].coefficients)
-    room = (packets(count, np.float64) for count in (len(notes) + 1, width**2, width))
+    history = np.stack([each.coefficients for each in notes])
+    found = np.empty_like(history[0])
+    room = (packets(count, np.float64) for count in (len(notes) * antennas, len(notes) + 1, width**2, width))
     predict(history, pooled, float(ahead), *room, found)
-    flat = np.ascontiguousarray(found.swapaxes(-1, -2)).view(complex).reshape(K, antennas, -1)[..., : N * T]
-    y = _transformed(fft.ifftn, flat.reshape(K, antennas, N, T), array)
-    return np.ascontiguousarray(y.transpose(2, 0, 1, 3))
+    y = np.ascontiguousarray(found.swapaxes(-1, -2)).view(complex).reshape(N, K, antennas, -1)
+    return _transformed(y[..., :T], array, inverse=True)
 
 
 def _without_noise(covariances: np.ndarray) -> np.ndarray:
@@ -62,8 +65,19 @@ def _without_noise(covariances: np.ndarray) -> np.ndarray:
     return (vectors * (values / values.mean(axis=1, keepdims=True))[:, None]) @ vectors.conj().swapaxes(1, 2)
 
 
-def _transformed(transform: Callable[..., np.ndarray], y: np.ndarray, array: AntennaArray | None) -> np.ndarray:
-    """Of [K, antennas, subbands, T]."""
-    if array is None:
-        return transform(y, axes=[2], norm="ortho")
-    return transform(y.reshape(*y.shape[:3], *array.shape), axes=[2, 4, 5], norm="ortho").reshape(y.shape)
+def _transformed(y: np.ndarray, array: AntennaArray | None, inverse: bool) -> np.ndarray:
+    """The unitary DFT of [subbands, K, antennas, T]."""
+    N, (_, *panel) = len(y), array.shape if array else (1, 1, 1)
+    if max(N, math.prod(panel)) > _LONGEST_DENSE:
+        transform = fft.ifftn if inverse else fft.fftn
+        return transform(y.reshape(N, -1, *panel), axes=[0, 2, 3], norm="ortho").reshape(y.shape)
+    found = _dft(inverse, N) @ y.reshape(N, -1) if N > 1 else np.ascontiguousarray(y, complex)
+    if array:
+        found = found.reshape(-1, array.positions) @ _dft(inverse, *panel)
+    return found.reshape(y.shape)
+
+
+@cache
+def _dft(inverse: bool, *sizes: int) -> np.ndarray:
+    matrix = reduce(np.kron, (fft.fft(np.eye(size), norm="ortho") for size in sizes))
+    return matrix.conj() if inverse else matrix

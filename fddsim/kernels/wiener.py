@@ -5,36 +5,39 @@ import numpy as np
 from fddsim.kernels.compiled import inner, kernel
 from fddsim.kernels.packets import load, real_dot, real_max, real_ratio, scaled, spread, store, times_conjugate
 
-LEAST_POWER = 1.02  # over the noise; what seems to be noise alone is shrunk fiftyfold, and not erased
+_LEAST_POWER = 1.02  # over the noise; what seems to be noise alone is shrunk fiftyfold, and not erased
 _LEAST_POOLED = 0.3  # the weight of the user's covariance for a strong coefficient; for a faint one it is 1
 _LOADING = 1e-9  # of a coefficient's power; far above the noise, the fit of few rays is singular
 
 
 @kernel("the Wiener predictor")
 def predict(
-    history: np.ndarray,  # packets [rounds, K, antennas, groups], with noise of variance 1
+    history: np.ndarray,  # packets [rounds, subbands, K, antennas, groups], with noise of variance 1
     pooled: np.ndarray,  # [K, width, width] each user's covariance over a window, without noise and at unit power
     ahead: float,
-    sums: np.ndarray,  # room for rounds + 1 packets
-    C: np.ndarray,  # and for width² packets
-    taps: np.ndarray,  # and for width packets
-    found: np.ndarray,  # packets [K, antennas, groups]
+    series: np.ndarray,  # room for rounds·antennas packets
+    sums: np.ndarray,  # for rounds + 1
+    C: np.ndarray,  # for width²
+    taps: np.ndarray,  # and for width
+    found: np.ndarray,  # packets [subbands, K, antennas, groups]
 ) -> None:
-    rounds, K, antennas, groups = history.shape[:4]
-    width, size = pooled.shape[1], K * antennas * groups
+    rounds, subbands, K, antennas, groups = history.shape[:5]
+    width, size = pooled.shape[1], subbands * K * antennas * groups
     order, whole = width - 1, int(ahead)
     one, part = spread(C, 1.0), spread(C, ahead - whole)
-    for k in range(K):
-        for group in range(groups):
-            first = k * antennas * groups + group
-            _covariance(history, first, width, sums, C)
-            _mix(C, pooled, k)
+    for row in range(subbands * K):
+        for first in range(row * antennas * groups, row * antennas * groups + groups):
+            for t in range(rounds):
+                for antenna in range(antennas):
+                    store(series, t * antennas + antenna, load(history, t * size + first + antenna * groups))
+            _covariance(series, rounds, antennas, width, sums, C)
+            _mix(C, pooled, row % K)
             _solve(C, width, taps)
             # The present is the last round's prediction, corrected by the share of its error that is not noise.
-            trust = one - real_ratio(one, real_max(load(C, width * width - 1), spread(C, LEAST_POWER)))
-            for place in range(first, first + antennas * groups, groups):
+            trust = one - real_ratio(one, real_max(load(C, width * width - 1), spread(C, _LEAST_POWER)))
+            for antenna in range(antennas):
                 for i in range(width):
-                    store(sums, i, load(history, (rounds - width + i) * size + place))
+                    store(sums, i, load(series, (rounds - width + i) * antennas + antenna))
                 expected = _next(sums, taps, order)
                 before = after = expected + scaled(load(sums, order) - expected, trust)
                 for _ in range(whole + 1 if order else 0):
@@ -42,21 +45,22 @@ def predict(
                         store(sums, i, load(sums, i + 1))
                     before, after = after, _next(sums, taps, order)
                     store(sums, order, after)
-                store(found, place, before + scaled(after - before, part))
+                store(found, first + antenna * groups, before + scaled(after - before, part))
 
 
 @inner
-def _covariance(history: np.ndarray, first: int, width: int, sums: np.ndarray, C: np.ndarray) -> None:
+def _covariance(series: np.ndarray, rounds: int, antennas: int, width: int, sums: np.ndarray, C: np.ndarray) -> None:
     """The upper triangle of the mean conj(x_i)·x_j over all windows and antennas, forward and backward in time."""
-    rounds, K, antennas, groups = history.shape[:4]
-    size, windows = K * antennas * groups, rounds - width + 1
+    windows = rounds - width + 1
     scale = spread(C, 0.5 / (windows * antennas))
     for lag in range(width):
         total = spread(C, 0.0)
         store(sums, 0, total)
         for t in range(rounds - lag):
-            for place in range(t * size + first, t * size + first + antennas * groups, groups):
-                total = total + times_conjugate(load(history, place + lag * size), load(history, place))
+            products = spread(C, 0.0)
+            for place in range(t * antennas, t * antennas + antennas):
+                products = products + times_conjugate(load(series, place + lag * antennas), load(series, place))
+            total = total + products
             store(sums, t + 1, total)
         for i in range(width - lag):
             back = width - 1 - lag - i
@@ -70,7 +74,7 @@ def _mix(C: np.ndarray, pooled: np.ndarray, k: int) -> None:
     width, one, trace = pooled.shape[1], spread(C, 1.0), spread(C, 0.0)
     for i in range(width):
         trace = trace + load(C, i * width + i)
-    power = real_max(real_dot(trace, spread(C, 1 / width)), spread(C, LEAST_POWER))
+    power = real_max(real_dot(trace, spread(C, 1 / width)), spread(C, _LEAST_POWER))
     a = spread(C, _LEAST_POOLED) + real_ratio(spread(C, 1 - _LEAST_POOLED), power)
     for i in range(width):
         for j in range(i, width):

@@ -48,12 +48,6 @@ class Call(Generic[Inputs, Result]):
         )
 
     def __call__(self, now: Now, x: Inputs) -> Result:
-        result = self.aside(now, x)
-        self.leave(x, result)
-        return result
-
-    def aside(self, now: Now, x: Inputs) -> Result:
-        """A call that its past will not have."""
         try:
             result = now.kept.under(self._causes(now, x), _called, self._stage, x)
             if self._stage.custom:
@@ -64,6 +58,7 @@ class Call(Generic[Inputs, Result]):
             if now.number:
                 where += f", round {now.number}"
             raise FunctionFailure(f"{where}{failure}", trial, self._scheme.name) from failure.__cause__
+        self.leave(x, result)
         return result
 
     def leave(self, x: Inputs, result: Result) -> None:
@@ -79,7 +74,7 @@ class Call(Generic[Inputs, Result]):
         if self._last and now.number + 1 < rounds.count:
             (x, result), most = self._last, rounds.history - 1
             causes = *self._causes(now, x), result, lost
-            self.past = now.kept.under(causes, _extended, self._stage, x, result, lost, most)
+            self.past = now.kept.under(causes, _extended, x, result, lost, most)
         self._last = None
 
     def _causes(self, now: Now, x: Inputs) -> tuple[object, ...]:
@@ -104,6 +99,6 @@ def _called(stage: Stage, x: Any) -> Any:
     return stage(x) if stage.wideband else by_subband(stage, x)
 
 
-def _extended(stage: Stage, x: Any, result: Any, lost: np.ndarray, most: int) -> tuple[Past, ...]:
-    past = (*x.past, Past.of(replace(x, past=()), result, stage.note(x), lost[x.owner]))
+def _extended(x: Any, result: Any, lost: np.ndarray, most: int) -> tuple[Past, ...]:
+    past = (*x.past, Past.of(replace(x, past=()), result, lost[x.owner]))
     return past[max(0, len(past) - most) :]

@@ -23,7 +23,7 @@ def by_subband(stage: Stage, x: Any) -> Any:
 
 
 def _in_subband(x: Any, n: int) -> Any:
-    past = tuple(Past.of(_in_subband(each.given, n), _part(each.returned, n), None, each.lost) for each in x.past)
+    past = tuple(Past.of(_in_subband(each.given, n), _part(each.returned, n), each.lost) for each in x.past)
     return with_band_arrays(x, lambda values: values[n], subband=n, stream=replace(x.stream, subband=n), past=past)
 
 

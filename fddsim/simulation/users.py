@@ -1,11 +1,10 @@
 """The users of one scheme in one trial: from what they hear to their message, and from their streams to receipts."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from fddsim.downlink.combining import Layers, combine_along, combine_antennas, combine_for_band, combined
+from fddsim.downlink.combining import Layers, combine_along, combine_antennas, combined
 from fddsim.downlink.pilots import Probe
 from fddsim.downlink.ports import Ports
 from fddsim.downlink.rates import rates_of
@@ -48,11 +47,13 @@ class Users:
         known, is_due = self._known, now.number % self.interval == 0
         self.heard = self._measured(now, heard)
         usual = self._predictor.usual(now, known.users)
-        x = PredictorInputs(y=self.heard, ahead=self._ahead, P=known.pilot_P, pilots=self._pilots, **usual)
+        history = (earlier.given.y for earlier in self._predictor.past)
+        noted = now.kept(self._scheme.predictor.note, self._pilots, *history, self.heard)
+        x = PredictorInputs(y=self.heard, ahead=self._ahead, P=known.pilot_P, pilots=self._pilots, noted=noted, **usual)
         self._before = (self.layers, self.made) if now.number else None
         if is_due:
             self._prediction = self._predictor(now, x)
-            self.layers = self._combined(now, x)
+            self.layers = self._combined(now, self._prediction)
             self.made = self._coded(now, self.layers.y)
             self._fresh = self.layers, self.made
         else:
@@ -89,15 +90,10 @@ class Users:
             self.turns = now.kept(_best_turns, ports, heard)
         return now.kept(type(ports).measured, ports, heard, self.turns)
 
-    def _combined(self, now: Now, x: PredictorInputs) -> Layers:
-        y, layers, last = self._prediction, self._known.cell.users.layers, self.layers.band if now.number else None
+    def _combined(self, now: Now, y: np.ndarray) -> Layers:
         if (guess := self._scheme.feedback.guess(self._feedback.past)) is not None:
             return now.kept(combine_along, y, guess)
-        if not self._scheme.predictor.fits_combiner or y.shape[2] == 1:
-            return now.kept(combine_antennas, y, layers, last)
-        first = x.ahead - (self.interval - 1) / 2
-        instants = [self._predictor.aside(now, replace(x, ahead=first + n)) for n in range(self.interval)]
-        return now.kept(_for_band, y, layers, last, *instants)
+        return now.kept(combine_antennas, y, self._known.cell.users.layers, self.layers.band if now.number else None)
 
     def _coded(self, now: Now, y: np.ndarray) -> Feedback:
         known, usual = self._known, self._feedback.usual(now, self._known.layers)
@@ -126,7 +122,3 @@ class KnowingUsers(Users):
 
 def _best_turns(ports: Ports, heard: np.ndarray) -> np.ndarray:
     return best_turns(ports.matched(heard))
-
-
-def _for_band(y: np.ndarray, layers: int, last: np.ndarray | None, *instants: np.ndarray) -> Layers:
-    return combine_for_band(y, np.stack(instants), layers, last)

@@ -48,7 +48,7 @@ class Codebook(FeedbackKind):
     def doubts(self, cell: Cell) -> list[str]:
         ports = self.port_count or cell.M
         is_beyond = ports > standard.PORTS[-1] and (cell.columns, cell.array.rows) not in self.later_panels
-        found = [f"for {self.kind}, {ports} ports {_BEYOND}"] if is_beyond else []
+        found = [f"{ports} ports {_BEYOND}"] if is_beyond else []
         return found + self.band_doubts(cell.subbands)
 
     def band_doubts(self, subbands: int) -> list[str]:

@@ -82,7 +82,7 @@ class Estimate:
 class _Call(NamedTuple):
     given: Any  # its inputs, without their own `past`
     returned: Any
-    noted: Any = None  # what a built-in kind has worked out from them, once for all later rounds
+    noted: None = None  # programs unpack three
 
 
 class Past(_Call):
@@ -91,8 +91,8 @@ class Past(_Call):
     lost: np.ndarray  # [K] the rows of that call whose user's message was lost in that round
 
     @classmethod
-    def of(cls, given: Any, returned: Any, noted: Any, lost: np.ndarray) -> "Past":
-        past = cls(given, returned, noted)
+    def of(cls, given: Any, returned: Any, lost: np.ndarray) -> "Past":
+        past = cls(given, returned)
         past.lost = lost
         return past
 
@@ -155,6 +155,7 @@ class PredictorInputs(_RoundInputs):
     ahead: float  # periods from this measurement to the time of use
     P: float
     pilots: Any  # Pilots, at unit power, or each user's Ports
+    noted: Any = field(default=None, kw_only=True)  # a built-in kind's `note` of this round
 
 
 @dataclass(frozen=True)

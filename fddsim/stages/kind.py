@@ -28,7 +28,7 @@ class Need(Enum):
     SUPPORT = "prior", "a prior's support"
     COVARIANCE = "prior", "a covariance"
     ANGLE_DELAY = "prior", "an angle-delay covariance"
-    PILOTS = "probing", "pilots that all users share"
+    PILOTS = "probing", "one matrix of pilots for all users and subbands"
     BASIS = "probing", "pilots that measure the channel in a basis"
     PORTS = "probing", "ports aimed at each user"
     PORT_PAIRS = "probing", "the same ports on both polarisations"
@@ -75,10 +75,6 @@ class Stage(Section):
     def reads(self, x: Any) -> tuple[object, ...]:
         """The inputs that its result depends on. Schemes and sweep points share a result while those stay the same."""
         return tuple(vars(x).values())
-
-    def note(self, x: Any) -> Any:
-        """For a kind that remembers: what to keep in `past` about a round, so that it is worked out only once."""
-        return None
 
     def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
         """The changes among which `tune` chooses, where a report may have so many `bits`."""

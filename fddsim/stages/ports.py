@@ -1,6 +1,6 @@
 """The kinds of feedback that code a user's ports in a fixed number of bits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -63,8 +63,8 @@ class Coded(FeedbackKind, kind="coded"):
 @dataclass(frozen=True, kw_only=True)
 class TrackedFeedback(Feedback):
     reports: port_code.PortReports  # all that is sent
-    before: tracking.Tracker  # what its end knew before it
-    tracker: tracking.Tracker  # and after it
+    before: tracking.Tracker = field(repr=False)  # what its end knew before it
+    tracker: tracking.Tracker = field(repr=False)  # and after it
 
     def tracker_despite(self, lost: np.ndarray) -> tracking.Tracker:
         return self.before.coasted().where(lost, self.tracker) if lost.any() else self.tracker

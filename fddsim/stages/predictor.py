@@ -1,13 +1,13 @@
 """At the user: from its measurements to those that it expects when its report is used."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.downlink import prediction, wiener
-from fddsim.downlink.pilots import EveryAntenna
+from fddsim.downlink.pilots import EveryAntenna, Probe
 from fddsim.kernels.packets import LANES
 from fddsim.settings.base import Count
 from fddsim.settings.cell import Cell, RoundSettings, Sizes
@@ -22,10 +22,10 @@ class PredictorKind(Stage):
         default=1, description="Report in every n-th round, for the middle of the n rounds that the report serves."
     )
 
-    @property
-    def fits_combiner(self) -> bool:
-        """Whether it is also asked for each round that a report serves, to give the user one combiner for them all."""
-        return False
+    @staticmethod
+    def note(pilots: Probe, *history: np.ndarray) -> Any:
+        """What to keep of the last of those measurements, so that it is worked out once for all rounds and schemes."""
+        return None
 
     def interval(self, rounds: RoundSettings) -> int:
         """The rounds that a report serves."""
@@ -34,7 +34,7 @@ class PredictorKind(Stage):
     def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
         """Rare reports can be longer, so they are worth trying only within a budget of bits."""
         counted = cell.rounds.count - cell.rounds.warmup
-        return every_way(every=[n for n in (1, 2, 4, 8) if counted % n == 0]) if bits else [{}]
+        return every_way(every=[n for n in (1, 2, 3, 4, 6, 8) if counted % n == 0]) if bits else [{}]
 
     def doubts(self, cell: Cell) -> list[str]:
         if self.every > cell.rounds.count:
@@ -66,13 +66,14 @@ class Linear(PredictorKind, kind="linear"):
     remembers = True
 
     def reads(self, x: PredictorInputs) -> tuple[object, ...]:
-        return x.y, x.ahead, x.past
+        return x.y, x.ahead, x.noted, x.past
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
-        return prediction.run_on(_history(x), [*(earlier.noted for earlier in x.past), self.note(x)], x.ahead)
+        return prediction.run_on([*(earlier.given.y for earlier in x.past), x.y], _notes(x), x.ahead)
 
-    def note(self, x: PredictorInputs) -> np.ndarray:
-        return prediction.lag_products(_history(x))
+    @staticmethod
+    def note(pilots: Probe, *history: np.ndarray) -> np.ndarray:
+        return prediction.lag_products(history)
 
     def doubts(self, cell: Cell) -> list[str]:
         if min(cell.rounds.count, cell.rounds.history) == 1:
@@ -88,37 +89,31 @@ class Wiener(PredictorKind, kind="wiener"):
     by_subband = False
     remembers = True
 
-    one_combiner: bool = Field(
-        default=False,
-        description="A user's antennas have one combiner for the band, fitted to all the rounds that a report serves.",
-    )
-
-    @property
-    def fits_combiner(self) -> bool:
-        return self.one_combiner
-
-    def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
-        usual = super().worth_trying(cell, bits)
-        rare = [each for each in usual if each.get("every", 1) > 1 and cell.users.antennas > 1]
-        return [each | {"one_combiner": False} for each in usual] + [each | {"one_combiner": True} for each in rare]
-
     def reads(self, x: PredictorInputs) -> tuple[object, ...]:
-        return x.y, x.ahead, x.pilots, x.past
+        return x.y, x.ahead, x.pilots, x.noted, x.past
 
     def __call__(self, x: PredictorInputs) -> np.ndarray:
-        return wiener.predicted([*(earlier.noted for earlier in x.past), self.note(x)], x.ahead, x.y.shape, _array(x))
+        return wiener.predicted(_notes(x), x.ahead, x.y.shape, _array(x.pilots))
 
-    def note(self, x: PredictorInputs) -> wiener.Noted:
-        return wiener.noted(_history(x), _array(x))
+    @staticmethod
+    def note(pilots: Probe, *history: np.ndarray) -> wiener.Noted:
+        return wiener.noted(history, _array(pilots))
+
+    def doubts(self, cell: Cell) -> list[str]:
+        if min(cell.rounds.count, cell.rounds.history) == 1 and cell.rounds.delay_ms:
+            return [
+                "predictor: wiener has no earlier round, and only removes noise; raise rounds.count or rounds.history"
+            ]
+        return super().doubts(cell)
 
     def workspace(self, s: Sizes) -> float:
         return (s.history + 6) * s.subbands * s.K * (max(s.M, s.T) + LANES)
 
 
-def _array(x: PredictorInputs) -> AntennaArray | None:
+def _array(pilots: Probe) -> AntennaArray | None:
     """Whose antennas the measurements are, if each has its own."""
-    return x.pilots.array if isinstance(x.pilots, EveryAntenna) else None
+    return pilots.array if isinstance(pilots, EveryAntenna) else None
 
 
-def _history(x: PredictorInputs) -> list[np.ndarray]:
-    return [*(earlier.given.y for earlier in x.past), x.y]
+def _notes(x: PredictorInputs) -> list[Any]:
+    return [*(earlier.given.noted for earlier in x.past), x.noted]

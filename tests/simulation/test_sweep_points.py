@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -144,8 +145,7 @@ STAGES = {
         "rzf": {"loading": [3, 5]},
         **{kind: {"loading": [3, 5], "margin": [0, 1]} for kind in ("robust", "scheduled")},
     },
-    "predictor": {kind: {"every": [2, 1]} for kind in ("hold", "linear")}
-    | {"wiener": {"every": [2, 1], "one_combiner": [True, False]}},
+    "predictor": {kind: {"every": [2, 1]} for kind in ("hold", "linear", "wiener")},
     "scheduler": {},
     "power": {},
 }
@@ -186,8 +186,9 @@ def load(config):
 def test_the_tables_above_have_every_key_kind_and_source():
     keys = set()
     for name, field in fddsim.Scenario.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section) and name != "channel":
-            keys |= {f"{name}.{inner}" for inner in field.annotation.model_fields}
+        section = (*get_args(field.annotation), field.annotation)[0]  # that of an optional one comes first
+        if isinstance(section, type) and issubclass(section, Section) and name not in ("channel", "schemes"):
+            keys |= {f"{name}.{inner}" for inner in section.model_fields}
         else:
             keys.add(name)
     assert keys - NOT_SWEPT - {"channel"} == set(VALUES)
