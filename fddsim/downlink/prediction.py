@@ -44,7 +44,7 @@ def run_on(history: Sequence[np.ndarray], products: Sequence[np.ndarray], ahead:
 
 def window_sums(products: Sequence[np.ndarray], order: int) -> np.ndarray:
     """[K, order + 1, order + 1]: Σ conj(x_i)·x_j over every window of rounds, forward and backward in time."""
-    i, j = np.indices((order + 1, order + 1))
+    i, j = np.arange(order + 1)[:, None], np.arange(order + 1)
     windows = np.arange(len(products) - order)[:, None, None]
     sums = np.stack(products, axis=1)[:, windows + np.maximum(i, j), abs(i - j)].sum(axis=1)
     sums = np.where(i <= j, sums, sums.conj())
