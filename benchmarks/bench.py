@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, plain
-from fddsim import load_scenario, run
+from fddsim import load_scenario, run, tune
 from fddsim.methods import EType2, solve_l21
 from fddsim.plan.plan import Plan
 from fddsim.simulation.link import Link
@@ -30,6 +31,7 @@ PANEL = CELL | {"M": 128, "m": 128, "array.rows": 4, "array.row_spacing": 1.6, "
 INFORMED = {"name": "informed", "feedback": {"payload": 62}}
 WIDE = INFORMED | {"prior": {"points": 256}, "probing": {"pilots": 16, "ports": 128}}
 ETYPE2 = {"name": "etype2", "feedback": {"combination": 7}, "predictor": "wiener", "scheduler": "fair"}
+STARTS = ["type1", "etype2", "fetype2", {"name": "tracked", "prior": "told"}, "informed", "perfect_csit"]
 
 
 def cpu(call: Callable[[], Any]) -> float:
@@ -96,11 +98,32 @@ def channels() -> None:
 
 
 def scaling() -> None:
-    usual = warm_plan("urban", schemes=CITY)
-    for larger in {"rounds.count": 200}, {"K": 120}, {"M": 320}, {"M": 320, "m": 320}, {"subbands": 130}:
-        plan = Plan(load_scenario("urban", {"schemes": CITY} | larger))
-        before, seconds, after = (cpu(partial(each.compute, [1])) for each in (usual, plan, usual))
-        print(f"urban with {larger}: {2 * seconds / (before + after):.1f} times as long")
+    """Memory is the peak of a trial's arrays."""
+
+    def peak(plan: Plan) -> int:
+        tracemalloc.start()
+        plan.compute([1])
+        largest = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return largest
+
+    few_pilots = INFORMED | {"probing": {"pilots": 16}}
+    for name, settings in ("urban", {"schemes": CITY}), ("informed", {"schemes": [few_pilots], **CELL}):
+        usual = warm_plan("urban", **settings)
+        for larger in {"rounds.count": 200}, {"K": 120}, {"M": 320}, {"M": 320, "m": 320}, {"subbands": 130}:
+            plan = Plan(load_scenario("urban", settings | larger))
+            before, seconds, after = (cpu(partial(each.compute, [1])) for each in (usual, plan, usual))
+            time_ratio, memory_ratio = 2 * seconds / (before + after), peak(plan) / peak(usual)
+            print(f"{name} with {larger}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
+
+
+def tuning() -> None:
+    """One budget of `city`, on one core. Giving every candidate all trials is timed on one trial, and multiplied."""
+    settings, trials = {"schemes": STARTS, "predictor": "wiener", "scheduler": "fair"}, 32
+    search = partial(tune, load_scenario("city", settings), bits=[62], metric="throughput", workers=1, quiet=True)
+    warm_plan("city", **settings)
+    every, raced = trials * cpu(partial(search, trials=1)), cpu(partial(search, trials=trials))
+    print(f"tuning city at 62 bits: {raced:.0f} s, {raced / every:.2f} of giving every candidate {trials} trials")
 
 
 def solver() -> None:
@@ -159,6 +182,7 @@ def memory() -> None:
 
     print(f"peak memory: fig7 {peak(10)}, with adaptive {peak(4, schemes='[adaptive]')}, M = 2560 {peak(1, **LARGE)}")
     print(f"urban: {peak(2, 'urban')}")
+    print(f"informed at 256 ports: {peak(1, 'massive', M=256, m=256, schemes='[informed]')}")
     cheap = {"M": 32, "m": 16, "T": 12, "L": 1, "schemes": "[perfect_csit]"}
     print(f"a small scenario: {peak(2000, **cheap)} at 2,000 trials, {peak(20_000, **cheap)} at 20,000")
 
@@ -195,7 +219,7 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    measures = trial, channels, scaling, solver, cvxpy, sizes, workers, startup, memory, stages, accuracy
+    measures = trial, channels, scaling, tuning, solver, cvxpy, sizes, workers, startup, memory, stages, accuracy
     sections = {measure.__name__: measure for measure in measures}
     with threadpool_limits(1):
         for section in sys.argv[1:] or sections:

@@ -63,6 +63,7 @@ def projected_pilots(T: int, prior: AngleDelay, ports: int, P: float, rng: np.ra
         filters, snrs = _lmmse(seen.reshape(K, ports, -1), P * variances, 1 + P * outside / (subbands * M))
     unseen = outside + np.sum(variances / (1 + snrs), axis=1)
     amplitude, sent = np.sqrt(snrs / (P * variances)), np.ones(variances.shape, bool)
+    filters = np.ascontiguousarray(filters)
     return Projected(variances, vectors, sent, T, amplitude, unseen=unseen, matrix=matrix, seen=seen, filters=filters)
 
 

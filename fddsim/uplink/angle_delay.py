@@ -9,7 +9,7 @@ from scipy import fft
 from fddsim.arrays.angle_delay import AngleDelay
 from fddsim.arrays.geometry import AntennaArray
 from fddsim.kernels.packets import LANES
-from fddsim.uplink.likelihood import likelier
+from fddsim.uplink.likelihood import MIRRORED_FROM, likelier
 
 _OVERSAMPLING = 4
 _SHARPNESS = 3  # the start is this power of the periodogram, whose sidelobes and noise the steps are slow to remove
@@ -34,6 +34,8 @@ def power_on_grid(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The polarisations' modes and shares, and each user's shares of power [K, *grid_shape] at the uplink carrier."""
     K, m, _ = Y.shape
+    if m >= MIRRORED_FROM:  # in order, so that a mirror image shows
+        Y, antennas = Y[:, np.argsort(antennas)], np.sort(antennas)
     pols, shape = array.polarizations, (subbands, array.columns, array.rows)
     heard = Y.reshape(K, m, -1, subbands, pols)
     strengths, modes = np.linalg.eigh(np.einsum("kmlnp,kmlnq->kpq", heard, heard.conj()) / (Y[0].size / pols))

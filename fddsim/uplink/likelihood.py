@@ -5,6 +5,8 @@ from scipy import fft
 
 from fddsim.kernels.hermitian import add_by_lag, adjoint, inverses, precision_for
 
+MIRRORED_FROM = 64  # positions. There `mirrored_sums` saves a sixth of a trial of `informed`, and at 16 only 3%.
+
 
 def likelier(g: np.ndarray, y: np.ndarray, count: int, noise: np.ndarray, lags: np.ndarray, steps: int) -> np.ndarray:
     """Powers g [K, delays, across, down] after those steps, for y [K, subbands, m, ·] with `count` vectors' energy.
@@ -25,6 +27,7 @@ def _stepped(g: np.ndarray, y: np.ndarray, count: int, lags: np.ndarray, steps: 
     """The same at unit noise, in the precision of y."""
     (K, N, m, _), (delays, *directions), dtype = y.shape, g.shape[1:], y.dtype
     axes = [axis for axis in (-2, -1) if g.shape[axis] > 1] or [-1]
+    is_mirrored = N > 1 and m >= MIRRORED_FROM and np.array_equal(lags, lags[::-1, ::-1].T)
     for _ in range(steps):
         by_subband = g.astype(y.real.dtype)
         if delays > 1:
@@ -33,7 +36,7 @@ def _stepped(g: np.ndarray, y: np.ndarray, count: int, lags: np.ndarray, steps: 
         blocks = correlations.take(lags, axis=2)
         blocks.reshape(K, N, -1)[:, 0, :: m + 1] += 1
         sums = np.zeros((2, *correlations.shape), dtype)
-        for matrices, total in zip(diagonal_sums(blocks, y), sums, strict=True):
+        for matrices, total in zip((mirrored_sums if is_mirrored else diagonal_sums)(blocks, y), sums, strict=True):
             add_by_lag(matrices, lags, total)
         # A quadratic form G_ℓᴴ·A·G_ℓ, for every ℓ, is the DFT of A's sums over each lag.
         forms = fft.fftn(sums.reshape(2, K, N, *directions), axes=axes, overwrite_x=True)
@@ -75,6 +78,35 @@ def diagonal_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     filters = filters @ adjoints
     weighted = filters * np.stack([-later, later + 1])[:, None]
     return _correlated(whitened[None], whitened[None], m), _correlated(weighted, filters, m)
+
+
+def mirrored_sums(blocks: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same in half the work, for positions that are their own mirror image. Only the sums over each lag agree.
+
+    Σ is then its own `_mirror` image, and the backward filter is that of the forward one.
+    """
+    K, N, m, _ = blocks.shape
+    size, below, rows = N * m, adjoint(blocks[:, 1:].reshape(K, -1, m)), adjoint(y.reshape(K, N * m, -1))
+    forward, whitened = (np.zeros((K, size, columns), blocks.dtype) for columns in (m, y.shape[3]))
+    forward[:, -m:], error = np.eye(m), blocks[:, 0].copy()
+    for n in range(m, size + 1, m):
+        root, ahead = inverses(error, root=True), forward[:, size - n :]
+        whitened[:, :n] += ahead @ (adjoint(root) @ (root @ adjoint(rows[..., :n] @ ahead)))
+        if n < size:
+            halfway = _mirror(root) @ (below[..., :n] @ ahead)
+            error -= adjoint(halfway) @ halfway
+            forward[:, size - n - m : size - m] -= _mirror(ahead @ (adjoint(root) @ _mirror(halfway)))
+    columns = (forward @ adjoint(root)).reshape(K, N, m, m).swapaxes(2, 3).reshape(K, size, m)
+    weights, conjugates = (2 * (np.arange(size, dtype=y.real.dtype) // m + 1) - N)[:, None], columns.conj()
+    sums = [
+        columns[:, n:].swapaxes(1, 2) @ ((weights[: size - n] + n // m) * conjugates[:, : size - n])
+        for n in range(0, size, m)
+    ]
+    return _correlated(whitened[None], whitened[None], m), np.stack(sums, axis=1)
+
+
+def _mirror(matrices: np.ndarray) -> np.ndarray:
+    return np.conjugate(matrices[:, ::-1, ::-1], order="C")
 
 
 def _correlated(left: np.ndarray, right: np.ndarray, m: int) -> np.ndarray:

@@ -35,18 +35,20 @@ def test_the_levinson_recursion_matches_the_dense_inverse(seed, N, m, precision)
         assert np.abs(sums[0] - expected).max() < tolerance * np.abs(expected).max()
 
 
+@pytest.mark.parametrize("columns", [[0, 3, 1], [0, 1, 3], [0, 1, 2], [1, 2, 5, 6]])  # the last two are mirrored
 @pytest.mark.parametrize(("noise", "tolerance"), [(0.01, 2e-3), (1e-5, 1e-6)])
-def test_likelihood_steps_over_delays_match_the_dense_update(rng, noise, tolerance):
-    N, columns, grid = 5, np.array([0, 3, 1]), (20, 16, 1)
+def test_likelihood_steps_over_delays_match_the_dense_update(rng, noise, tolerance, columns, monkeypatch):
+    monkeypatch.setattr("fddsim.uplink.likelihood.MIRRORED_FROM", 1)
+    N, m, columns, grid = 5, len(columns), np.array(columns), (20, 16, 1)
     over_band, across = (
         np.exp(2j * np.pi * np.outer(at, np.arange(n)) / n) for at, n in [(range(N), 20), (columns, 16)]
     )
-    G, g, y = np.kron(over_band, across), rng.random(320) ** 40, normal(rng, 15, 2)
+    G, g, y = np.kron(over_band, across), rng.random(320) ** 40, normal(rng, N * m, 2)
     found = likelier(
-        g.reshape(1, *grid), y.reshape(1, N, 3, 2), 2, np.array([noise]), (columns[:, None] - columns) % 16, 2
+        g.reshape(1, *grid), y.reshape(1, N, m, 2), 2, np.array([noise]), (columns[:, None] - columns) % 16, 2
     )
     for _ in range(2):
-        whitened = np.linalg.solve(G * g @ G.conj().T + noise * np.eye(15), G)
+        whitened = np.linalg.solve(G * g @ G.conj().T + noise * np.eye(N * m), G)
         g = g * np.mean(np.abs(y.conj().T @ whitened) ** 2, axis=0) / np.vecdot(G, whitened, axis=0).real
     assert found.ravel() == pytest.approx(g, rel=tolerance)
 
