@@ -1,5 +1,7 @@
 # Beyond the paper: 3GPP's dense urban macro, with moving four-antenna users, late reports, a scheduler and paid pilots.
 # Draw it with: fddsim plot results/run.h5 --x feedback_bits --metric net_rate
+# It simplifies: a pilot takes one symbol, all ports share one energy, the SIR is along the straight line, no report
+# is lost, and rates are Shannon's. The preset city counts these as a network does.
 M: 32  # ports: 2 rows × 8 columns × 2 polarisations, each of 4 stacked elements
 m: 32
 K: 12
