@@ -1,7 +1,7 @@
 """A small PyTorch autoencoder as wideband feedback, beside the enhanced Type II codebook at equal bits.
 
 fddsim dataset urban --set "schemes=[full_csit]" --scheme full_csit --trials 150 -o train.h5 \
-    --set K=100 --set L=1 --set rounds.count=1 --set rounds.warmup=0
+    --set K=100 --set L=1 --set rounds.count=1 --set rounds.warmup=0 --arrays layers,Phi --single
 python examples/autoencoder.py train.h5 autoencoder.pt
 fddsim run examples/autoencoder.yaml --trials 40
 
@@ -147,8 +147,10 @@ def read(path: str) -> torch.Tensor:
     """The centred channels of all users in a dataset, as the feedback is given them: with noise, and combined."""
     with h5py.File(path) as file:
         array = yaml.safe_load(file.attrs["config"])["array"]
-        trials = file["layers" if "layers" in file else "heard"]
-        if "Phi" not in file or not np.array_equal(file["Phi"][0] != 0, np.eye(file["H"].shape[-1])):
+        trials = file.get("layers", file.get("heard"))
+        if trials is None or "Phi" not in file:
+            raise SystemExit(f"{path} lacks an array; make it with the scheme full_csit and --arrays layers,Phi")
+        if not np.array_equal(file["Phi"][0] != 0, np.eye(file["Phi"].shape[-1])):
             raise SystemExit(f"{path} does not measure each antenna; make it with the scheme full_csit")
         panel, parts = (array["polarizations"], -1, array["rows"]), []
         for trial in trials:

@@ -44,6 +44,8 @@ def run(
     for doubt in plan.header.warnings:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     with tempfile.TemporaryDirectory() as folder, closing(ProgressLine(quiet)) as line:
+        for message in () if quiet else scenario.passes:
+            line.note(message)
         path = Path(folder, "run.h5") if output is None else Path(output)
         run_plan(
             plan,

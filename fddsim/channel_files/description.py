@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from fddsim.channel_files.file import ChannelFile
-from fddsim.channel_files.links import FileLink
 
 
 def description(file: ChannelFile) -> list[str]:
@@ -14,7 +13,7 @@ def description(file: ChannelFile) -> list[str]:
         lines.append(f"uplink: none ({file.lack})")
     for name, link, contents in file.links:
         power_db = 20 * np.log10(contents.rms[file.usable])
-        lines.append(f"{name}: {as_read(file, link)}, mean power {power_db.min():.1f} to {power_db.max():.1f} dB")
+        lines.append(f"{name}: {link}, mean power {power_db.min():.1f} to {power_db.max():.1f} dB")
 
     def scalar(key: str, scale: float, unit: str) -> str:
         return f"{file.scalars[key].value / scale:.6g} {unit}" if key in file.scalars else "not in the file"
@@ -31,13 +30,6 @@ def description(file: ChannelFile) -> list[str]:
     if file.downlink.times > 1:
         lines.append(f"step between the times: {scalar('step_s', 1e-3, 'ms')}")
     return [*lines, f"users: {len(file.usable)} usable, {file.users - len(file.usable)} in outage"]
-
-
-def as_read(file: ChannelFile, link: FileLink) -> str:
-    if part := file.layout.conventions("dl" if link is file.downlink else "ul").subcarriers:
-        first = int(part.partition(":")[0] or 0)
-        return f"subcarriers {first} to {first + link.subcarriers - 1} of {link.reading}"
-    return str(link.reading)
 
 
 def omissions(file: ChannelFile) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.channel_files.file import ChannelFile
+from fddsim.channel_files.links import FileLink
 from fddsim.channel_files.panels import Panel
 from fddsim.channel_files.tools import tool_named
 from fddsim.channels.fading import Downlink, Terminals
@@ -28,11 +29,13 @@ def used(file: ChannelFile, count: int, times: tuple[float, ...]) -> Used:
     neighbours_differ = tool_named(file.layout.layout).antenna_order[-1:] == ("polarizations",)
     if count > 1 and not neighbours_differ:
         antennas = tuple(first + n for first in (0, file.downlink.user_antennas // 2) for n in range(count // 2))
-    return Used(tuple(sorted({0, *(time_index(file, time) for time in times)})), antennas)
+    return Used(tuple(sorted(set(time_indices(file, times).values()))), antennas)
 
 
-def time_index(file: ChannelFile, time: float) -> int:
-    return round(time / file.scalars["step_s"].value) if time and file.downlink.times > 1 else 0
+def time_indices(file: ChannelFile, times: tuple[float, ...]) -> dict[float, int]:
+    """For rising times from 0. Each interval is rounded alone, so that the error of a rounded step does not add up."""
+    step = file.scalars["step_s"].value if times[-1] and file.downlink.times > 1 else np.inf
+    return dict(zip(times, np.rint(np.diff(times, prepend=0) / step).astype(int).cumsum().tolist(), strict=True))
 
 
 def numberings(file: ChannelFile, panel: Panel) -> list[np.ndarray]:
@@ -56,14 +59,17 @@ def subband_khz(file: ChannelFile, count: int) -> float | None:
     return spacing and spacing * float(band[-1] - band[0] + file.down.comb) / count
 
 
-def _middles(occupied: np.ndarray, count: int) -> np.ndarray:
+def middles(link: FileLink, occupied: np.ndarray, count: int) -> np.ndarray:
     """The middle subcarrier of each of `count` equal parts of the band, or the nearest occupied one.
 
+    Taps give a band without gaps at any frequency, so from the first middle on they are taken at equal distances.
     Where a gap would make one subcarrier serve twice, the parts have equally many occupied ones instead.
     """
     halves, width = 2 * np.arange(count) + 1, occupied[-1] - occupied[0] + 1
-    middles = occupied[0] + halves * width // (2 * count)
-    nearest = occupied[np.abs(occupied - middles[:, None]).argmin(axis=1)]
+    wanted = occupied[0] + halves * width // (2 * count)
+    if link.has_taps and width == len(occupied):
+        return wanted[0] + np.arange(count) * width / count
+    nearest = occupied[np.abs(occupied - wanted[:, None]).argmin(axis=1)]
     return nearest if np.diff(nearest).all() else occupied[halves * len(occupied) // (2 * count)]
 
 
@@ -120,11 +126,11 @@ class Recorded:
 
     def downlink(self, terminals: Terminals) -> Downlink:
         file, part = self.file, used(self.file, terminals.antennas, terminals.times)
-        rms = levels(file, part).rms[self.users, None, None]
+        rms, indices = levels(file, part).rms[self.users, None, None], time_indices(file, terminals.times)
 
         def at(time: float) -> np.ndarray:
             file.require_unchanged()
-            links = [file.downlink.at(time_index(file, time), antenna) for antenna in part.user_antennas]
+            links = [file.downlink.at(indices[time], antenna) for antenna in part.user_antennas]
             h = np.stack([link.take(self.users, self.dl_snapshot, self.dl_subcarriers[:, None]) for link in links], 2)
             h = np.ascontiguousarray(h[..., self.antennas])
             return h / rms if self.per_user else h
@@ -133,31 +139,23 @@ class Recorded:
 
 
 def draw(
-    file: ChannelFile,
-    rng: np.random.Generator,
-    K: int,
-    L: int,
-    normalize: str,
-    subbands: int = 1,
-    panel: Panel | None = None,
-    among: np.ndarray | None = None,
+    file: ChannelFile, rng: np.random.Generator, users: np.ndarray, L: int, normalize: str, subbands: int, panel: Panel
 ) -> Recorded:
-    """K distinct users, by default at a line of antennas. A larger K or L extends a smaller one's draw.
+    """A larger L extends a smaller one's draw.
 
     With `normalize` "per_user", each user's link has unit mean power per antenna over all its subcarriers and
     snapshots, and over the times and user antennas that are used. With "none", the values are the file's.
     """
     file.require_unchanged()
-    users = rng.permutation(file.usable if among is None else among)[:K]
     if file.subcarriers_are_snapshots(subbands):
         snapshots, up = file.up.snapshots, rng.permutation(file.up.subcarriers)[:L, None]
         down = file.down.subcarriers[[rng.integers(len(file.down.subcarriers))]]
     else:
         snapshots = rng.permutation(file.up.snapshots)[:L]
-        up, down = (_middles(band, subbands) for band in common_band(file))
-    ul_antennas, antennas = numberings(file, panel or Panel(1, file.antennas, 1))
+        up, down = map(middles, (file.uplink, file.downlink), common_band(file), (subbands, subbands))
+    ul_antennas, antennas = numberings(file, panel)
     h_ul = file.uplink.take(users[:, None, None], snapshots[:, None], up)[..., ul_antennas]
-    per_user, gain = normalize == "per_user", np.ones(K)
+    per_user, gain = normalize == "per_user", np.ones(len(users))
     if per_user:
         h_ul = h_ul / file.up.rms[users, None, None, None]
     else:

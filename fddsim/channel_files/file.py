@@ -1,6 +1,5 @@
 """Paired uplink and downlink channels from a user's file: finding and checking them."""
 
-import copy
 import hashlib
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -14,16 +13,13 @@ import numpy as np
 from fddsim.channel_files import carriers
 from fddsim.channel_files.axes import Stored, read_downlink, read_pair
 from fddsim.channel_files.carriers import Scalar
-from fddsim.channel_files.formats import open_variables, reading
-from fddsim.channel_files.links import MOST_USERS, Contents, Conventions, FileLink, spread
-from fddsim.channel_files.loaded import Loaded, Loader
+from fddsim.channel_files.formats import file_versions, open_variables, reading
+from fddsim.channel_files.links import Contents, Conventions, FileLink
+from fddsim.channel_files.loaded import Loader
 from fddsim.channel_files.tools import Axes
 from fddsim.channel_files.variables import Variables, not_numeric
-from fddsim.disk.atomic import stamp, stamp_if_there
+from fddsim.disk.atomic import stamp_if_there
 from fddsim.errors import InputError
-
-_NAMES_LISTED = 30
-_NUMBERS_SAMPLED = 2**21  # of each link, to try another reading
 
 
 @dataclass(frozen=True)
@@ -65,31 +61,15 @@ class FileLayout:
 
 def open_channels(layout: FileLayout) -> "ChannelFile":
     """The checked channels of a file. A process scans the file once, and again only if it has changed."""
-    return _opened(layout, _versions(layout))
-
-
-def _versions(layout: FileLayout) -> tuple[object, ...]:
-    if layout.load:  # which may take a folder, or no path at all
-        return tuple(map(stamp_if_there, layout.paths))
-    versions = []
-    for path in layout.paths:
-        try:
-            versions.append(stamp(path))
-        except OSError as error:
-            raise InputError(f"{path}: cannot open the channel file ({error.strerror})") from None
-        if not path.is_file():
-            raise InputError(f"{path}: not a regular file")
-    return tuple(versions)
+    return _opened(layout, file_versions(layout.paths, layout.load))
 
 
 @lru_cache(maxsize=8)
 def _opened(layout: FileLayout, versions: tuple[object, ...]) -> "ChannelFile":
     with ExitStack() as stack:
-        if layout.load:
-            files: dict[Path, Variables] = dict.fromkeys(layout.paths, Loaded(layout.load))
-        else:
-            files = {path: stack.enter_context(open_variables(path)) for path in dict.fromkeys(layout.paths)}
-        up, down = (files[path] for path in layout.paths)
+        places = layout.paths[:1] if layout.load else dict.fromkeys(layout.paths)
+        files = [stack.enter_context(open_variables(path, layout.load)) for path in places]
+        up, down = files[0], files[-1]
         if up is down and layout.h_ul == "h_ul" and (lack := _lack_of_uplink(layout.path, up)):
             downlink = _locate(layout.path, down, layout.h_dl)
             return ChannelFile(layout, versions, downlink, downlink, lack)
@@ -103,7 +83,7 @@ def _lack_of_uplink(path: Path, variables: Variables) -> str | None:
     if variables.nameless:
         return "an .npy file without a dl_path is taken as the downlink"
     with reading(path):
-        return None if variables.has("h_ul") else f"no variable 'h_ul'; {_holds(variables)}"
+        return None if variables.has("h_ul") else variables.absence("h_ul")
 
 
 class _Place(NamedTuple):
@@ -138,13 +118,7 @@ def _locate(path: Path, variables: Variables, name: str, beside: str = "") -> _P
         for spelling in name, name.replace(".", "/"), str(PurePosixPath(beside).parent / name):
             if variables.has(spelling):
                 return _Place(path, variables, spelling)
-        raise InputError(f"no variable {name!r}; {_holds(variables)}")
-
-
-def _holds(variables: Variables) -> str:
-    present = sorted(variables.names())
-    more = f" and {len(present) - _NAMES_LISTED} more" if len(present) > _NAMES_LISTED else ""
-    return f"the file holds {', '.join(present[:_NAMES_LISTED]) or 'none'}{more}"
+        raise InputError(variables.absence(name))
 
 
 class ChannelFile:
@@ -172,44 +146,29 @@ class ChannelFile:
             if layout.step_s:
                 raise
         places = (up, down) if self.has_uplink else (down,)
-        self._arrays = [place.read() for place in places]
-        self._shapes = [
-            Stored(place.name, h.shape, place.variables.matlab) for place, h in zip(places, self._arrays, strict=True)
-        ]
+        arrays = [place.read() for place in places]
+        shapes = [Stored(place.name, h.shape, place.variables.matlab) for place, h in zip(places, arrays, strict=True)]
         try:
             self.array = carriers.in_wavelengths(self.scalars)
-            self._read_links()
-            self._scan(None)
+            self._read_links(arrays, shapes)
         except InputError as error:
             raise InputError(f"{' and '.join(map(str, self.formats))}: {error}") from None
 
-    def _read_links(self) -> None:
-        layout, up, down = self.layout, self._shapes[0], self._shapes[-1]
+    def _read_links(self, arrays: list[np.ndarray], shapes: list[Stored]) -> None:
+        layout = self.layout
         if self.has_uplink:
-            readings = read_pair(up, down, layout.layout, layout.axes, layout.dl_axes)
-            self.uplink = FileLink(self._arrays[0], readings[0], layout.conventions("ul"))
-            self.downlink = FileLink(self._arrays[1], readings[1], layout.conventions("dl"))
+            up, down = read_pair(shapes[0], shapes[1], layout.layout, layout.axes, layout.dl_axes)
+            self.uplink = FileLink(arrays[0], up, layout.conventions("ul"))
+            self.downlink = FileLink(arrays[1], down, layout.conventions("dl"))
         else:
-            only = read_downlink(down, layout.layout, layout.dl_axes or layout.axes)
-            self.uplink = self.downlink = FileLink(self._arrays[0], only, layout.conventions("dl"))
+            only = read_downlink(shapes[0], layout.layout, layout.dl_axes or layout.axes)
+            self.uplink = self.downlink = FileLink(arrays[0], only, layout.conventions("dl"))
         self.users, self.antennas = self.uplink.users, self.uplink.antennas
-
-    def _scan(self, among: np.ndarray | None) -> None:
-        self.up = Contents(self.uplink, among)
-        self.down = Contents(self.downlink, among) if self.has_uplink else self.up
+        self.up = Contents(self.uplink)
+        self.down = Contents(self.downlink) if self.has_uplink else self.up
         self.usable = np.flatnonzero((self.up.rms > 0) & (self.down.rms > 0))
         if not len(self.usable):
             raise InputError(f"all {self.users} users are in outage (all zeros on a link)")
-
-    def sampled_as(self, layout: FileLayout) -> "ChannelFile":
-        """Some of its users under another layout, to check and not to draw from."""
-        other = copy.copy(self)
-        other.layout = layout
-        other._read_links()
-        per_user = max(link.snapshots * link.subcarriers for _, link, _ in other.links) * other.antennas
-        count = int(np.clip(_NUMBERS_SAMPLED // per_user, 24, MOST_USERS))
-        other._scan(spread(self.usable if other.users == self.users else np.arange(other.users), count))
-        return other
 
     @property
     def links(self) -> list[tuple[str, FileLink, Contents]]:
@@ -246,7 +205,7 @@ class ChannelFile:
                 self.scalars[key] = carriers.as_scalar(found.name, values)
         elif given:
             with reading(places[0].path):
-                raise InputError(f"no variable {name!r}; {_holds(places[0].variables)}")
+                raise InputError(places[0].variables.absence(name))
 
     @cached_property
     def digest(self) -> str:

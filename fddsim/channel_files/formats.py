@@ -7,11 +7,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from fddsim.channel_files.hdf5_files import Hdf5, has_signature
+from fddsim.channel_files.loaded import Loaded, Loader
 from fddsim.channel_files.matlab_files import Mat5
 from fddsim.channel_files.numpy_files import Npy, Npz
 from fddsim.channel_files.variables import Variables
+from fddsim.disk.atomic import stamp, stamp_if_there
 from fddsim.disk.hdf5_reading import other_than_damage, reading_hdf5
 from fddsim.errors import InputError
+
+OTHER_FORMATS = "for any other format, write a function that reads it, and name that in channel.load"
 
 _DAMAGE = (OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -33,9 +37,24 @@ _FOREIGN = {
 }
 
 
+def file_versions(paths: tuple[Path, ...], load: Loader | None) -> tuple[object, ...]:
+    """What changes when the files do. A user's function may take a folder, or no path at all."""
+    for path in () if load else paths:
+        try:
+            stamp(path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot open the file ({error.strerror})") from None
+        if not path.is_file():
+            raise InputError(f"{path}: not a regular file")
+    return tuple(map(stamp_if_there, paths))
+
+
 @contextmanager
-def open_variables(path: Path) -> Iterator[Variables]:
-    """The open file. Read it inside `reading`."""
+def open_variables(path: Path, load: Loader | None) -> Iterator[Variables]:
+    """The open file, or what a user's function returns in its place. Read it inside `reading`."""
+    if load:
+        yield Loaded(load)
+        return
     with ExitStack() as stack:
         with reading(path):
             variables = _recognise(path, stack)
@@ -73,4 +92,7 @@ def _recognise(path: Path, stack: ExitStack) -> Variables:
     for starts, advice in _FOREIGN.items():
         if header.startswith(starts):
             raise InputError(advice.format(name=path.name))
-    raise InputError("not an .npz, .npy, HDF5 or MATLAB (v5 to v7.3) file; from MATLAB or Octave, save with -v7")
+    raise InputError(
+        "not an .npz, .npy, HDF5 or MATLAB (-v6 to -v7.3) file. A list of paths may also be CSV, with a name that ends "
+        f"in .csv; {OTHER_FORMATS}"
+    )

@@ -27,10 +27,10 @@ class Panel(NamedTuple):
         return (antennas[:, ::-1, ::-1] if mirrored else antennas).ravel()
 
     def lines(self, sample: np.ndarray) -> list[np.ndarray]:
-        """The sample along each axis of more than one antenna, the longer first."""
+        """The sample along the longer axis, and then along the other if that has several antennas."""
         h = sample[..., self.antennas]
         along = [h.swapaxes(-1, -2), h] if self.columns >= self.rows else [h, h.swapaxes(-1, -2)]
-        return [each for each in along if each.shape[-1] > 1]
+        return along if min(self.columns, self.rows) > 1 else along[:1]
 
 
 def full_order(listed: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,12 +1,14 @@
 """The columns of a list of paths, from a text file or from arrays."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fddsim.channel_files.formats import open_variables, reading
+from fddsim.channel_files.formats import OTHER_FORMATS, open_variables, reading
+from fddsim.channel_files.loaded import Loader
 from fddsim.channel_files.spreadsheet import Sheet, read_sheet
 from fddsim.errors import InputError
 
@@ -21,14 +23,14 @@ class Columns(NamedTuple):
     user: np.ndarray  # a label of any type
     values: dict[str, np.ndarray]  # those of COLUMNS that the file has
     is_padding: np.ndarray
-    unused: list[str]  # the file's other names
+    unused: dict[str, np.ndarray]  # the file's other names, with their entries if they have one for each
     place: Callable[[int], str]  # where an entry is, for a message
 
 
-def read_columns(path: Path) -> Columns:
+def read_columns(path: Path, load: Loader | None) -> Columns:
     ending = path.suffix.lower()
-    if ending not in _TEXT_ENDINGS + _WORKBOOK_ENDINGS:
-        return _from_arrays(path)
+    if load or ending not in _TEXT_ENDINGS + _WORKBOOK_ENDINGS:
+        return _from_arrays(path, load)
     with reading(path):
         content = path.read_bytes()
         if ending in _WORKBOOK_ENDINGS or content.startswith(_WORKBOOK_STARTS):
@@ -39,14 +41,30 @@ def read_columns(path: Path) -> Columns:
 def _from_sheet(sheet: Sheet) -> Columns:
     values = sheet.numbers([name for name in COLUMNS if name in sheet.header], large={"delay_ns"})
     is_padding = np.logical_and.reduce([np.isnan(column) for column in values.values()])
-    unused = [name for name in sheet.header if name and name not in ("user", *COLUMNS)]
-    return Columns(_labels(sheet), values, is_padding, unused, lambda row: f"line {sheet.lines[row]}")
+    others = [(n, name) for n, name in enumerate(sheet.header) if name and name not in ("user", *COLUMNS)]
+    unused = {name: np.array([row[n] for row in sheet.rows], str) for n, name in others}
+    user = _labels(sheet)
+    if len(values) > 1:  # in a column of azimuths alone, 0 is just the broadside
+        is_padding |= _trailing_zeros(user, values)
+    return Columns(user, values, is_padding, unused, lambda row: f"line {sheet.lines[row]}")
+
+
+def _trailing_zeros(user: np.ndarray, values: dict[str, np.ndarray]) -> np.ndarray:
+    """The entries of nothing but zeros after a user's last real path.
+
+    A user's only entry is a path even so, unless its zenith of 0 would send it straight up.
+    """
+    is_zero, entries = ~np.any(np.nan_to_num(list(values.values())), axis=0), np.arange(len(user))
+    _, owner, counts = np.unique(user, return_inverse=True, return_counts=True)
+    last = np.full(len(counts), -1)
+    np.maximum.at(last, owner[~is_zero], entries[~is_zero])
+    return (entries > last[owner]) & ((counts[owner] > 1) | ("zod_deg" in values))
 
 
 def _labels(sheet: Sheet) -> np.ndarray:
     """Numbers or names. A name among numbers would be a row of totals or a note."""
     cells = sheet.cells("user")
-    labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
+    labels = {cell: as_label(cell) for cell in dict.fromkeys(cells)}
     for cell, label in labels.items():
         if not cell:
             raise InputError(f"line {sheet.lines[cells.index(cell)]}: user is empty; give it on every line")
@@ -58,7 +76,7 @@ def _labels(sheet: Sheet) -> np.ndarray:
     return np.array([labels[cell] for cell in cells], str)
 
 
-def _label(cell: str) -> str:
+def as_label(cell: str) -> str:
     """7, 007 and 7.000e+00 are one user."""
     if cell.isdigit():
         return cell.lstrip("0") or "0"
@@ -69,12 +87,11 @@ def _label(cell: str) -> str:
     return str(int(number)) if number.is_integer() else cell
 
 
-def _from_arrays(path: Path) -> Columns:
+def _from_arrays(path: Path, load: Loader | None) -> Columns:
     """Arrays [users, paths], or arrays of any one shape with `user` among them."""
-    with open_variables(path) as variables, reading(path):
+    with open_variables(path, load) as variables, reading(path):
         if not variables.has("aod_deg"):
-            found = ", ".join(variables.names()[:20]) or "no names"
-            raise InputError(f"has no array aod_deg, but {found}; save arrays [users, paths] by name, as np.savez does")
+            raise InputError(f"{variables.absence('aod_deg')}. Give arrays [users, paths] by name; {OTHER_FORMATS}")
         arrays = {name: variables.read(name) for name in COLUMNS if variables.has(name)}
         shape = arrays["aod_deg"].shape
         for name, array in arrays.items():
@@ -89,9 +106,13 @@ def _from_arrays(path: Path) -> Columns:
         else:
             raise InputError(f"aod_deg is {list(shape)}; save [users, paths], or add an array user of the same shape")
         values = {name: np.array(array, float).ravel() for name, array in arrays.items()}
-        unused = [name for name in variables.names() if name not in ("user", *COLUMNS)]
+        unused = {name: np.empty(0) for name in variables.names() if name not in ("user", *COLUMNS)}
+        for name in unused:
+            with suppress(InputError):  # it is no array
+                if (array := variables.read(name)).shape == shape and array.dtype.kind in "biufSU":
+                    unused[name] = np.array(array).ravel()
 
     def place(entry: int) -> str:
         return f"at {list(map(int, np.unravel_index(entry, shape)))}, counted from 0"
 
-    return Columns(user, values, np.isnan(values["aod_deg"]), unused, place)
+    return Columns(user, values, np.isnan(values["aod_deg"]) | _trailing_zeros(user, values), unused, place)

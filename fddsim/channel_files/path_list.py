@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fddsim.channel_files.path_columns import COLUMNS, Columns, read_columns
-from fddsim.disk.atomic import stamp
+from fddsim.channel_files.formats import file_versions
+from fddsim.channel_files.loaded import Loader
+from fddsim.channel_files.path_columns import COLUMNS, Columns, as_label, read_columns
 from fddsim.errors import InputError
 
 DEFAULTS = {"zod_deg": 90.0, "delay_ns": 0.0, "power_db": 0.0, "aoa_deg": np.nan, "zoa_deg": np.nan}
@@ -31,8 +32,9 @@ class PathList:
 
     values: dict[str, np.ndarray]  # those of COLUMNS that the file has, with one user's paths after another's
     counts: np.ndarray  # of each user's paths
+    numbers: np.ndarray  # each user's in the file; or where those are names, its place there
     in_outage: int
-    unused: list[str]  # the file's other names
+    unused: dict[str, np.ndarray]  # the file's other names, with any entries that they have for these paths
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -60,20 +62,14 @@ class PathList:
         return found
 
 
-def open_paths(path: Path) -> PathList:
+def open_paths(path: Path, load: Loader | None) -> PathList:
     """A process reads the file once, and again only if it has changed."""
-    try:
-        version = stamp(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot open the list of paths ({error.strerror})") from None
-    if not path.is_file():
-        raise InputError(f"{path}: not a regular file")
-    return _opened(path, version)
+    return _opened(path, load, file_versions((path,), load))
 
 
 @lru_cache(maxsize=8)
-def _opened(path: Path, version: tuple[int, ...]) -> PathList:
-    columns = read_columns(path)
+def _opened(path: Path, load: Loader | None, versions: tuple[object, ...]) -> PathList:
+    columns = read_columns(path, load)
     exists = ~columns.is_padding & (columns.values.get("power_db", 0) != -np.inf)
     if not exists.any():
         raise InputError(f"{path}: has no paths")
@@ -82,9 +78,15 @@ def _opened(path: Path, version: tuple[int, ...]) -> PathList:
             raise InputError(f"{path}: {fault}")
     _, first, label = np.unique(columns.user, return_index=True, return_inverse=True)
     owner = first[label[exists]]
-    order, counts = np.argsort(owner, kind="stable"), np.unique(owner, return_counts=True)[1]
-    values = {name: values[exists][order] for name, values in columns.values.items()}
-    return PathList(values, counts, len(first) - len(counts), columns.unused)
+    entries = np.flatnonzero(exists)[np.argsort(owner, kind="stable")]
+    firsts, counts = np.unique(owner, return_counts=True)
+    try:
+        numbers = np.array([as_label(str(user)) for user in columns.user[firsts]]).astype(int)
+    except (ValueError, OverflowError):
+        numbers = np.searchsorted(np.sort(first), firsts)
+    values = {name: values[entries] for name, values in columns.values.items()}
+    unused = {name: values[entries] if values.size else values for name, values in columns.unused.items()}
+    return PathList(values, counts, numbers, len(first) - len(counts), unused)
 
 
 def _fault(columns: Columns, name: str, exists: np.ndarray) -> str | None:

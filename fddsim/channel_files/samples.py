@@ -1,24 +1,15 @@
 """The small parts of a file that the checks look at, so that their time does not grow with the file."""
 
-from functools import lru_cache
-from typing import NamedTuple
-
 import numpy as np
 
 from fddsim.channel_files.file import ChannelFile
 from fddsim.channel_files.links import MOST_USERS, Contents, FileLink, spread
 
 FEWEST_USERS = 6  # that show anything
+MOST_SUBCARRIERS = 128
 
-_NUMBERS = 2**18  # about as many are read of each link for its angles, and four times as many for its delays
-_SUBCARRIERS = 128
-_ANTENNAS = 16
-
-
-def clearly_above(better: np.ndarray, worse: np.ndarray | float, least: float) -> bool:
-    """Whether the users' mean gain exceeds both `least` and what chance would give."""
-    gain = better - worse
-    return bool(gain.mean() > max(least, (3.5 + 25 / len(gain)) * gain.std(ddof=1) / np.sqrt(len(gain))))
+_VECTORS = 32  # of a user, which is enough to average out its fading
+_ANTENNAS = 16  # likewise, for its delays
 
 
 def unit_power(h: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
@@ -28,53 +19,38 @@ def unit_power(h: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     return h / np.sqrt(np.mean(np.abs(h) ** 2, axis=axes, keepdims=True) + np.finfo(h.dtype).tiny)
 
 
-def vectors(link: FileLink, users: np.ndarray, subcarriers: np.ndarray, count: int) -> np.ndarray:
-    """[users, up to `count` vectors, antennas], spread over the snapshots and subcarriers."""
-    snapshot, subcarrier = np.divmod(spread(np.arange(link.snapshots * len(subcarriers)), count), len(subcarriers))
-    return link.take(users[:, None], snapshot, subcarriers[subcarrier])
+def levelled(h: np.ndarray) -> np.ndarray:
+    """[users, vectors, antennas] with equal power in every vector, and with the antennas' own gains taken out."""
+    for axes in (2,), (0, 1), (2,):
+        h = unit_power(h, axes)
+    return h
 
 
-def paired_vectors(
-    up: FileLink, down: FileLink, users: np.ndarray, subcarriers: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Of users spread over the file, each at unit power; or None if there are too few."""
-    users = spread(users, MOST_USERS)
-    count = int(np.clip(_NUMBERS // (len(users) * up.antennas), 1, 32))
-    h_ul, h_dl = (vectors(link, users, own, count) for link, own in zip((up, down), subcarriers, strict=True))
-    heard = h_ul.any(axis=(1, 2)) & h_dl.any(axis=(1, 2))
-    if heard.sum() < FEWEST_USERS:
-        return None
-    return unit_power(h_ul[heard], (1, 2)), unit_power(h_dl[heard], (1, 2))
+def vectors(link: FileLink, contents: Contents, users: np.ndarray, count: int = _VECTORS) -> np.ndarray:
+    """[users, up to `count` vectors, antennas], spread over the subcarriers and then the snapshots."""
+    subcarriers = spread(contents.subcarriers, count)
+    snapshots = spread(contents.snapshots, count // len(subcarriers))
+    h = link.take(users[:, None, None], snapshots[:, None], subcarriers)
+    return unit_power(h.reshape(len(users), -1, link.antennas), (1, 2))
 
 
-@lru_cache(maxsize=2)
-def file_vectors(file: ChannelFile) -> tuple[np.ndarray, np.ndarray] | None:
-    return paired_vectors(file.uplink, file.downlink, file.usable, (file.up.subcarriers, file.down.subcarriers))
+class Sample:
+    """Users from all over a file, each at unit power. Each list has an entry for each of the file's links."""
+
+    def __init__(self, file: ChannelFile) -> None:
+        self.file, self.users = file, spread(file.usable, MOST_USERS)
+        self.vectors = [vectors(link, contents, self.users) for _, link, contents in file.links]
+        self.bands = [self._band(link, contents) for _, link, contents in file.links]
+        # The downlink's step in its band over the uplink's, each counted in its own subcarriers.
+        self.strides = _grid(file.down).step / _grid(file.up).step
+
+    def _band(self, link: FileLink, contents: Contents) -> np.ndarray:
+        """[users, some antennas, evenly spaced subcarriers], with zeros for those that are empty."""
+        grid, antennas = np.array(_grid(contents)), spread(np.arange(link.antennas), _ANTENNAS)
+        h = np.array([link.take(user, contents.snapshots[:1], grid).T[antennas] for user in self.users[:, None]])
+        return unit_power(h * np.isin(grid, contents.subcarriers), (1, 2))
 
 
-class Bands(NamedTuple):
-    """Each link as [users, antennas, evenly spaced subcarriers], with zeros for those that are empty."""
-
-    up: np.ndarray
-    down: np.ndarray
-    strides: float  # the downlink's step over the uplink's, each counted in its own subcarriers
-
-
-@lru_cache(maxsize=2)
-def bands(file: ChannelFile) -> Bands | None:
-    """Each user at unit power; or None if there are too few."""
-    up_grid, down_grid = file.up.grid(_SUBCARRIERS), file.down.grid(_SUBCARRIERS)
-    per_user = max(len(up_grid), len(down_grid)) * file.antennas
-    users = spread(file.usable, int(np.clip(4 * _NUMBERS // per_user, 24, MOST_USERS)))
-    up, down = (
-        unit_power(on_grid(link, contents, users, grid, _ANTENNAS), (1, 2)).astype(np.complex64)
-        for link, contents, grid in ((file.uplink, file.up, up_grid), (file.downlink, file.down, down_grid))
-    )
-    heard = up.any(axis=(1, 2)) & down.any(axis=(1, 2))
-    return Bands(up[heard], down[heard], down_grid.step / up_grid.step) if heard.sum() >= FEWEST_USERS else None
-
-
-def on_grid(link: FileLink, contents: Contents, users: np.ndarray, grid: range, antennas: int) -> np.ndarray:
-    """[users, up to so many antennas, subcarriers], in the first snapshot."""
-    h = link.take(users[:, None], contents.snapshots[:1], np.array(grid))
-    return h[..., spread(np.arange(link.antennas), antennas)].swapaxes(1, 2) * np.isin(grid, contents.subcarriers)
+def _grid(contents: Contents) -> range:
+    first, comb = int(contents.subcarriers[0]), contents.comb
+    return range(first, first + contents.width, comb * -(-contents.width // (comb * MOST_SUBCARRIERS)))

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from fddsim.channel_files.formats import OTHER_FORMATS
 from fddsim.errors import InputError
 
 _MARKS = {
@@ -17,7 +18,8 @@ _MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 _DELIMITERS = ",;\t| "
-_MOST_TITLE_LINES = 100
+_MOST_TITLE_LINES = 100  # before the header; a file without one is then refused at once
+_LONGEST_HEADER = 10_000  # characters, well below what the csv module takes in one cell
 # Typographic minus signs; and invisible characters, of which a byte-order mark is left where files were joined.
 _PLAIN = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\ufeff\u200b\x1a", ""))
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
@@ -111,7 +113,7 @@ def _header(lines: list[str], required: tuple[str, ...]) -> tuple[int, str, list
     """Its line's number, the delimiter, and the columns' names."""
     for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
-            names = _names(next(csv.reader([line.lstrip("#% ")[:10_000]], delimiter=delimiter), []))
+            names = _names(next(csv.reader([line.lstrip("#% ")[:_LONGEST_HEADER]], delimiter=delimiter), []))
             if delimiter == " ":
                 names = [name for name in names if name]
             if set(required) <= set(names):
@@ -119,7 +121,9 @@ def _header(lines: list[str], required: tuple[str, ...]) -> tuple[int, str, list
     first = next(
         (f"line {n} is {line.strip()[:80]!r}" for n, line in enumerate(lines, 1) if line.strip()), "it is empty"
     )
-    raise InputError(f"no header names the columns {' and '.join(required)}; {first}")
+    raise InputError(
+        f"no header names the columns {' and '.join(required)}; {first}. Save it as such a CSV; or {OTHER_FORMATS}"
+    )
 
 
 def _names(cells: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from fddsim.errors import InputError
 
 SLICE_BYTES = 16 * 2**20  # the most that is read at once; a larger variable is mapped
+_NAMES_LISTED = 30  # in a message
 
 
 class Variables:
@@ -23,6 +24,11 @@ class Variables:
 
     def has(self, name: str) -> bool:
         return name in self.names()
+
+    def absence(self, name: str) -> str:
+        present = sorted(self.names())
+        more = f" and {len(present) - _NAMES_LISTED} more" if len(present) > _NAMES_LISTED else ""
+        return f"no variable {name!r}; the file holds {', '.join(present[:_NAMES_LISTED]) or 'none'}{more}"
 
     def read(self, name: str) -> np.ndarray:
         """A variable that it has. The array stays valid after the file is closed."""

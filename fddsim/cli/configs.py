@@ -52,6 +52,8 @@ def check(config: options.Config, settings: options.Settings = None) -> None:
     for source in dict.fromkeys(point.channel for point in scenario.points):
         for line in source.describe():
             print(f"# {line}")
+    for line in scenario.passes:
+        print(f"# {line}")
 
 
 def list_names() -> None:

@@ -18,6 +18,8 @@ def dataset(
     trials: options.Trials = None,
     first: Annotated[int, typer.Option(min=0, help="Skip so many trials, as for a second part.")] = 0,
     evaluated: Annotated[bool, typer.Option("--evaluated", help="A run's own trials, not those for training.")] = False,
+    arrays: Annotated[str | None, typer.Option(metavar="A,B", help="Write only these arrays.")] = None,
+    single: Annotated[bool, typer.Option("--single", help="Write single precision, at half the size.")] = False,
     seed: options.Seed = None,
     workers: options.Workers = None,
     settings: options.Settings = None,
@@ -34,7 +36,11 @@ def dataset(
     from fddsim.cli.progress import progress_bar
     from fddsim.runner import training
 
-    data = training.dataset(scenario, scheme, first=first, evaluated=evaluated, workers=workers)
+    data = training.dataset(
+        scenario, scheme, first=first, evaluated=evaluated, arrays=arrays, single=single, workers=workers
+    )
+    for line in () if quiet else scenario.channel.passes(scenario.K, for_training=not evaluated):
+        note(line)
     output.parent.mkdir(parents=True, exist_ok=True)
     with replay_advised(config, settings, seed), progress_bar(output.name, quiet) as advance:
         name = scheme or scenario.schemes[0].name

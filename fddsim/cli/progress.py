@@ -38,6 +38,8 @@ def run_shown(
         for source, cell in reversed(by_source.items()):
             for line in source.summary(cell):
                 note(line)
+        for line in scenario.passes:
+            note(line)
     try:
         with progress_bar(output.name, quiet or options.get("in_process", False)) as advance:
             run_plan(Plan(scenario, shard), output, progress=advance, notify=note, **options)

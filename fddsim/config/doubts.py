@@ -31,8 +31,9 @@ def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
             f"the choice of MCS learns from a user's first {START} blocks, and is far from settled until then; "
             f"raise rounds.warmup to at least {START}, and rounds.count above that"
         )
-    for link in zip(*map(snrs, points), strict=True):
-        key, snr, gain = max(link, key=lambda each: each[1] + each[2])
+    for link in "snr_ul", "snr_dl":
+        used = [each for point in points for each in snrs(point) if each[0] == link]
+        key, snr, gain = max(used, default=(link, 0, 0), key=lambda each: each[1] + each[2])
         if gain and snr + gain < _FAINT_DB:
             yield (
                 f"the channels' gain is {gain:.0f} dB, so {key}: {snr:g} is received at {snr + gain:.0f} dB; "
@@ -41,8 +42,11 @@ def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
 
 
 def snrs(point: "Scenario") -> Iterator[tuple[str, float, float]]:
-    """Each link's key, its value, and the channels' gain, in dB."""
-    return zip(("snr_ul", "snr_dl"), (point.snr_ul, point.snr_dl), point.channel.gains_db(), strict=True)
+    """The key of each link in use, its value, and the channels' gain, in dB."""
+    up, down = point.channel.gains_db()
+    if point.uses_uplink_snr:
+        yield "snr_ul", point.snr_ul, up
+    yield "snr_dl", point.snr_dl, down
 
 
 def _without_room(point: "Scenario") -> Iterator[str]:

@@ -137,6 +137,15 @@ class Scenario(Section):
         return sizes(self.cell, self.q, None if self.T == "auto" else self.T, self.channel.rays(self.cell))
 
     @property
+    def _uses_uplink(self) -> bool:
+        return self.T == "auto" or any(scheme.prior.sees in (Sees.SKETCH, Sees.SOLUTION) for scheme in self.schemes)
+
+    @property
+    def uses_uplink_snr(self) -> bool:
+        """Analog feedback is sent at that SNR, and a user's function is told it."""
+        return self._uses_uplink or any(each.feedback.kind == "analog" or each.functions for each in self.schemes)
+
+    @property
     def doubts(self) -> list[str]:
         """Warnings about the channels and the stages, at any sweep point."""
         cases = dict.fromkeys((point.channel, point.cell, tuple(point.schemes)) for point in self.points)
@@ -144,6 +153,10 @@ class Scenario(Section):
         found += [doubt for _, cell, schemes in cases for scheme in schemes for doubt in scheme.doubts(cell)]
         found += across_keys(self.points)
         return list(dict.fromkeys(found))
+
+    @property
+    def passes(self) -> list[str]:
+        return list(dict.fromkeys(line for point in self.points for line in point.channel.passes(point.K)))
 
     @property
     def distinct_schemes(self) -> list[Scheme]:
@@ -229,9 +242,8 @@ class Scenario(Section):
             self._refuse_oracles()
         if lack := self.channel.lack_of_uplink():
             self._refuse_uplink(f"needs an uplink, and the channels have none ({lack})")
-        if self.m > self.M:
-            reason = f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M"
-            raise Problem(reason, self._blamed("m"))
+        if self._uses_uplink:
+            self._check_uplink()
         T = None if self.T == "auto" else self.T
         for n, scheme in enumerate(self.schemes):
             try:
@@ -255,7 +267,13 @@ class Scenario(Section):
             key = "polarizations" if self.M % pols else "rows"
             reason = f"M = {self.M} is not a multiple of rows × polarizations = {rows} × {pols}"
             raise Problem(f"{reason}; change M or array.{key}", "array", key)
-        if self.m % pols:
+
+    def _check_uplink(self) -> None:
+        self.channel.check_uplink(self.cell)
+        if self.m > self.M:
+            reason = f"m = {self.m} antennas cannot be sampled from M = {self.M}; lower m or raise M"
+            raise Problem(reason, self._blamed("m"))
+        if self.m % self.array.polarizations:
             raise Problem(f"both polarisations of a position are sampled, so m must be even, not {self.m}", "m")
 
     def _blamed(self, key: str | int) -> str | int:
@@ -272,7 +290,7 @@ class Scenario(Section):
 
     def _refuse_oracles(self) -> None:
         no_truth = f"is an oracle, and model: {self.channel.model} has no true support or covariance"
-        if self.support.rule != "relative":
+        if self.support.rule != "relative" and not self.channel.lack_of_uplink():
             raise Problem(f"the {self.support.rule} rule {no_truth}; use relative", "support", "rule")
         for n, scheme in enumerate(self.schemes):
             if scheme.prior.sees is Sees.TRUTH:

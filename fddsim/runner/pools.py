@@ -95,8 +95,9 @@ def check_pool(workers: int | None, scheduler: str | None) -> None:
 
 
 def needs_no_worker(plan: Plan, workers: int | None) -> bool:
-    """Users' functions get a new process, which imports their modules afresh."""
-    return workers == 1 and not plan.inputs.functions
+    """Users' functions get a new process, which imports their modules afresh, and so shows a loader that varies."""
+    loads = any(point.channel.functions() for point in plan.scenario.points)
+    return workers == 1 and not (plan.inputs.functions or loads)
 
 
 def _here(plan: Plan, task: Task) -> Future[Reply]:

@@ -27,13 +27,17 @@ def dataset(
     trials: int | None = None,
     first: int = 0,
     evaluated: bool = False,
+    arrays: str | Iterable[str] | None = None,
+    single: bool = False,
     workers: int | None = None,
     debug: bool = False,
 ) -> Iterator[Sample]:
     """A mapping of arrays for each trial of a scheme, by default as many as the scenario has, made on all cores.
 
     The trials are none that a run can have. With `evaluated` they are a run's own. `first` skips so many.
+    `arrays` names the only ones to give, in a list or between commas. With `single` they have single precision.
     """
+    wanted = None if arrays is None else _names(arrays)
     whole = load_scenario(scenario)
     names = [each.name for each in whole.schemes]
     if whole.sweep:
@@ -52,10 +56,18 @@ def dataset(
         warnings.warn(doubt, InputWarning, stacklevel=2)
     if one.schemes[0].prior.sees is Sees.TRUTH:
         warnings.warn("this scheme's prior is an oracle, so the data's prior is the truth", InputWarning, stacklevel=2)
-    if not one.schemes[0].estimator.has_magnitude and one.schemes[0].gives(Need.ORTHOGONAL):
+    is_rebuilt = not one.schemes[0].estimator.has_magnitude and one.schemes[0].gives(Need.ORTHOGONAL)
+    if is_rebuilt and (wanted is None or "y" in wanted):
         warnings.warn(f"this scheme's y is what its report rebuilds. {_FOR_COMPRESSORS}", InputWarning, stacklevel=2)
-    plan = SamplePlan(one)
+    plan = SamplePlan(one, wanted, single)
     return samples(plan, range(start, start + one.trials), workers, debug or needs_no_worker(plan, workers))
+
+
+def _names(arrays: str | Iterable[str]) -> list[str]:
+    names = [str(name).strip() for name in (arrays.split(",") if isinstance(arrays, str) else arrays)]
+    if not any(names):
+        raise InputError("name at least one array, as in H,y")
+    return list(filter(None, names))
 
 
 def write_dataset(

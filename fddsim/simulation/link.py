@@ -46,7 +46,7 @@ class Link:
     @cached_property
     def draw(self) -> Draw:
         source = self.scenario.channel
-        return self.kept(type(source).draw, source, self.cell.before_downlink, self.streams)
+        return self.kept(type(source).drawn, source, self.cell.before_downlink, self.streams)
 
     @cached_property
     def downlink(self) -> Downlink:

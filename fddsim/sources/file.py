@@ -1,24 +1,21 @@
 """`model: file`: a user's own channels."""
 
-import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from fddsim.channel_files import advice, band_fit, claims, description, draws, panels, samples, tools
+from fddsim.channel_files import checks, description, draws, panels, samples, tools
 from fddsim.channel_files.file import ChannelFile, FileLayout, open_channels
-from fddsim.channel_files.loaded import Loader
 from fddsim.errors import InputError
-from fddsim.settings.base import MAX_TRIALS, Positive, Real, absolute, config_folder, one_of
+from fddsim.settings.base import Positive, Real, one_of
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem, brief, match_name, name_or_quantity, parse_number
-from fddsim.settings.user_code import code_files, load_function, located
 from fddsim.sources import file_doubts, file_limits
-from fddsim.sources.holdout import Holdout, check_sides, one_side
-from fddsim.sources.source import Source
+from fddsim.sources.stored import StoredSource
 from fddsim.streams import Streams
 
 Normalize = Literal["per_user", "none"]
@@ -38,10 +35,11 @@ Frequency = Annotated[float | str | None, BeforeValidator(lambda value: name_or_
 Length = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _METRES))]
 Duration = Annotated[float | str | None, BeforeValidator(lambda value: name_or_quantity(value, _SECONDS))]
 
+_SURVEYED = 256  # vectors of one user, for a smooth picture of its spectrum
 _OFFSET = "the links' delays are offset, as with two clocks, so by default users search for theirs (probing.search)"
 
 
-class File(Source, model="file"):
+class File(StoredSource, model="file"):
     fingerprinted: ClassVar[set[str]] = {
         *("path", "dl_path", "load", "h_ul", "h_dl", "axes", "dl_axes", "conjugate"),
         *("subcarriers", "dl_subcarriers", "subcarrier_order", "domain", "offset"),
@@ -49,11 +47,7 @@ class File(Source, model="file"):
     }
     implies: ClassVar = {"M", "array.spacing", "array.row_spacing", "array.carrier_ratio", "array.theta_max_deg"}
 
-    path: str | None = Field(default=None, description="An .npz, .npy, HDF5 or .mat file, relative to the config.")
     dl_path: str | None = Field(default=None, description="The downlink's file, if it is another.")
-    load: str | None = Field(
-        default=None, description="file.py:function, which is given any paths and returns the variables in a dict."
-    )
     normalize: Annotated[Normalize, one_of(Normalize)] = Field(
         default="per_user", description="per_user scales each link to unit power per antenna; none keeps the values."
     )
@@ -93,19 +87,6 @@ class File(Source, model="file"):
     mirror: Annotated[Direction, one_of(Direction)] | None = Field(
         default=None, description="ul or dl: the link whose angles to mirror, by reversing its columns and rows."
     )
-    holdout: Holdout = None
-
-    @field_validator("path", "dl_path")
-    @classmethod
-    def _absolute(cls, path: str | None, info: ValidationInfo) -> str | None:
-        return path if path is None else str(absolute(path, config_folder(info)))
-
-    @field_validator("load")
-    @classmethod
-    def _located(cls, name: str | None, info: ValidationInfo) -> str | None:
-        if name is not None and not all(name.rpartition(":")):
-            raise Problem(f"expected file.py:function or package.module:function, not {brief(name)}")
-        return name and located(name, config_folder(info))
 
     @field_validator("axes", "dl_axes", mode="before")
     @classmethod
@@ -140,22 +121,20 @@ class File(Source, model="file"):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.path and (self.dl_path or not self.load):
-            raise Problem("this key is required; add it, or give load", "path")
         if self.dl_subcarrier_khz and not self.subcarrier_khz:
             raise Problem("set this too, to the uplink's spacing; alone, it serves both links", "subcarrier_khz")
         return self
 
     def open(self) -> ChannelFile:
-        keys = self.model_dump(exclude={"model", "normalize", "antenna_order", "holdout"}, exclude_none=True)
+        keys = self.model_dump(exclude={"model", "normalize", "antenna_order", "holdout", "draw"}, exclude_none=True)
         if self.load:
-            keys |= {"path": self.path or self.load, "load": Loader(self.load, load_function(self.load), self._paths)}
+            keys |= {"path": self.path or self.load, "load": self.loader}
         converters = {"path": Path, "dl_path": Path, "axes": tuple, "dl_axes": tuple}
         keys |= {key: convert(keys[key]) for key, convert in converters.items() if key in keys}
         return open_channels(FileLayout(**keys))
 
     @property
-    def _paths(self) -> tuple[str, ...]:
+    def paths(self) -> tuple[str, ...]:
         return tuple(path for path in (self.path, self.dl_path) if path)
 
     def panel(self, cell: Cell) -> panels.Panel:
@@ -164,18 +143,19 @@ class File(Source, model="file"):
             listed = ()
         return panels.Panel(cell.array.polarizations, cell.columns, cell.array.rows, panels.full_order(tuple(listed)))
 
-    def draw(self, cell: Cell, streams: Streams) -> draws.Recorded:
-        file, users = self.open(), self.users(for_training=streams.trial >= MAX_TRIALS)
-        return draws.draw(file, streams("file"), cell.K, cell.L, self.normalize, cell.subbands, self.panel(cell), users)
+    def drawn(self, cell: Cell, streams: Streams) -> draws.Recorded:
+        rng = streams("file")
+        users = self.chosen(cell.K, streams.trial, rng)
+        return draws.draw(self.open(), rng, users, cell.L, self.normalize, cell.subbands, self.panel(cell))
 
-    def users(self, for_training: bool) -> np.ndarray:
-        return one_side(self.open().usable, self.holdout, for_training)
+    def usable(self) -> np.ndarray:
+        return self.open().usable
 
     def survey(self, cell: Cell, streams: Streams, user: int) -> list[np.ndarray]:
-        file, users = self.open(), self.draw(cell, streams).users[[user]]
+        file, users = self.open(), self.drawn(cell, streams).users[[user]]
         numberings = draws.numberings(file, self.panel(cell))[-len(file.links) :]
         return [
-            samples.vectors(link, users, contents.subcarriers, 256)[0][:, antennas]
+            samples.vectors(link, contents, users, _SURVEYED)[0][:, antennas]
             for (_, link, contents), antennas in zip(file.links, numberings, strict=True)
         ]
 
@@ -193,19 +173,25 @@ class File(Source, model="file"):
             read_as = file_limits.read_as(file, file.uplink)
             raise Problem(f"M = {cell.M}, but the file has {file.antennas} antennas; leave M out, or {read_as}", "M")
         file_limits.check_panel(file, cell)
-        for key, most, what, link in file_limits.limits(file, cell):
-            if (asked := getattr(cell, key)) > most:
-                read_as = file_limits.read_as(file, link)
-                reason = f"{key} = {asked}, but the file has only {most} {what}; lower {key}, or {read_as}"
-                fault = self._misfit(cell)
-                raise Problem(f"{reason}. The cause may be that {fault}" if fault else reason, key)
-        check_sides(file.usable, self.holdout, cell.K)
+        self._check_limits(cell, file_limits.limits(file, cell))
+        self.check_sides(cell.K)
         if self.antenna_order and "antennas" not in file.downlink.reading.axes:
             raise Problem("the axes already give the panel's order; remove this", "channel", "antenna_order")
         sizes = {"columns": cell.columns, "rows": cell.array.rows}
         if self.antenna_order and (absent := [a for a in sizes if sizes[a] > 1 and a not in self.antenna_order]):
             raise Problem(f"the panel's {absent[0]} are not listed; add them", "channel", "antenna_order")
         file_limits.check_downlink(file, cell)
+
+    def check_uplink(self, cell: Cell) -> None:
+        self._check_limits(cell, file_limits.uplink_limits(self.open(), cell))
+
+    def _check_limits(self, cell: Cell, limits: Iterable[file_limits.Limit]) -> None:
+        for key, most, what, link in limits:
+            if (asked := getattr(cell, key)) > most:
+                read_as = file_limits.read_as(self.open(), link)
+                reason = f"{key} = {asked}, but the file has only {most} {what}; lower {key}, or {read_as}"
+                fault = self._misfit(cell)
+                raise Problem(f"{reason}. The cause may be that {fault}" if fault else reason, key)
 
     def lack_of_uplink(self) -> str | None:
         return self.open().lack
@@ -220,7 +206,7 @@ class File(Source, model="file"):
         return super().has_timing_offset(cell) or self._is_offset(cell)
 
     def _is_offset(self, cell: Cell) -> bool:
-        return cell.subbands > 1 and band_fit.has_timing_offset(self.open())
+        return cell.subbands > 1 and checks.has_timing_offset(self.open())
 
     def gains_db(self) -> tuple[float, float]:
         if self.normalize == "per_user":
@@ -233,27 +219,20 @@ class File(Source, model="file"):
         file = self.open()
         found = file_doubts.doubts(file, cell, self.gains_db(), "rows" in (self.antenna_order or ()))
         offset = _OFFSET if self._is_offset(cell) else None
-        return [f"{file.layout.path.name}: {doubt}" for doubt in (*found, offset, self._misfit(cell)) if doubt]
+        fault = self._misfit(cell) or file_doubts.uneven_subbands(file, cell.subbands)  # which needs a right reading
+        return [f"{file.layout.path.name}: {doubt}" for doubt in (*found, offset, fault) if doubt]
 
     def _misfit(self, cell: Cell) -> str | None:
         array = cell.array
-        spacings = array.wavelengths, array.row_spacing
-        return advice.misfit(
-            claims.FileClaim(self.open(), self.panel(cell), array.carrier_ratio, spacings, cell.subbands > 1)
-        )
-
-    def population(self) -> int:
-        return len(self.users(for_training=False))
-
-    def shares_users(self) -> bool:
-        return self.holdout is None
+        spacing = array.row_spacing if cell.columns < array.rows else array.wavelengths
+        return checks.misfit(self.open(), self.panel(cell), array.carrier_ratio, spacing, cell.subbands > 1)
 
     def summary(self, cell: Cell) -> list[str]:
         file, array = self.open(), cell.array
         names = " and ".join(path.name for path in file.formats)
         shape = f"{array.rows} × {cell.columns} × {array.polarizations} (rows, columns, polarisations)"
         geometry = f"{array.wavelengths:.3g} wavelengths apart, carrier ratio {array.carrier_ratio:.4g}"
-        links = " and ".join(description.as_read(file, link) for _, link, _ in file.links)
+        links = " and ".join(str(link) for _, link, _ in file.links)
         if not file.has_uplink:
             links += ", a downlink with no uplink"
         lines = [f"Read {names} as {links}", f"Array: {shape}, {geometry}; normalize: {self.normalize}"]
@@ -265,14 +244,6 @@ class File(Source, model="file"):
 
     def describe(self) -> list[str]:
         return description.description(self.open())
-
-    def files(self) -> list[str]:
-        if self.load:
-            return [*filter(os.path.exists, self._paths), *code_files(self.load)]
-        return list(self._paths)
-
-    def functions(self) -> list[str]:
-        return [self.load] if self.load else []
 
     def fingerprint(self, cell: Cell) -> str:
         return draws.digest(self.open(), self._used(cell))[:16]

@@ -13,10 +13,16 @@ HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 _AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
 _USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
+_FINE = 5  # subcarriers to a subband, from which the nearest one is close enough to each subband's middle
 
 
 def doubts(file: ChannelFile, cell: Cell, gains_db: tuple[float, float], lists_rows: bool) -> Iterator[str]:
     yield from description.omissions(file)
+    if not (file.has_uplink or file.layout.axes or file.layout.dl_axes) and file.downlink.snapshots > 1:
+        yield (
+            f"it is read as {file.downlink.reading}, but only an uplink has snapshots; name the axes in channel.axes, "
+            "as in [users, user_antennas, antennas, subcarriers]"
+        )
     yield from _array_doubts(file, cell)
     if cell.array.rows == 1 and ("row_spacing" in file.array or lists_rows):
         yield "it is described as having rows, but is read as one row; set array.rows"
@@ -74,6 +80,28 @@ def _band_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
         )
     if distance and cell.array.timing_ns and not math.isclose(distance, cell.subband_khz, rel_tol=0.01):
         yield f"array.timing_ns acts through subband_khz, which is not the file's; set subband_khz: {distance:.6g}"
+
+
+def uneven_subbands(file: ChannelFile, count: int) -> str | None:
+    if count == 1:
+        return None
+    is_uneven, slices = False, {}
+    for name, link, band in zip(("ul", "dl"), (file.uplink, file.downlink), draws.common_band(file), strict=True):
+        distances = np.diff(draws.middles(link, band, count))
+        is_uneven |= len(band) < _FINE * count and not np.allclose(distances, distances[0])
+        comb = np.gcd.reduce(np.diff(band))
+        kept = ((band[-1] - band[0]) // comb + 1) // count * count  # empty ones in the band count too
+        start = link.conventions.first + band[0]
+        slices[name] = f'"{start}:{start + (kept - 1) * comb + 1}"'
+    if not is_uneven:
+        return None
+    cures = [f"channel.subcarriers: {slices['ul']}"] if file.has_uplink or not file.layout.dl_subcarriers else []
+    if slices["ul"] != slices["dl"] or file.layout.dl_subcarriers:
+        cures.append(f"channel.dl_subcarriers: {slices['dl']}")
+    return (
+        f"the {count} subbands fall on unevenly spaced subcarriers, which hurts every scheme that works with delays; "
+        f"choose subbands that divide the band evenly and miss its gaps, or narrow it with {' and '.join(cures)}"
+    )
 
 
 def _time_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:

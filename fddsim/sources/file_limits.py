@@ -10,18 +10,22 @@ from fddsim.errors import InputError
 from fddsim.settings.cell import Cell
 from fddsim.settings.scalars import Problem
 
-_ON_STEP = 1e-5  # relative; a step may be saved in single precision, or written with six digits
+Limit = tuple[str, int, str, FileLink]  # a key of the cell, the most that the file has, of what, and on which link
+
+_ON_STEP = 1e-5  # relative; a step may be saved in single precision
+_FEWEST_DIGITS = 3  # a step of 2 ms means 2.00, and not anything from 1.5 to 2.5
 
 
-def limits(file: ChannelFile, cell: Cell) -> Iterator[tuple[str, int, str, FileLink]]:
-    """Keys of the cell, each with the most that the file has, of what, and on which link."""
-    yield "m", file.antennas, "antennas", file.uplink
+def limits(file: ChannelFile, cell: Cell) -> Iterator[Limit]:
     yield "K", len(file.usable), "users not in outage", file.uplink
     for link, band in zip((file.uplink, file.downlink), draws.common_band(file), strict=True):
         yield "subbands", len(band), "subcarriers on a link", link
-    if file.has_uplink:
-        axis = "subcarriers" if file.subcarriers_are_snapshots(cell.subbands) else "snapshots"
-        yield "L", len(getattr(file.up, axis)), axis, file.uplink
+
+
+def uplink_limits(file: ChannelFile, cell: Cell) -> Iterator[Limit]:
+    yield "m", file.antennas, "antennas", file.uplink
+    axis = "subcarriers" if file.subcarriers_are_snapshots(cell.subbands) else "snapshots"
+    yield "L", len(getattr(file.up, axis)), axis, file.uplink
 
 
 def read_as(file: ChannelFile, link: FileLink) -> str:
@@ -65,11 +69,18 @@ def _check_times(file: ChannelFile, cell: Cell) -> None:
         raise Problem(f"{reason}; set channel.step_s, as in step_s: 5 ms", "channel", "step_s")
     step_ms = 1e3 * file.scalars["step_s"].value
     for key, span in spans.items():
-        if abs(math.remainder(span, step_ms)) > _ON_STEP * span:
+        if not _is_multiple(span, step_ms):
             reason = f"{span:g} ms is no multiple of the file's step of {step_ms:.6g} ms"
-            raise Problem(f"{reason}; change rounds.{key}", "rounds", key)
-    needed = draws.time_index(file, cell.times[-1]) + 1
+            raise Problem(f"{reason}; change rounds.{key}, or give channel.step_s more digits", "rounds", key)
+    needed = draws.time_indices(file, cell.times)[cell.times[-1]] + 1
     if needed > link.times:
-        key = "delay_ms" if draws.time_index(file, rounds.delay_ms / 1e3) >= link.times else "count"
+        key = "delay_ms" if round(rounds.delay_ms / step_ms) >= link.times else "count"
         reason = f"the rounds need {needed} times, {step_ms:.6g} ms apart, but the file has only {link.times}"
         raise Problem(f"{reason}; lower rounds.{key}", "rounds", key)
+
+
+def _is_multiple(span: float, step: float) -> bool:
+    """A step is known only to half of its last digit. Over many steps, their number must still be beyond doubt."""
+    digits, exponent = f"{step:.5e}".replace(".", "").split("e")
+    rounding = 0.5 * 10.0 ** (int(exponent) + 1 - max(len(digits.rstrip("0")), _FEWEST_DIGITS))
+    return abs(math.remainder(span, step)) <= max(_ON_STEP * span, min(round(span / step) * rounding, step / 4))

@@ -52,7 +52,7 @@ class Source(Section):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         require_lower_case(cls)
 
-    def draw(self, cell: Cell, streams: Streams) -> Draw:
+    def drawn(self, cell: Cell, streams: Streams) -> Draw:
         """The cell is without the keys that act on the downlink alone."""
         raise NotImplementedError
 
@@ -77,6 +77,9 @@ class Source(Section):
 
     def check(self, cell: Cell) -> None:
         """Raise a Problem, at the key to change, if this scenario cannot be drawn."""
+
+    def check_uplink(self, cell: Cell) -> None:
+        """Likewise for the keys of the uplink. This is asked only if a scheme uses one."""
 
     def doubts(self, cell: Cell) -> list[str]:
         """Warnings about this scenario."""
@@ -106,6 +109,10 @@ class Source(Section):
     def population(self) -> int | None:
         """How many users there are to draw from, if they are not new in every trial."""
         return None
+
+    def passes(self, K: int, for_training: bool = False) -> list[str]:
+        """If its users are taken in turn, a line on how many trials make one pass."""
+        return []
 
     def shares_users(self) -> bool:
         """Whether trials for training draw the same users as a run's."""
@@ -153,7 +160,7 @@ class RaySource(Source):
         """The rays at the uplink carrier. A user's must not depend on K, nor the scatterers on the array."""
         raise NotImplementedError
 
-    def draw(self, cell: Cell, streams: Streams) -> Draw:
+    def drawn(self, cell: Cell, streams: Streams) -> Draw:
         array = self.array(cell)
         scattering = self.scatter(cell, array, streams("geometry"))
         return fading.Fading(scattering, array, cell.L, np.array(cell.frequencies), streams)

@@ -16,6 +16,7 @@ from hypothesis import given, settings, strategies as st
 from fddsim.channel_files import draws, variables as file_variables
 from fddsim.channel_files.description import description
 from fddsim.channel_files.file import FileLayout, open_channels
+from fddsim.channel_files.panels import Panel
 from fddsim.channels.fading import Terminals
 from fddsim.errors import FddsimError, InputError
 
@@ -94,7 +95,8 @@ def reordered(variables, axes):
 
 
 def draw(file, K=3, L=2, normalize="per_user", seed=1):
-    drawn = draws.draw(file, np.random.default_rng(seed), K, L, normalize)
+    rng = np.random.default_rng(seed)
+    drawn = draws.draw(file, rng, rng.permutation(file.usable)[:K], L, normalize, 1, Panel(1, file.antennas, 1))
     return drawn.h_ul[:, :, 0] + 0, drawn.downlink(Terminals())(0)[0, :, 0] + 0  # not every format keeps the sign of −0
 
 

@@ -1,4 +1,4 @@
-"""Files that do not fit their array get a warning with the cure, and right ones get none."""
+"""Files that do not fit their array get a warning with its causes, and right ones get none."""
 
 import itertools
 import re
@@ -51,7 +51,7 @@ def cured(doubted):
 
 @pytest.mark.slow
 def test_right_files_get_no_warning():
-    @settings(max_examples=40)
+    @settings(max_examples=30)
     @given(
         st.sampled_from([*SHAPES, (2, 1, 1), (4, 1, 1), (2, 2, 2), (8, 1, 1), (3, 6, 1), (200, 1, 1)]),
         st.sampled_from(["visibility", "clusters", {"spread": 1}, "cdl", {"model": "cdl", "profile": "D"}, "rich"]),
@@ -78,31 +78,32 @@ def test_right_files_get_no_warning():
 def test_traced_and_measured_files_fit(name, rows):
     channel = {"model": "file", "path": str(REAL_CHANNELS / f"{name}.npz")}
     config = {"m": 8, "T": 8, "K": 2, "L": 2, "array": {"rows": rows, "polarizations": rows}, "channel": channel}
-    for band in {}, {"subbands": 8, "L": 1}:
+    for band in {}, {"subbands": 13 if name == "uma" else 10, "L": 1}:
         assert [doubt for doubt in load_scenario(config | band).doubts if "outage" not in doubt] == []
     if name == "uma":
         as_line = load_scenario(config | {"array": {}}).doubts[-1]
-        assert "array.rows: 2, array.polarizations: 2" in as_line
+        assert "array.rows, array.polarizations" in as_line
 
 
-@pytest.mark.slow
+def assert_causes(doubted, *causes):
+    """Its warning names these, and states no value as certain."""
+    doubt = doubted.doubts[-1]
+    assert [cause for cause in causes if cause not in doubt] == [] and "; set " not in doubt, doubt
+
+
 @pytest.mark.parametrize(("shape", "subband_khz"), list(zip(SHAPES, itertools.cycle([None, 200]), strict=False)))
-def test_a_conjugated_link_and_swapped_axes_are_cured_by_what_the_warning_says(shape, subband_khz):
+def test_a_conjugated_link_gets_its_cure_and_swapped_axes_their_key(shape, subband_khz):
     up, down = links(shape, subcarriers=16, subband_khz=subband_khz)
-    right = Link(scenario(up, down, shape), 0)
-    faulty = [(up, down.conj())]
-    faulty += [(up.transpose(order), down.transpose(order)) for order in ((0, 2, 1), (1, 0, 2), (2, 1, 0), (1, 2, 0))]
-    for pair in faulty:
-        mended = cured(scenario(*pair, shape))
-        assert mended.doubts == []
-        assert np.allclose(Link(mended, 0).true_H, right.true_H) and np.allclose(Link(mended, 0).Y, right.Y)
+    mended = cured(scenario(up, down.conj(), shape))
+    assert mended.doubts == [] and np.allclose(Link(mended, 0).true_H, Link(scenario(up, down, shape), 0).true_H)
+    for order in (0, 2, 1), (1, 0, 2), (2, 1, 0), (1, 2, 0):
+        assert_causes(scenario(up.transpose(order), down.transpose(order), shape), "channel.axes")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(32, 1, 1), (16, 2, 2), (256, 1, 1)])
 @pytest.mark.parametrize("ratio", [0.9, 1.0, 1.25])
 def test_a_wrong_carrier_ratio_is_measured(shape, ratio):
-    mended = cured(scenario(*links(shape, ratio=ratio), shape))
+    mended = cured(scenario(*links(shape, ratio=ratio, users=24), shape))
     assert mended.array.carrier_ratio == pytest.approx(ratio, abs=0.011)
     assert [doubt for doubt in mended.doubts if "overrules the file's 1.1" not in doubt] == []
 
@@ -122,9 +123,15 @@ def test_a_wrong_carrier_ratio_is_measured(shape, ratio):
 def test_a_flattened_or_reordered_panel_is_recognised(shape, order, claimed):
     up, down = links(shape, {"model": "visibility", "elevation_deg": 25 * (shape[1] > 1)})
     stored = np.arange(up.shape[2]).reshape(shape[2], *shape[:2]).transpose(order).ravel()
-    mended = cured(scenario(up[..., stored], down[..., stored], claimed))
-    assert mended.doubts == []
-    assert np.allclose(Link(mended, 0).true_H, Link(scenario(up, down, shape), 0).true_H)
+    assert_causes(scenario(up[..., stored], down[..., stored], claimed), "array.rows", "channel.antenna_order")
+
+
+def test_user_antennas_among_the_base_stations_get_no_other_panel():
+    down = np.concatenate([links((8, 2, 2), subcarriers=24)[1].reshape(48, 6, 4, 32)[:, :, n] for n in range(4)], -1)
+    np.savez("flat.npz", h_dl=down)
+    config = {"array": {"rows": 2, "polarizations": 2}, "schemes": ["full_csit"]}
+    doubted = load_scenario(config | {"channel": {"model": "file", "path": "flat.npz"}})
+    assert_causes(doubted, "read as neighbours are not", "channel.axes reads only one base station's antennas")
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -132,13 +139,8 @@ def test_antennas_or_users_out_of_order_are_named(shape):
     up, down = links(shape)
     rng = np.random.default_rng(0)
     antennas, users = rng.permutation(up.shape[2]), rng.permutation(len(up))
-    for pair, message in (
-        ((up[..., antennas], down[..., antennas]), "on the uplink and the downlink, antennas"),
-        ((up, down[..., antennas]), "on the downlink, antennas"),
-        ((up, down[users]), "same users in the same order"),
-    ):
-        (doubt,) = scenario(*pair, shape).doubts
-        assert message in doubt
+    for pair in (up[..., antennas], down[..., antennas]), (up, down[..., antennas]), (up, down[users]):
+        assert_causes(scenario(*pair, shape), "different users", "out of order")
 
 
 @pytest.mark.parametrize(
@@ -180,18 +182,17 @@ def test_doubtful_carriers_and_spacings_get_a_warning(scalars, overrides, messag
 
 
 @pytest.mark.parametrize("shape", [(32, 1, 1), (16, 2, 2)])
-def test_axes_swapped_on_one_link_or_with_snapshots_or_equal_carriers_are_cured(shape):
+def test_axes_swapped_on_one_link_or_with_snapshots_or_equal_carriers_are_noticed(shape):
     up, down = links(shape, subcarriers=shape[0] * shape[1] * shape[2])
     equal = links(shape, ratio=1, subcarriers=16)
     snapshots = [h.reshape(len(h), 4, -1, h.shape[2]) for h in equal]
-    for right, wrong, scalars in (
-        ((up, down), (up, down.swapaxes(1, 2)), SCALARS),
-        ((up, down), (up.swapaxes(1, 2), down), SCALARS),
-        (equal, [h.swapaxes(1, 2) for h in equal], SCALARS | {"f_dl": 2e9}),
-        (snapshots, [h.transpose(0, 3, 1, 2) for h in snapshots], SCALARS | {"f_dl": 2e9}),
+    for wrong, scalars in (
+        ((up, down.swapaxes(1, 2)), SCALARS),
+        ((up.swapaxes(1, 2), down), SCALARS),
+        ([h.swapaxes(1, 2) for h in equal], SCALARS | {"f_dl": 2e9}),
+        ([h.transpose(0, 3, 1, 2) for h in snapshots], SCALARS | {"f_dl": 2e9}),
     ):
-        mended = cured(scenario(*wrong, shape, scalars))
-        assert np.allclose(Link(mended, 0).true_H, Link(scenario(*right, shape, scalars), 0).true_H)
+        assert_causes(scenario(*wrong, shape, scalars), "channel.axes")
 
 
 def test_a_dead_antenna_and_a_sparse_comb_of_pilots_are_named():

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from commandline import command
-from test_file_fit import cured, links, scenario
+from test_file_fit import SCALARS, cured, links, scenario
 
 import fddsim
 from benchmarks.plain import normal
@@ -58,7 +58,7 @@ def around_half(h):
         (both(around_half), "set channel.offset: 0.5"),
         (both(taps), "set channel.domain: delay"),
         (both(np.fft.fft), "set channel.domain: angle"),
-        (both(lambda h: around_half(np.fft.fft(taps(h)))), "set channel.offset: 0.5 and channel.domain: angle_delay"),
+        (both(lambda h: np.fft.fft(taps(h))), "set channel.domain: angle_delay"),
     ],
 )
 def test_the_cure_that_is_named_gives_the_plain_channels(pair, cure):
@@ -73,9 +73,34 @@ def test_mirrored_angles_are_told_from_a_conjugate_with_one_subband_too_and_afte
     assert_plain(read(mirrored(UP), DOWN, mirror="ul"))
 
 
-def test_a_cure_that_leaves_a_fault_is_not_named():
-    (doubt,) = read(around_half(DOWN), around_half(DOWN)).doubts
-    assert "lie around 0.5" in doubt and "set " not in doubt
+def test_two_faults_are_named_one_after_the_other():
+    assert_plain(cured(cured(read(*both(lambda h: around_half(np.fft.fft(taps(h))))))))
+
+
+@pytest.mark.parametrize(("count", "part"), [(9, "0:8"), (20, "0:16"), (16, None), (43, None)])
+def test_unevenly_spaced_subbands_get_the_slice_that_evens_them(count, part):
+    doubted = read(UP[:, :count], DOWN[:, :count], normalize="none")
+    link = Link(doubted, 0)
+    middles = ((np.arange(8) + 0.5) * count / 8).astype(int)
+    np.testing.assert_array_equal(link.true_H.swapaxes(0, 1), DOWN[link.draw.users][:, middles])
+    assert [doubt.partition("channel.subcarriers: ")[2] for doubt in doubted.doubts] == ([f'"{part}"'] if part else [])
+    assert load_scenario(doubted, {"channel.subcarriers": part}).doubts == []
+
+
+def test_each_links_own_slice_is_narrowed_from_its_start():
+    (doubt,) = read(subcarriers="2:22", dl_subcarriers="25:45").doubts
+    assert doubt.endswith('channel.subcarriers: "2:18" and channel.dl_subcarriers: "25:41"')
+
+
+@pytest.mark.parametrize(("keys", "first"), [({}, 1), ({"subcarrier_order": "fft"}, -15), ({"conjugate": "dl"}, 1)])
+def test_taps_are_evaluated_at_evenly_spaced_frequencies(keys, first):
+    stored = taps(DOWN)[:, :32]
+    link = Link(read(stored, stored, {"subbands": 13}, domain="delay", normalize="none", **keys), 0)
+    expected = np.exp(-2j * np.pi * np.outer(first / 32 + np.arange(13) / 13, np.arange(32))) @ stored[link.draw.users]
+    np.testing.assert_allclose(
+        link.true_H.swapaxes(0, 1), expected.conj() if "conjugate" in keys else expected, atol=1e-9
+    )
+    assert not [doubt for doubt in link.scenario.doubts if "unevenly" in doubt]
 
 
 def test_guards_in_the_middle_never_make_a_subcarrier_serve_twice():
@@ -155,7 +180,7 @@ def test_coefficients_of_paths_point_to_their_own_model(rays):
         for ratio in (1, 1.1)
     ]
     (doubt,) = scenario(*pair).doubts
-    assert "neighbouring subcarriers are unrelated" in doubt and "model: paths" in doubt
+    assert "as delay taps or paths do" in doubt and "model: paths" in doubt
 
 
 @pytest.mark.parametrize("up", [DOWN, 1e-3j * DOWN + 1e-4 * UP, DOWN.conj()])
@@ -181,14 +206,6 @@ def test_a_panels_own_axes_are_read_in_any_order():
     )
 
 
-def test_advice_keeps_to_a_layouts_order():
-    pair = links((8, 2, 2))
-    stored = np.arange(32).reshape(2, 8, 2)[:, :, ::-1].transpose(1, 2, 0).ravel()
-    doubted = scenario(*(h[..., stored].T[None] for h in pair), **{"channel.layout": "quadriga"})
-    assert doubted.doubts[0].endswith("set array.rows: 2 and array.polarizations: 2")
-    np.testing.assert_allclose(Link(cured(doubted), 0).true_H, Link(scenario(*pair, (8, 2, 2)), 0).true_H)
-
-
 class TestDownlinkAlone:
     CONFIG = BAND | {"T": 8, "array": {"polarizations": 2}, "channel": {"model": "file", "path": "down.npz"}}
 
@@ -205,6 +222,26 @@ class TestDownlinkAlone:
         for name in config["schemes"]:
             np.testing.assert_array_equal(found.metric(name), expected.metric(name))
 
+    @pytest.mark.parametrize("has_uplink", [False, True])
+    def test_no_key_of_the_uplink_matters_where_nothing_uses_one(self, has_uplink):
+        np.savez("down.npz", h_dl=1e-5 * DOWN, **({"h_ul": 1e-5 * UP, **SCALARS} if has_uplink else {}))
+        config = load_scenario(
+            self.CONFIG | {"schemes": ["etype2"], "L": 1, "snr_dl": 120}, {"channel.normalize": "none"}
+        )
+        odd = load_scenario(config, {"m": 63, "L": 99, "snr_ul": -300})
+        assert config.doubts == odd.doubts == []
+        np.testing.assert_array_equal(*(fddsim.run(each, workers=1).metric("etype2") for each in (config, odd)))
+        with pytest.raises(InputError, match="snr_ul: must be from"):
+            load_scenario(odd, {"schemes": [{"name": "full_csit", "feedback": "analog"}]})
+
+    def test_four_axes_without_names_get_a_warning(self):
+        np.savez("down.npz", h_dl=DOWN.reshape(40, 2, 24, 16))
+        doubted = load_scenario(self.CONFIG | {"schemes": ["etype2"]})
+        assert ["only an uplink has snapshots; name the axes in channel.axes" in each for each in doubted.doubts] == [
+            True
+        ]
+        assert load_scenario(doubted, {"channel.axes": ["users", "snapshots", "subcarriers", "antennas"]}).doubts == []
+
     def test_the_others_are_refused_by_name(self):
         with pytest.raises(InputError, match=r"schemes hybrid, eigenports needs an uplink.*holds h_dl"):
             load_scenario(self.CONFIG | {"schemes": ["hybrid", "etype2", "eigenports"]})
@@ -214,7 +251,7 @@ class TestDownlinkAlone:
     def test_a_wrong_panel_is_still_noticed(self):
         np.savez("down.npz", h_dl=links((16, 1, 2))[1])
         (doubt,) = load_scenario(self.CONFIG | {"schemes": ["full_csit"], "array": {}}).doubts
-        assert "array.polarizations: 2" in doubt
+        assert "array.polarizations" in doubt
 
     def test_inspect_and_dataset_work(self):
         Path("c.yaml").write_text(dump(self.CONFIG | {"schemes": ["etype2"]}))
@@ -281,14 +318,14 @@ def failing(path):
 
     def test_a_result_knows_it_by_content(self):
         fddsim.run(self.plain, "r.h5", workers=1).close()
-        with fddsim.run(self.loaded("read", trials=4), "r.h5", workers=1) as grown:
+        with fddsim.run(self.loaded("read", trials=4), "r.h5", debug=True) as grown:
             assert grown.trials == 4
         Path("mine.py").write_text(self.CODE + "\nread = lambda path: dict(np.load(path), f_dl=2.21e9)")
         with pytest.raises(InputError, match="file content"):
-            fddsim.run(self.loaded("read"), "r.h5", workers=1)
+            fddsim.run(self.loaded("read"), "r.h5", debug=True)
 
     def test_a_result_never_runs_it(self):
-        fddsim.run(self.loaded("read"), "r.h5", workers=1).close()
+        fddsim.run(self.loaded("read"), "r.h5", debug=True).close()
         Path("mine.py").write_text(self.CODE + "\n")
         Path("ran").unlink()
         assert command("show", "r.h5").code == command("merge", "r.h5", "-o", "m.h5").code == 0
@@ -299,4 +336,4 @@ def failing(path):
     @pytest.mark.slow
     def test_it_must_give_every_worker_the_same_channels(self):
         with pytest.raises(FddsimError, match="same channels in every process"):
-            fddsim.run(self.loaded("unseeded", trials=40), workers=2)
+            next(fddsim.dataset(self.loaded("unseeded", **{"channel.holdout": 0.5}), workers=1))

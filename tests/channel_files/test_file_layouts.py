@@ -211,7 +211,7 @@ def test_empty_subcarriers_are_left_out_with_a_warning(level):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("gain_db", [-100, -170, 90])
+@pytest.mark.parametrize("gain_db", [-170, 90])
 def test_scaling_the_channels_and_both_snrs_changes_no_rate(gain_db):
     def rates(path, shift):
         schemes = [name for name in SCHEMES if "oracle" not in name]

@@ -95,6 +95,8 @@ def test_a_result_grows_by_another_delay():
         ({"rounds": {"delay_ms": 12}}, {}, "rounds.delay_ms: the rounds need 7"),
         ({"rounds": {"count": 2}}, {}, "rounds.period_ms: 5 ms is no multiple of the file's step of 2 ms"),
         ({"rounds": {"delay_ms": 0.001}}, {}, "rounds.delay_ms: .* no multiple"),
+        ({"rounds": {"delay_ms": 2.1}}, {}, "no multiple"),
+        ({"rounds": {"delay_ms": 1}}, {"step_s": "71.46 us"}, "no multiple .* or give channel.step_s more digits"),
         ({"rounds": {"count": 2}}, {"step": ()}, "channel.step_s: "),
         ({"rounds": {"delay_ms": 2}}, {"down": DOWN[:, :1]}, "rounds.delay_ms: .*no axis of times"),
         ({"users": {"speed_kmh": 3}}, {"down": DOWN[:, 0, :, 0]}, "users.speed_kmh: .*no axis of times"),
@@ -104,6 +106,15 @@ def test_a_result_grows_by_another_delay():
 def test_what_the_file_cannot_serve_is_refused_at_its_key(config, file, message):
     with pytest.raises(InputError, match=message):
         read(config, **file)
+
+
+@pytest.mark.parametrize("step", ["71.43 us", "71.4 us", 1e-3 / 14])
+def test_a_step_is_known_only_to_its_digits_and_their_error_does_not_add_up(step):
+    down = normal(np.random.default_rng(1), 2, 1415, 3, 1, 8)
+    rounds = {"count": 101, "period_ms": 1, "delay_ms": 1}
+    link = Link(read({"rounds": rounds}, UP[:2], down, (), step_s=step, normalize="none"), 0)
+    for ms in 1, 101:
+        np.testing.assert_array_equal(link.downlink(ms / 1e3), down[link.draw.users, 14 * ms].swapaxes(0, 1))
 
 
 def test_motion_that_the_config_cannot_decide_gets_a_warning():

@@ -27,6 +27,7 @@ def test_its_scenario_and_its_rival_are_those_of_the_preset():
 def test_it_trains_and_runs_at_the_codebooks_bits(monkeypatch):
     torch = pytest.importorskip("torch")
     settings = [f"--set={key}={value}" for key, value in (SMALL | {"K": 60, "schemes": "[full_csit]"}).items()]
+    settings += ["--arrays=layers,Phi", "--single"]
     assert command("dataset", "urban", *settings, "--trials", 2, "--workers", 1, "-o", "train.h5").code == 0
     monkeypatch.setattr(sys, "argv", ["autoencoder.py", "train.h5", "autoencoder.pt", "--steps", "40"])
     example = runpy.run_path(str(EXAMPLES / "autoencoder.py"))

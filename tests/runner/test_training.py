@@ -53,6 +53,41 @@ def test_by_default_the_trials_and_with_a_holdout_the_users_are_none_of_a_runs()
     assert (len(train), len(test), train & test) == (15, 5, set())
 
 
+def test_a_file_has_only_the_arrays_that_are_asked_for_and_in_single_precision():
+    Path("c.yaml").write_text(dump(config := TINY | {"schemes": ["full_csit"]}))
+    line = "dataset", "c.yaml", "--workers", 1, "-o", "d.h5", "--single", "--arrays"
+    code, _, err = command(*line, "H,support")
+    assert code == 2 and "no array 'support'" in err and "eigenvectors" in err and not Path("d.h5").exists()
+    assert command(*line, "H, gain,trial").code == 0
+    whole = next(fddsim.dataset(config, workers=1))
+    assert not {"eigenvectors", "H_angle_delay", "layers"} & set(whole) and whole["H"].dtype == complex
+    with h5py.File("d.h5") as file:
+        assert {name: each.dtype for name, each in file.items()} == {"H": "c8", "gain": "f4", "trial": "i8"}
+        np.testing.assert_array_equal(file["H"][0], whole["H"].astype("c8"))
+
+
+@pytest.mark.parametrize(("antennas", "layers"), [(1, 1), (4, 2)])
+def test_the_eigenvectors_and_the_angle_delay_channels_are_those_of_the_true_channels(antennas, layers):
+    config = TINY | {"subbands": 5, "channel": "cdl", "users": {"antennas": antennas, "layers": layers}}
+    config |= {"schemes": ["full_csit"], "rounds": {"count": 2}}
+    sample = next(fddsim.dataset(config, arrays=["H", "eigenvectors", "H_angle_delay"], workers=1))
+    H = sample["H"].reshape(2, 5, 3, antennas, 32)
+    strongest = np.linalg.eigh(np.einsum("...am,...an->...mn", H, H.conj()))[1][..., : -layers - 1 : -1]
+    found = sample["eigenvectors"]
+    np.testing.assert_allclose(np.abs(np.vecdot(strongest.swapaxes(-1, -2).reshape(found.shape), found)), 1)
+    taps, beams = (np.exp(2j * np.pi * np.outer(range(n), range(n)) / n) / np.sqrt(n) for n in (5, 32))
+    expected = np.einsum("dn,rn...m,bm->rd...b", taps, sample["H"], beams.conj())
+    np.testing.assert_allclose(sample["H_angle_delay"], expected, atol=1e-9)
+
+
+def test_the_eigenvectors_and_a_codebooks_reports_give_the_runs_sgcs():
+    config = TINY | {"subbands": 4, "array": {"polarizations": 2}, "users": {"antennas": 2}, "schemes": ["etype2"]}
+    with pytest.warns(InputWarning, match="rebuilds"):
+        samples = fddsim.dataset(config, evaluated=True, arrays="eigenvectors,y", workers=1)
+    found = [methods.sgcs(sample["eigenvectors"], sample["y"]) for sample in samples]
+    np.testing.assert_allclose(found, fddsim.run(config, workers=1).metric("etype2", "sgcs"))
+
+
 @pytest.mark.slow
 def test_the_example_network_beats_least_squares(monkeypatch):
     config = EXAMPLES / "learned.yaml"

@@ -92,8 +92,15 @@ CHANNELS = {
         "domain": ["delay", "angle"],
         "offset": [0.1, -0.2],
         "holdout": [0.5, 0.45],
+        "draw": ["each", "random"],
     },
-    "paths": {"path": ["a.npz", "b.npz"], "bearing_deg": [10, -20], "xpr_db": [3, 12], "holdout": [0.5, 0.45]},
+    "paths": {
+        "path": ["a.npz", "b.npz"],
+        "bearing_deg": [10, -20],
+        "xpr_db": [3, 12],
+        "holdout": [0.5, 0.45],
+        "draw": ["each", "random"],
+    },
     "uma": URBAN,
     "umi": URBAN,
     "visibility": {

@@ -55,7 +55,7 @@ def test_a_file_fits_the_array_that_made_it_and_no_other(shape, array, tmp_path)
     assert scenario(tmp_path, up, down, K=2, array=array).doubts == []
     assert "channel.conjugate" in scenario(tmp_path, up, down.conj(), K=2, array=array).doubts[-1]
     if array:
-        assert "array.rows: 2, array.polarizations: 2" in scenario(tmp_path, up, down, K=2).doubts[-1]
+        assert "array.rows, array.polarizations" in scenario(tmp_path, up, down, K=2).doubts[-1]
 
 
 def test_the_codebooks_reach_what_two_rays_on_their_grids_allow(tmp_path):

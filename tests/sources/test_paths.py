@@ -1,3 +1,4 @@
+import json
 import warnings
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def fingerprint(scenario):
 
 
 def draw(scenario, trial=0):
-    return scenario.channel.draw(scenario.cell, Streams(0, trial))
+    return scenario.channel.drawn(scenario.cell, Streams(0, trial))
 
 
 def test_both_links_are_the_paths_with_fixed_magnitudes_and_new_phases():
@@ -90,6 +91,7 @@ def test_a_path_that_arrives_from_above_has_no_doppler_shift():
         TEXT.replace("user,aod_deg", "User, AoD (deg)").replace("7,41", "7.0e+00,41"),
         "# " + TEXT.replace(",", "  ") + "# the end\n",
         TEXT.replace("\n7", "\nUE a").replace("\n2", "\nUE b"),
+        TEXT + "2,0,0,0,0\n7,0,0,0,0\n9,0,0,0,0\n",
         TEXT + "2,nan,nan,nan,nan\n2,0,0,0,-inf\n",
     ],
 )
@@ -114,7 +116,7 @@ def test_arrays_give_the_same_numbers_and_leave_out_users_without_a_path():
     ("content", "message"),
     [
         ("", "it is empty"),
-        (TEXT.replace("aod_deg", "aod"), "no header names the columns user and aod_deg; line 1 is"),
+        (TEXT.replace("aod_deg", "aod"), "no header names the columns user and aod_deg; line 1 is.*CSV.*channel.load"),
         (TEXT.replace("zod_deg", "aod_deg"), "aod_deg twice"),
         (TEXT.splitlines()[0], "has no paths"),
         (TEXT.replace("-80.5", ""), "line 3: power_db has no value"),
@@ -141,7 +143,7 @@ def test_a_faulty_csv_is_refused_with_the_line_and_the_cause(content, message):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"aod": [[1]]}, "no array aod_deg, but aod"),
+        ({"aod": [[1]]}, "no variable 'aod_deg'; the file holds aod.*channel.load"),
         ({"aod_deg": [10, 20]}, r"save \[users, paths\]"),
         (ARRAYS | {"delay_ns": [[1, 2]]}, "one shape"),
         (ARRAYS | {"power_db": np.ones((3, 2), complex)}, "real numbers"),
@@ -163,6 +165,7 @@ def test_faulty_arrays_are_refused(arrays, message):
         ("aod_deg,zod_deg", "20,12", {}, "elevations"),
         ("aod_deg,delay_ns", "20,3e-7", {}, "seconds"),
         ("aod_deg,power_db", "20,1e-9", {}, "linear"),
+        ("aod_deg,power_db", "20,104", {}, "path losses"),
         ("aod_deg", "170", {}, "behind the array"),
         ("aod_deg", "170", {"channel.bearing_deg": -160}, None),
         ("aod_deg", "20", {"subbands": 2}, "all subbands have the same"),
@@ -173,6 +176,65 @@ def test_faulty_arrays_are_refused(arrays, message):
 def test_doubts(columns, values, overrides, doubt):
     doubts = load(f"user,{columns}\n1,{values}\n2,{values}\n", **overrides).doubts
     assert [doubt in each for each in doubts] == ([True] if doubt else [])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "counts"),
+    [
+        ({"aod_deg": [[5, 0, 0], [0, 0, 0], [0, 7, 0]], "power_db": [[-1, 0, 0], [0, 0, 0], [0, -2, 0]]}, [1, 2]),
+        ({"aod_deg": [[5, 0], [6, 0]], "delay_ns": [[0, 30], [0, 0]], "aoa_deg": [[NAN, NAN]] * 2}, [2, 1]),
+        ({"aod_deg": [[0], [7]]}, [1, 1]),
+    ],
+)
+def test_only_zeros_after_a_users_paths_are_padding(arrays, counts):
+    np.savez("paths.npz", **arrays)
+    assert load(None, "paths.npz").channel.open().counts.tolist() == counts
+
+
+def test_in_a_column_of_azimuths_alone_zero_is_the_broadside():
+    assert load("user,aod_deg\n1,20\n1,0\n2,0\n").channel.open().counts.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("column", "splits"),
+    [
+        ([0, 0, 1, 1] * 2, True),
+        (["north", "south"] * 4, True),
+        ([1.0, 1.0, 2.0, 2.0] * 2, True),
+        ([0, 1, 2, 3] * 2, False),
+        ([3] * 4 + [4] * 4, False),
+        ([0.5, 0.5, 2.5, 2.5] * 2, False),
+        (["seen", "", "", ""] * 2, False),
+    ],
+)
+def test_an_unused_column_that_splits_the_users_paths_gets_a_warning(column, splits):
+    rows = [f"{n // 4},{10 + n},90,{20 * n},-90,{value}\n" for n, value in enumerate(column)]
+    text = load("user,aod_deg,zod_deg,delay_ns,power_db,tx\n" + "".join(rows))
+    columns = {name: values.reshape(2, 4) for name, values in text.channel.open().values.items()}
+    np.savez("paths.npz", **columns, tx=np.reshape(column, (2, 4)))
+    for scenario in text, load(None, "paths.npz"):
+        assert ["tx: not used, but it splits" in doubt for doubt in scenario.doubts] == ([True] if splits else [])
+        assert scenario.channel.describe()[-1] == "not used: tx"
+
+
+def test_a_function_reads_any_other_format():
+    rows = [line.split(",") for line in TEXT.splitlines()]
+    table = {name: list(map(float, cells)) for name, *cells in zip(*rows, strict=True)}
+    with pytest.raises(InputError, match=r"may also be CSV.*channel\.load"):
+        load(json.dumps(table), "trace.json")
+    Path("mine.py").write_text("import json\ndef read(path='trace.json'):\n    return json.load(open(path))\n")
+    for path in "trace.json", None:
+        assert fingerprint(load(None, path, **{"channel.load": "mine.py:read"})) == fingerprint(load())
+    with pytest.raises(InputError, match=r"channel\.load: .*failed in line 3: FileNotFoundError"):
+        load(None, "absent.json", **{"channel.load": "mine.py:read"})
+
+
+@pytest.mark.parametrize(("names", "numbers"), [((7, 5, 2), [7, 2]), (("b", "c", "a"), [0, 2])])
+def test_a_dataset_has_the_users_own_numbers_or_else_their_places(names, numbers):
+    scenario = load("user,aod_deg\n{},10\n{},\n{},-30\n".format(*names), **{"channel.draw": "each"})
+    sample = next(fddsim.dataset(scenario, evaluated=True, workers=1))
+    assert sample["users"].tolist() == numbers
+    assert np.sign(np.angle(sample["H"][0, :, 1] / sample["H"][0, :, 0])).tolist() == [1, -1]
 
 
 def test_trials_draw_distinct_users_and_a_holdout_keeps_datasets_apart():

@@ -15,7 +15,7 @@ DENSE = {"M": 32, "m": 32, "T": 32, "array": PANEL, "channel": {"model": "uma", 
 
 def drawn(**overrides):
     scenario = load_scenario(DENSE, overrides)
-    return scenario.channel.draw(scenario.cell, Streams(0, 0))
+    return scenario.channel.drawn(scenario.cell, Streams(0, 0))
 
 
 @pytest.mark.parametrize("gains", ["geometry", "rays"])

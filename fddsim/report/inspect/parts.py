@@ -10,7 +10,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from fddsim.arrays.geometry import grid
-from fddsim.channel_files.angular import correlations, periodograms
 from fddsim.channels.rays import Scattering
 from fddsim.simulation.link import Link
 
@@ -27,9 +26,9 @@ def label(axes: Axes, title: str, x: str, y: str = "", handles: Sequence[Artist]
 
 def dense_rays(link: Link, user: int) -> Scattering:
     """The true scatterers as a far wider array has them, on rays enough for a smooth histogram."""
-    cell = link.scenario.cell
-    wider = replace(cell, M=cell.M * max(1, 8192 // cell.columns), K=user + 1)
-    rays = link.scenario.channel.draw(wider, link.streams).scattering
+    cell, source = link.scenario.cell, link.scenario.channel
+    K = cell.K if source.population() else user + 1  # which of a file's users come in turn depends on K
+    rays = source.drawn(replace(cell, M=cell.M * max(1, 8192 // cell.columns), K=K), link.streams).scattering
     assert rays is not None
     return rays
 
@@ -47,9 +46,10 @@ def spectra(axes: Axes, link: Link, user: int) -> None:
     if len(links) == 1:
         title, carrier, styles = "Angular spectrum", "Downlink", [("downlink", 1, COMMON)]
     for h, (name, ratio, color) in zip(links, styles, strict=True):
-        lines = (h / np.abs(h).max()).reshape(1, -1, array.columns, array.rows)
-        lags = correlations(lines.swapaxes(-1, -2) if is_wide else lines)
-        power = periodograms(lags, ratio * grid(size), lags.shape[1])[0]
+        lines = h.reshape(-1, array.columns, array.rows)
+        lines = lines.swapaxes(-1, -2) if is_wide else lines
+        steering = np.exp(-2j * np.pi * np.outer(np.arange(lines.shape[-1]), ratio * grid(size)))
+        power = np.mean(np.abs(lines.reshape(-1, len(steering)) @ steering) ** 2, axis=0)
         seen = power / power.max()
         axes.plot(grid(size), 10 * np.log10(np.maximum(seen, 1e-4)), color=color, linewidth=0.7, label=name)
     axes.set(xlim=(-0.5, 0.5), ylim=(-35, 1))
