@@ -6,7 +6,7 @@ COMPAT_DIR ?= .venv/compat
 OLDEST_PYTHON ?= python3.11
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
 
-.PHONY: run figures test compat compat-oldest compat-newest lint bench
+.PHONY: run figures test compat compat-oldest compat-newest lint bench docs reference
 
 run: .venv/.installed
 	$(BIN)/fddsim run configs/fig7.yaml
@@ -50,6 +50,15 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Always from scratch, so that no warning is missed and no old page stays.
+docs: .venv/.dev
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build -q -W -c tools/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+reference: .venv/.installed
+	$(BIN)/python -m tools.reference
+
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.bench
 
@@ -67,7 +76,7 @@ $(BIN)/python:
 define LOWER_BOUNDS
 import tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
-extras = [names for extra, names in project["optional-dependencies"].items() if extra not in ("test", "dev")]
+extras = [names for extra, names in project["optional-dependencies"].items() if extra not in ("test", "docs", "dev")]
 for requirement in sum(extras, project["dependencies"]):
     assert ">=" in requirement, f"{requirement} has no lower bound"
     print(requirement.replace(">=", "=="))

@@ -1,7 +1,14 @@
 """Simulate how an FDD massive MIMO base station learns its downlink channels.
 
-The names below, and those of `fddsim.methods`, are the public API. They are imported on first use, which keeps
-the command line quick to start.
+Only the names in `fddsim` and `fddsim.methods` are public. `fddsim.__version__` is the release. A script needs no
+`__main__` guard.
+
+    >>> import fddsim
+    >>> small = {"M": 16, "m": 8, "K": 2, "T": 8, "trials": 4, "sweep.snr_dl": [0, 20]}
+    >>> results = fddsim.run(fddsim.load_scenario("fig7", small), workers=1, quiet=True)
+    >>> gain = results.metric("hybrid") - results.metric("jomp")  # paired, trial by trial
+    >>> gain.shape  # [snr_dl, trials]
+    (2, 4)
 """
 
 from importlib import import_module
@@ -19,6 +26,7 @@ if TYPE_CHECKING:
     from fddsim.runner.training import dataset as dataset
     from fddsim.tuning.tune import tune as tune
 
+# These are imported on first use, which keeps the command line quick to start.
 _HOMES = {
     "run": "api",
     "tune": "tuning.tune",

@@ -34,7 +34,16 @@ def run(
 ) -> Results:
     """Run a scenario, a result file's config, or anything that `load_scenario` takes, as `fddsim run` does.
 
-    With an `output` the run is saved there, and resumes or grows; without one its results live in memory alone.
+    With an `output` the run is saved there, and resumes or grows; without one its results live in memory alone. The
+    other arguments are the flags of that command. `shard` is (I, N), and `precision` is a number or a text such as
+    "bler=0.01".
+
+        >>> tiny = {"M": 16, "m": 8, "K": 2, "trials": 3, "schemes": ["perfect_csit"]}
+        >>> fddsim.run(tiny, "tiny.h5", workers=1, quiet=True).metric("perfect_csit", "user_rate").shape
+        (3, 2)
+        >>> with fddsim.open_results("tiny.h5") as results:
+        ...     results.schemes, results.finished
+        (['perfect_csit'], True)
     """
     if isinstance(scenario, str | os.PathLike) and is_result(Path(scenario)):
         scenario = stored_scenario(Path(scenario), {})

@@ -1,4 +1,34 @@
-"""Each step of the method as a function of your own arrays, and the types that custom stages use."""
+"""Each step of the method as a function of your own arrays, and the types that your own stages use.
+
+Arrays have a row for each user. Shapes stand in square brackets: K users, M antennas, m sampled antennas, L uplink
+snapshots, T pilots, N directions of the uplink dictionary and A rays. User k receives h_kᴴt from a beam t, and measures
+y_k = Φ·h_k + noise from the pilots Φ. The downlink's noise has variance 1, so a power P is also an SNR. Powers are
+linear, and not in dB.
+
+If you leave out an optional `array`, a function takes that trial's array inside a stage, and a line outside. Only
+`wiener_prediction` differs. `LinearArray` is another name for `AntennaArray`.
+
+This is the paper's method for two users, from 16 of 32 antennas and 12 pilots. The later examples use the same two
+imports.
+
+    >>> import numpy as np
+    >>> from fddsim import methods
+    >>> rng = np.random.default_rng(0)
+    >>> M, m, L, T, sigma, P = 32, 16, 4, 12, 0.05, 100.0
+    >>> array = methods.AntennaArray(M, spacing=0.5, carrier_ratio=1.1, theta_max=np.pi / 3)
+    >>> u = np.array([-0.2, 0.25])  # one ray for each user
+    >>> antennas = rng.permutation(M)[:m]
+    >>> Y = methods.steering(u, M)[:, antennas, None] * rng.standard_normal((2, 1, L))
+    >>> Y += sigma * rng.standard_normal(Y.shape)  # [K, m, L]
+    >>> solution = methods.solve_l21(Y, antennas, M, q=2, bound=sigma * np.sqrt(m * L))
+    >>> support = methods.downlink_support(methods.relative_support(solution.row_norms, 0.2), array)
+    >>> H = methods.steering(1.1 * u, M)  # the downlink channels, [K, M]
+    >>> pilots = methods.Pilots(methods.gaussian_pilots(T, M, rng))
+    >>> estimate = pilots.least_squares(support).solve(H @ pilots.matrix.T)
+    >>> beams = methods.equal_power(methods.zero_forcing(estimate), P)
+    >>> methods.sgcs(H, estimate) > 0.9, bool(methods.user_rates(H, beams).min() > 5)
+    (True, True)
+"""
 
 from fddsim.arrays.angle_delay import AngleDelay
 from fddsim.arrays.covariance import Spectrum

@@ -1,37 +1,25 @@
-"""The docs' examples run, their links resolve, and their references agree with the code.
+"""The docs' examples run, and their links resolve.
 
 A `yaml` block is a whole config, each `fddsim` line of an `sh` block is a command, and a `python` block is a
 script. All run in a scenario shrunk to fit a test. Blocks marked `yml`, `console` or `text` are not run.
 """
 
-import dataclasses
 import glob
-import inspect
-import json
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-import typer.main
 from commandline import command, write_channels
 from places import ROOT
 
 import fddsim
-from fddsim import api, methods
-from fddsim.cli import app
-from fddsim.config import default_values, document, load, scenario
-from fddsim.config.memory_limits import DEFAULT_LIMIT
+from fddsim import api
+from fddsim.config import load
 from fddsim.runner import training
-from fddsim.settings import scalars
-from fddsim.settings.cell import AdaptationSettings, ArraySettings, RoundSettings, UserSettings
-from fddsim.sources.clusters import GivenCluster
-from fddsim.sources.models import MODELS
-from fddsim.stages.built_in import SCHEMES
-from fddsim.stages.kind import KINDS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 load_in_full = load.load_scenario
 
@@ -142,75 +130,5 @@ def test_relative_links_resolve(page):
     assert broken == []
 
 
-def test_the_config_reference_has_every_key_with_its_default():
-    sections = [
-        ("", scenario.Scenario),
-        ("", GivenCluster),
-        ("array.", ArraySettings),
-        ("users.", UserSettings),
-        ("rounds.", RoundSettings),
-        ("adaptation.", AdaptationSettings),
-        ("support.", scenario.SupportSettings),
-        ("solver.", scenario.SolverSettings),
-        *(("channel.", model) for model in MODELS.values()),
-        *((f"{kind}.", model) for kinds in KINDS.values() for kind, model in kinds.items()),
-    ]
-    expected = {("channel.model", "clusters")}
-    for prefix, model in sections:
-        for name, field in model.model_fields.items():
-            if name not in ("kind", "model") and field.default_factory is None:
-                default = "required" if field.is_required() else json.dumps(field.default).replace('"', "")
-                expected.add((prefix + name, default))
-    tables = re.findall(r"\| key \| default \| meaning \|\n(.*?)\n\n", text("docs/config.md"), re.DOTALL)
-    assert set(re.findall(r"(?m)^\| `(.+?)` \| `?(.+?)`? \|", "\n".join(tables))) == expected
-
-
-def test_the_config_reference_has_every_scheme_stage_and_limit():
-    page = text("docs/config.md")
-    kinds = [(role, kind) for role in KINDS for kind in KINDS[role]]
-    assert re.findall(r"(?m)^\| `(\w+): (\w+)` \|", page) == kinds
-    roles = [role for role in KINDS if role not in ("predictor", "scheduler")]
-    cells = [f"| `{name}` | {' | '.join(map(scheme.kinds().get, roles))} |" for name, scheme in SCHEMES.items()]
-    cells += [f"| {document.MAX_BYTES // 1024} KiB", f"| {document.MAX_DEPTH} levels"]
-    cells += [f"| {document.MAX_VALUES:,}", f"| {scalars.MAX_POINTS:,}", f"| {DEFAULT_LIMIT.size / 1e9:g} GB"]
-    assert [cell for cell in cells if cell not in page] == []
-
-
-def test_the_command_reference_has_every_command_run_flag_and_default_sweep():
-    commands = typer.main.get_command(app).commands
-    flags = [flag for option in commands["sweep"].params for flag in option.opts if flag.startswith("--")]
-    cells = [*(f"| `{name}" for name in commands), *flags]
-    cells += [f"| `{key}` | `{values}` |" for key, values in default_values.DEFAULT_VALUES.items()]
-    assert [cell for cell in cells if cell not in text("docs/commands.md")] == []
-
-
-@pytest.mark.parametrize("role", KINDS)
-def test_the_stage_table_has_every_input(role):
-    (row,) = [line for line in text("docs/extending.md").splitlines() if line.startswith(f"| `{role}` |")]
-    shared = "`frequencies`, `subband`, `gain`, `owner`, `past`"
-    fields = dataclasses.fields(getattr(methods, f"{role.capitalize()}Inputs"))
-    assert [field.name for field in fields if f"`{field.name}`" not in row and f"`{field.name}`" not in shared] in (
-        ["stream"],
-        ["stream", "noted"],
-    )
-
-
-def test_the_python_reference_has_every_name_with_its_arguments(folder):
-    results = fddsim.open_results("results/fig7.h5")
-    public = [name for name in dir(results) if not name.startswith("_") and name != "header"]
-    owners = (fddsim, fddsim.__all__), (results, public), (methods, methods.__all__)
-    for section, (owner, names) in zip(text("docs/api.md").split("\n## ")[1:], owners, strict=True):
-        listed = re.findall(r"`(\w+)(\(.*?\))?`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
-        assert sorted(name for name, _ in listed) == sorted(names)
-        for name, arguments in listed:
-            if arguments or inspect.isroutine(getattr(owner, name)):
-                assert (
-                    arguments.replace("*, ", "") == f"({', '.join(inspect.signature(getattr(owner, name)).parameters)})"
-                ), name
-
-
-def test_the_figures_page_has_every_flag_of_plot_and_the_citation_this_version():
-    options = typer.main.get_command(app).commands["plot"].params
-    flags = [(option.secondary_opts or option.opts)[0] for option in options if option.opts[0].startswith("-")]
-    assert [flag for flag in flags if f"`{flag}" not in text("docs/figures.md")] == []
+def test_the_citation_has_this_version():
     assert f"\nversion: {fddsim.__version__}\n" in text("CITATION.cff")

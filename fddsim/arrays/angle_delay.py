@@ -20,13 +20,16 @@ Product = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class AngleDelay:
-    """K downlink covariances. Each is Σ_p share_p·(mode_p·mode_pᴴ) ⊗ T_p, over the modes of the polarisations.
+    """K downlink covariances over polarisations, subbands and positions together.
 
-    T_p is Toeplitz along subbands, columns and rows. One T may serve all modes.
+        R_k = Σ_p shares[k, p]·(mode_p·mode_pᴴ) ⊗ T_p
+
+    The sum is over the modes of the polarisations. T_p is Toeplitz along subbands, columns and rows, and `lags` holds
+    its entries. One T may serve all modes. `eigenvectors` gives the strongest directions.
     """
 
     modes: np.ndarray  # [K, polarisations, modes], unitary
-    shares: np.ndarray  # [K, modes]
+    shares: np.ndarray  # [K, modes] each mode's power
     lags: np.ndarray  # [K, modes or 1, 2·subbands − 1, 2·columns − 1, 2·rows − 1], from the most negative up
     _found: dict = field(default_factory=dict, repr=False)  # of the lags alone
 

@@ -10,14 +10,24 @@ from fddsim.arrays.geometry import AntennaArray, array_of, line_response, requir
 
 @dataclass(frozen=True)
 class Spectrum:
-    """K covariances as sums over shared rays: R_k = Σ_a power[k, a]·atoms[a]·atoms[a]ᴴ. Without `array`, a line's."""
+    """K covariances as sums over shared rays.
+
+        R_k = Σ_a power[k, a]·atoms[a]·atoms[a]ᴴ
+
+    Without an `array` it is a line's, and is refused on a panel; there, make it with `unpolarized`. `covariance` gives
+    one R_k as a matrix, and `beam_powers` the diagonals of all FᴴR_kF.
+
+        >>> spectrum = methods.Spectrum(4, u=np.array([0.0, 0.25]), power=np.array([[0.75, 0.25]]))
+        >>> spectrum.beam_powers().round(6).tolist()
+        [[0.0, 0.0, 3.0, 1.0]]
+    """
 
     M: int
-    u: np.ndarray  # [A]
+    u: np.ndarray  # [A] the rays' spatial frequencies along a row
     power: np.ndarray  # [K, A], mostly zero; a row sums to that user's mean power per antenna
     array: AntennaArray | None = None
-    v: np.ndarray | float = 0.0  # [A]
-    polarity: np.ndarray | float = 1.0  # [A], as in `AntennaArray.response`
+    v: np.ndarray | float = 0.0  # [A] and down a column
+    polarity: np.ndarray | float = 1.0  # [A] 1 or −1, as in `AntennaArray.response`
 
     def __post_init__(self) -> None:
         if self.array is None:

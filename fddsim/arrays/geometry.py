@@ -23,15 +23,27 @@ TOUCHING = 1e-9  # in bins: intervals are closed, and rounding must not decide w
 
 @dataclass(frozen=True)
 class AntennaArray:
-    """M antennas that receive from azimuths within ±`theta_max` radians. Spacings are in uplink wavelengths."""
+    """M antennas that receive from azimuths within ±`theta_max`: a line, or a panel with rows and two polarisations.
+
+    A ray has two spatial frequencies. On the downlink, both are `carrier_ratio` times as large.
+
+        u = spacing·sin(zenith)·sin(azimuth)        v = −row_spacing·cos(zenith)
+
+    Antennas and DFT beams are numbered polarisation·columns·rows + column·rows + row. A stage may use `response`,
+    `dictionary`, `uplink_dictionary`, `on_grid`, `to_beams` and `from_beams`.
+
+        >>> panel = methods.AntennaArray(32, 0.5, 1.1, np.pi / 3, rows=2, polarizations=2)
+        >>> panel.shape, panel.response(np.array([0.1]), v=0.2).shape
+        ((2, 8, 2), (1, 32))
+    """
 
     M: int
-    spacing: float
-    carrier_ratio: float
-    theta_max: float
+    spacing: float  # between the columns, in uplink wavelengths
+    carrier_ratio: float  # the downlink carrier over the uplink carrier
+    theta_max: float  # in radians
     rows: int = 1
-    polarizations: int = 1  # two are slanted by ±45°
-    row_spacing: float = 0.5
+    polarizations: int = 1  # 1 or 2; two are slanted by ±45°
+    row_spacing: float = 0.5  # between the rows, in uplink wavelengths
     v_centre: float | None = None  # the uplink v that the ports' pattern favours among a row's aliases, if any
 
     def __post_init__(self) -> None:
@@ -45,10 +57,12 @@ class AntennaArray:
 
     @property
     def columns(self) -> int:
+        """The positions along a row."""
         return self.positions // self.rows
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """(polarisations, columns, rows)."""
         return self.polarizations, self.columns, self.rows
 
     @property
@@ -81,7 +95,12 @@ class AntennaArray:
         return np.stack([coarse, coarse * polarity]) if self.polarizations == 2 else coarse[None], fine
 
     def response(self, u: np.ndarray, v: np.ndarray | float = 0.0, polarity: np.ndarray | float = 1.0) -> np.ndarray:
-        """The answers [A, M] to rays [A]. The polarity is 1 for a vertically polarised ray, −1 for a horizontal one."""
+        """The answers [A, M] to rays [A].
+
+            a(u, v) = exp(j2π·(column·u + row·v)), times the polarity on the second polarisation
+
+        The polarity is 1 for a vertically polarised ray, and −1 for a horizontal one.
+        """
         slow, fast = self.factors(u, v, polarity)
         products = slow.transpose(2, 0, 1)[..., None] * fast.T[:, None, None]
         padded = products.reshape(len(u), self.polarizations, slow.shape[1] * len(fast))
@@ -177,12 +196,26 @@ def array_of(M: int, array: AntennaArray | None = None) -> AntennaArray:
 
 
 def from_beams(coefficients: np.ndarray, array: AntennaArray | None = None) -> np.ndarray:
-    """F·x along the last axis, F being the unitary dictionary of DFT beams."""
+    """Channels [..., M] from their coefficients [..., M] on the DFT beams.
+
+        h = F·x
+
+    This undoes `to_beams`.
+    """
     return array_of(coefficients.shape[-1], array).from_beams(coefficients)
 
 
 def to_beams(h: np.ndarray, array: AntennaArray | None = None) -> np.ndarray:
-    """Fᴴ·h along the last axis."""
+    """The coefficients [..., M] of channels [..., M] on the DFT beams.
+
+        x = Fᴴ·h;    on a line, F[i, ℓ] = exp(j2π·i·(ℓ/M − 1/2))/√M
+
+    F is unitary, and its columns are the beams.
+
+        >>> x = methods.to_beams(methods.steering(np.array([0.25]), 4))
+        >>> abs(x).round(6).tolist()
+        [[0.0, 0.0, 0.0, 2.0]]
+    """
     return array_of(h.shape[-1], array).to_beams(h)
 
 
@@ -211,7 +244,15 @@ def require_line(M: int, what: str, cure: str) -> None:
 
 
 def steering(u: np.ndarray, M: int) -> np.ndarray:
-    """A line's response, a(u)_i = exp(j2π·i·u) for u [A], as [A, M]. For a panel, use its `response`."""
+    """A line's responses [A, M] to rays with the spatial frequencies u [A].
+
+        a(u)_i = exp(j2π·i·u),    i = 0, …, M − 1
+
+    For a panel, use its `response`.
+
+        >>> np.allclose(methods.steering(np.array([0.25]), 4), [[1, 1j, -1, -1j]])
+        True
+    """
     require_line(M, "steering", "x.array.response(u, v)")
     return line_response(u, M)
 

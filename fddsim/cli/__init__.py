@@ -77,7 +77,15 @@ def _accept_any_name() -> None:
 
 
 def main() -> None:
-    """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
+    """Run the command line, and turn a failure into a message and an exit code.
+
+    - 0: done.
+    - 2: bad input, in a config, an argument or a file.
+    - 130: interrupted.
+    - 1: anything else, such as a failing stage of your own, or a full disk.
+
+    Progress, warnings and errors go to standard error.
+    """
     _accept_any_name()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

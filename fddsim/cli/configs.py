@@ -40,6 +40,8 @@ def init(
 def check(config: options.Config, settings: options.Settings = None) -> None:
     """Validate a config and print it resolved.
 
+    It adds the size of the result, and how a channel file was understood.
+
     Example: fddsim check fig7 --set T=auto
     """
     from fddsim.config.memory import check_result_size
@@ -94,6 +96,10 @@ def _with_settings(kind: str, model: "type[Section]") -> str:
 
 def schema() -> None:
     """Print the config's JSON Schema, for editors.
+
+    An editor with the YAML language server then checks and completes a config whose first line is
+    `# yaml-language-server: $schema=fddsim.schema.json`. The schema is stricter about spelling than fddsim is, and
+    knows no conditions between keys.
 
     Example: fddsim schema > fddsim.schema.json
     """

@@ -14,11 +14,16 @@ from fddsim.errors import InputError
 def dataset(
     config: options.Config,
     output: Annotated[Path, typer.Option("-o", "--output", help="The HDF5 file to write.")],
-    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="Whose prior, pilots and feedback.")] = None,
+    scheme: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Whose prior, pilots and feedback; needed if the config has several schemes."
+        ),
+    ] = None,
     trials: options.Trials = None,
     first: Annotated[int, typer.Option(min=0, help="Skip so many trials, as for a second part.")] = 0,
     evaluated: Annotated[bool, typer.Option("--evaluated", help="A run's own trials, not those for training.")] = False,
-    arrays: Annotated[str | None, typer.Option(metavar="A,B", help="Write only these arrays.")] = None,
+    arrays: Annotated[str | None, typer.Option(metavar="A,B", help="Write only these arrays, such as H,y.")] = None,
     single: Annotated[bool, typer.Option("--single", help="Write single precision, at half the size.")] = False,
     seed: options.Seed = None,
     workers: options.Workers = None,

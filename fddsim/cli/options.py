@@ -14,23 +14,38 @@ from fddsim.errors import InputError
 if TYPE_CHECKING:
     from fddsim.config.scenario import Scenario
 
-Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or a preset's name.")]
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, a preset's name, or a result file.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", help="The result file; by default in results/.")]
 Trials = Annotated[str | None, typer.Option(metavar="N", help="Monte Carlo trials.")]
 Seed = Annotated[str | None, typer.Option(metavar="N", help="Fixes every random draw.")]
-Workers = Annotated[int | None, typer.Option(min=1, max=4096, help="Processes; by default one per core granted.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=4096,
+        help="Processes; by default one per core granted, as far as memory allows. Results do not depend on it.",
+    ),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, with a YAML value; repeatable.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at the output.")]
 Update = Annotated[bool, typer.Option("--update", help="Recompute the result's schemes that have changed.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Run in this one process, where breakpoint() works.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="No progress bar and no table.")]
-Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Run every N-th trial, from trial I.")]
+Shard = Annotated[
+    str | None,
+    typer.Option(
+        metavar="I/N", help="Run every N-th trial, from trial I. The default output's name then ends in `_shardIofN`."
+    ),
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 Precision = Annotated[
     str | None,
     typer.Option(
         metavar="X",
-        help="Stop once every mean sum-rate and throughput is known to ±X, or with METRIC=X that metric's; "
+        help="Stop once the 95% interval of every mean sum-rate and throughput is within ±X bit/s/Hz, or with "
+        "METRIC=X that metric's; "
         "--trials is the cap.",
     ),
 ]

@@ -17,27 +17,58 @@ if TYPE_CHECKING:
 ResultPath = Annotated[Path, Argument(metavar="FILE", help="A result file; its run may be unfinished.")]
 Labels = Annotated[
     list[str] | None,
-    Option("--label", metavar="NAME=TEXT", help="What to print for a scheme, file or key, with $maths$; repeatable."),
+    Option(
+        "--label",
+        metavar="NAME=TEXT",
+        help="What to print for a scheme, a family, an overlaid file, a swept key or value, or the metric. It "
+        "may hold TeX between dollars. Repeatable.",
+    ),
 ]
-Schemes = Annotated[list[str] | None, Option(metavar="A,B", help="Only these schemes. May be repeated.")]
+Schemes = Annotated[
+    list[str] | None,
+    Option(
+        metavar="A,B",
+        help="Only these schemes, in this order. `etype2` stands for `etype2_32` and the like, if no scheme "
+        "has that name. Repeatable; a name with a comma needs a flag of its own.",
+    ),
+]
 Metrics = Annotated[
-    list[str] | None, Option("--metric", metavar="A,B", help="Only these, such as user_rate_p5, fairness or net_rate.")
+    list[str] | None,
+    Option(
+        "--metric",
+        metavar="A,B",
+        help="Only these stored or derived metrics, such as net_rate, user_rate_p5 or fairness.",
+    ),
 ]
 Baseline = Annotated[str | None, Option(metavar="NAME", help="Add the paired differences from this scheme or family.")]
 Rows = Annotated[
     str | None,
     Option(
-        "--x", metavar="KEY", help="A row for each value of this swept key or feedback_bits, and a column per scheme."
+        "--x",
+        metavar="KEY",
+        help="A row for each value of this swept key or of feedback_bits, and a column for each scheme. Use "
+        "round for round_rate, and layer for layer_sgcs.",
     ),
 ]
 At = Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Only this slice of a sweep; repeatable.")]
 Within = Annotated[
-    str | None, Option(metavar="32,62", help="Each family's best within these numbers of feedback bits.")
+    str | None,
+    Option(
+        metavar="32,62",
+        help="Each family's best within these feedback bits per user and round. The first metric picks the winners.",
+    ),
 ]
 Reach = Annotated[
-    str | None, Option(metavar="90%", help="Where along --x each scheme reaches this share of the baseline.")
+    str | None,
+    Option(
+        metavar="90%",
+        help="Where each scheme first reaches this share of the baseline: along --x, or else the swept key "
+        "with the most values.",
+    ),
 ]
-Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="The axis's limits; either may be left empty.")]
+Limits = Annotated[
+    str | None, Option(metavar="LOW,HIGH", help="The axis's limits, as in --ylim=-30,10. Either may be left empty.")
+]
 Scale = Annotated[str | None, Option(metavar="log|linear", help="The axis's scale.")]
 
 
@@ -78,32 +109,67 @@ def show(
 
 
 def plot(
-    files: Annotated[list[Path], Argument(metavar="FILE", help="Result files; several are overlaid.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE", help="Result files. Up to 6 that sweep the same keys are overlaid.")
+    ],
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="OUT", help="A .png, .pdf, .svg or .tex file. Default: a PNG beside FILE."),
     ] = None,
     metric: Annotated[
-        str, Option(metavar="NAME", help="Any metric or diagnostic, such as nmse, user_rate_p5 or round_rate.")
+        str,
+        Option(
+            metavar="NAME",
+            help="Any metric or diagnostic, such as nmse, user_rate_p5 or support_size. round_rate is drawn "
+            "round by round, and layer_sgcs layer by layer.",
+        ),
     ] = "sum_rate",
     schemes: Schemes = None,
     baseline: Annotated[str | None, Option(metavar="NAME", help="Draw each scheme's ratio to this one.")] = None,
-    size: Annotated[str, Option(metavar="SIZE", help="column, double, slide, or inches as in 5x3.")] = "column",
+    size: Annotated[
+        str,
+        Option(
+            metavar="SIZE",
+            help="column (3.5 inches wide, 8 pt text), double (7.16 inches), slide (10 inches, 16 pt), or "
+            "inches as in 5x3, from 1 to 50 a side.",
+        ),
+    ] = "column",
     x: Annotated[
-        str | None, Option("--x", metavar="KEY", help="A swept key, feedback_bits or scheme; other keys make panels.")
+        str | None,
+        Option(
+            "--x",
+            metavar="KEY",
+            help="The x axis: a swept key; feedback_bits, for a curve of each family; or scheme, for a chart "
+            "of means. By default, the numeric key with the most values.",
+        ),
     ] = None,
-    by: Annotated[str | None, Option(metavar="KEY", help="Draw a curve for each value of this key.")] = None,
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="KEY",
+            help="A curve for each value of this key, in place of a panel: up to 6, or 16 of a single scheme.",
+        ),
+    ] = None,
     at: At = None,
-    cdf: Annotated[bool, Option("--cdf", help="Draw cumulative distributions.")] = False,
-    bands: Annotated[bool, Option(help="Draw the 95% intervals.")] = True,
+    cdf: Annotated[bool, Option("--cdf", help="Draw cumulative distributions, also at each point of a sweep.")] = False,
+    bands: Annotated[bool, Option(help="Draw the 95% intervals, or leave them out.")] = True,
     labels: Labels = None,
-    legend: Annotated[str, Option(metavar="PLACE", help="below, right, none, best, or as in upper-left.")] = "below",
+    legend: Annotated[
+        str,
+        Option(
+            metavar="PLACE",
+            help="below, right, none, best, or a corner such as upper-left. With --x scheme, the names on the "
+            "axis replace the one below.",
+        ),
+    ] = "below",
     xlim: Limits = None,
     ylim: Limits = None,
     xscale: Scale = None,
     yscale: Scale = None,
 ) -> None:
     """Draw CCDFs for a single point, or mean curves with 95% bands for a sweep.
+
+    Each value of any other swept key gets a panel, up to 24. The NMSE is drawn as its median.
 
     Example: fddsim plot results/run.h5 -o rates.pdf --schemes hybrid,jomp
     """
@@ -150,6 +216,9 @@ def export(
 ) -> None:
     """Write a result as CSV, JSON, a MATLAB file or a TeX table.
 
+    With `--x`, `--within` or `--reach`, the file holds the table that `show` prints, with every digit. `--baseline`
+    implies `--summary`.
+
     Example: fddsim export results/run.h5 -o trials.csv
     """
     from fddsim.report.exports.export import export as write
@@ -182,7 +251,7 @@ def edit(
     drop: Annotated[list[str] | None, Option(metavar="NAME", help="Remove this scheme for good; repeatable.")] = None,
     rename: Annotated[list[str] | None, Option(metavar="OLD=NEW", help="Rename a scheme; repeatable.")] = None,
 ) -> None:
-    """Drop or rename a result's schemes. It runs none of their code.
+    """Drop or rename a result's schemes, in the file itself. It runs none of their code.
 
     Example: fddsim edit results/run.h5 --drop antenna --rename jomp=baseline
     """

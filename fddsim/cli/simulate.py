@@ -32,6 +32,8 @@ def run(
 ) -> None:
     """Run a scenario; repeat the command to resume it, or to add schemes, sweep values or trials.
 
+    It runs the config's sweep too, and writes `results/CONFIG.h5`.
+
     Example: fddsim run fig7 --trials 200 --set snr_dl=10
     """
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
@@ -59,7 +61,9 @@ def run(
 def sweep(
     params: Annotated[list[str], typer.Option("--param", metavar="KEY", help="The key to sweep; repeat for a grid.")],
     config: options.Config = "fig7",
-    values: Annotated[list[str] | None, typer.Option(metavar="V", help="0,10,20 or start:step:stop.")] = None,
+    values: Annotated[
+        list[str] | None, typer.Option(metavar="V", help="0,10,20 or start:step:stop; one for each --param.")
+    ] = None,
     output: options.Output = None,
     trials: options.Trials = None,
     seed: options.Seed = None,
@@ -75,6 +79,8 @@ def sweep(
     debug: options.Debug = False,
 ) -> None:
     """Sweep config keys, in place of the config's own sweep.
+
+    It writes `results/CONFIG_KEY.h5`.
 
     Example: fddsim sweep --param snr_dl --values 0:10:30
     """
@@ -150,6 +156,8 @@ def inspect(
 ) -> None:
     """Replay one trial and draw it, stage by stage.
 
+    A panel is drawn with both angles, and subbands with their delay profile. It writes `results/CONFIG_trialN.png`.
+
     Example: fddsim inspect fig7 --trial 3
     """
     scenario = options.scenario_from(config, settings, seed=seed)
@@ -174,7 +182,8 @@ def reproduce(
 ) -> None:
     """Run the paper's figures 7 to 10, and check its findings, 3GPP's calibration and 3GPP's throughput.
 
-    The dense urban cell takes only the seed, and the trials if they are fewer than its own.
+    `--set` changes only the paper's figures. The preset `dense_urban` takes only their seed, and their trials if those
+    are fewer than its own.
 
     Example: fddsim reproduce --trials 200 -o quick
     """

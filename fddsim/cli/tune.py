@@ -18,12 +18,27 @@ def tune(
     output: Annotated[
         Path | None, Option("-o", "--output", help="The config to write; by default CONFIG_tuned.yaml.")
     ] = None,
-    bits: Annotated[str | None, Option(metavar="32,62", help="Budgets of bits per user and round.")] = None,
-    metric: Annotated[str | None, Option(metavar="NAME", help="By default net_rate, or else sum_rate.")] = None,
+    bits: Annotated[
+        str | None,
+        Option(
+            metavar="32,62",
+            help="Budgets of bits per user and round. A winner is named as in `etype2_62`. Without budgets, "
+            "each scheme is tuned once.",
+        ),
+    ] = None,
+    metric: Annotated[
+        str | None,
+        Option(metavar="NAME", help="What ranks the settings; by default net_rate, or without a coherence sum_rate."),
+    ] = None,
     trials: Annotated[int, Option(help="The trials that the finalists get.")] = 32,
     tries: Annotated[
         list[str] | None,
-        Option("--try", metavar="KEY=VALUES", help="Try these values of a stage's setting; repeatable."),
+        Option(
+            "--try",
+            metavar="KEY=VALUES",
+            help="Try these values of a stage's setting, in place of the usual ones, as in "
+            "predictor.every=1,2,4. Repeatable.",
+        ),
     ] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,

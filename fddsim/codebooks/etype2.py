@@ -40,12 +40,25 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class EType2(PanelCodebook[EType2Report]):
-    """`pmi_per_cqi` is the standard's R, which divides the number of taps. No report is longer than `max_bits`."""
+    """NR's enhanced Type II codebook: L orthogonal beams b on each polarisation p, with Mv taps d across the band.
 
-    combination: int = 4
-    pmi_per_cqi: int = 1
+        w[n, p] ∝ Σ_i Σ_f c[p, i, f]·b_i·exp(j2π·n·d_f/subbands),    for subband n
+
+    At most K0 of a layer's quantised coefficients c are non-zero. The user calls `choose`, and the other methods are
+    those of `Type1`.
+
+        >>> codebook = methods.EType2(columns=4, rows=1, subbands=4, combination=2)
+        >>> H = np.tile(methods.steering(np.array([0.25]), 4), (4, 1, 2))  # [subbands, K, ports]
+        >>> (report,) = codebook.choose(H)
+        >>> received = codebook.unpack(codebook.pack(report))
+        >>> round(methods.sgcs(H, codebook.rebuild_all([received])), 3)
+        1.0
+    """
+
+    combination: int = 4  # the standard's paramCombination-r16, which sets L, Mv and K0
+    pmi_per_cqi: int = 1  # the standard's R, which divides the number of taps
     layers: int = 1
-    max_bits: int | None = None
+    max_bits: int | None = None  # no report is longer
 
     def __post_init__(self) -> None:
         super().__post_init__()

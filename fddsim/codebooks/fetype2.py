@@ -27,12 +27,19 @@ Report = FeType2Report | tuple[FeType2Report, ...]
 
 @dataclass(frozen=True)
 class FeType2(LayeredCodebook[FeType2Report]):
-    """For P = `ports`, of which the first half is on one polarisation. No report is longer than `max_bits`."""
+    """NR's further enhanced Type II port selection codebook, with one tap. The base station chooses what a port is.
 
-    ports: int
-    combination: int = 1
+        w ∝ Σ_i c_i·e_i
+        the sum is over K1 chosen ports, which are the same on both polarisations
+
+    Here e_i is the unit vector of port i. At most K0 of a layer's quantised coefficients c are non-zero. The user calls
+    `choose`, and the other methods are those of `Type1`. They rebuild the ports' weights, [K·layers, ports].
+    """
+
+    ports: int  # their number; the first half is on one polarisation
+    combination: int = 1  # the standard's paramCombination-r17, which sets K1 and K0
     layers: int = 1
-    max_bits: int | None = None
+    max_bits: int | None = None  # no report is longer
 
     def __post_init__(self) -> None:
         standard.check_max_bits(self.max_bits, self._sizes.bits(self.layers))

@@ -225,13 +225,23 @@ class PortCodes:
 
 
 class PortCode:
-    """For values of the given `variances` [P], in `payload` bits. `in_use` marks those worth measuring."""
+    """The code of `eigenports`: complex values of the given `variances` [P], in `payload` bits.
+
+    All real and imaginary parts are rounded on one step. The integers n are arithmetic-coded, with probabilities p that
+    follow from the variances. They fit in the B bits that the scale leaves if
+
+        −Σ_i log₂ p_i(n_i) ≤ B
+
+    `in_use` [P] marks the values worth measuring. The user calls `choose`, and the base station `rebuild`. Packing is
+    as for `Type1`.
+    """
 
     def __init__(self, variances: np.ndarray, payload: int) -> None:
         self._codes = PortCodes(np.asarray(variances, float)[None], payload)
         self.payload, self.in_use = payload, self._codes.in_use[0]
 
     def choose(self, values: np.ndarray) -> PortReport:
+        """Among the reports that fit, one whose direction is near that of the values [P]."""
         return self._from_row(self._codes.choose(np.asarray(values)[None]))
 
     def rebuild(self, report: PortReport) -> np.ndarray:

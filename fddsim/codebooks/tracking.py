@@ -89,11 +89,23 @@ class _Filters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tracker:
-    """What one end knows before a report. It follows from the `prior` variances [rows, P] and the earlier reports."""
+    """One end of `tracked`: what it knows before a report, from the `prior` variances and the earlier reports.
 
-    prior: np.ndarray
-    payload: int
-    guess: np.ndarray  # [rows, P]
+        report = code(values − guess),    received = guess + decode(report)
+
+    Both ends run the same Kalman filters on the reports, and these give the next guess. Make a tracker with `start`.
+    The user calls `choose`, and then both ends call `receive`, or `coasted` if the report is lost.
+
+        >>> values = np.array([[1 + 1j, -0.5j, 0.2]])
+        >>> tracker = methods.Tracker.start(np.array([[1.0, 0.5, 0.1]]), payload=32)
+        >>> received, tracker = tracker.receive(tracker.choose(values))
+        >>> methods.sgcs(values, received) > 0.95
+        True
+    """
+
+    prior: np.ndarray  # [rows, P] the ports' variances
+    payload: int  # the bits of one row
+    guess: np.ndarray  # [rows, P] the values that both ends expect
     variances: np.ndarray  # [rows, P] of the values about the guess
     filters: _Filters
     energy: np.ndarray  # [rows, P] summed over the reports, with fading weights
@@ -101,7 +113,7 @@ class Tracker:
 
     @classmethod
     def start(cls, prior: np.ndarray, payload: int) -> "Tracker":
-        """Its first report is that of `PortCodes(prior, payload)`."""
+        """Before any report, from the `prior` variances [rows, P]. Its first report is that of `PortCode`."""
         zero = np.zeros((len(_DOPPLERS), len(_SHAPES), *prior.shape))
         filters = _Filters(zero, zero, zero + 1, zero + _motions().correlation, zero + 1, zero)
         count = np.zeros((len(prior), 1))
@@ -124,7 +136,7 @@ class Tracker:
         return replace(self, count=np.maximum(self.count, 1)) if is_mixed else None
 
     def choose(self, values: np.ndarray) -> PortReports:
-        """The user's side."""
+        """The user's side: the reports for the values [rows, P]."""
         reports = self.codes.choose(values - self.guess)
         if self.settled:
             later = self.settled.choose(values)

@@ -28,7 +28,16 @@ Report = Type1Report | tuple[Type1Report, ...]
 
 @dataclass(frozen=True)
 class Type1(PanelCodebook[Type1Report]):
-    """At rank 2 the layers are [b; φ·b] and [b′; −φ·b′], where φ is 1 or j, and b′ is b or a beam beside it."""
+    """NR's Type I codebook: one oversampled DFT beam b for the band, and a quarter turn φ in each subband n.
+
+        w[n] ∝ [b; φ_n·b],    φ_n = 1, j, −1 or −j
+
+    At rank 2 the layers are [b; φ·b] and [b′; −φ·b′], where φ is 1 or j, and b′ is b or a beam beside it. The panel has
+    two polarisations, so ports = 2·columns·rows.
+
+    The user calls `choose` and `pack`, and the base station calls `unpack` and `rebuild` or `rebuild_all`. `bits`
+    counts a report. `EType2` and `FeType2` are used in the same way.
+    """
 
     layers: int = 1
 
@@ -53,9 +62,11 @@ class Type1(PanelCodebook[Type1Report]):
         return list(map(self._report, across.tolist(), down.tolist(), i13.tolist(), turns.tolist()))
 
     def bits(self, report: Report) -> int:
+        """The length of one user's report."""
         return sum(self._beam_bits) + self._turn_bits * self.subbands
 
     def pack(self, report: Report) -> str:
+        """One user's report as a string of 0 and 1."""
         first = self._split(report)[0]
         allowed = [self._report(first.i11, first.i12, i13, first.i2) for i13 in range(len(self._offsets))]
         if self.layers > 1 and report not in allowed:
@@ -65,6 +76,7 @@ class Type1(PanelCodebook[Type1Report]):
         return bit_string([*beams, *((n, self._turn_bits) for n in first.i2)])
 
     def unpack(self, bits: str) -> Report:
+        """The report that `pack` has written."""
         reader = BitReader(bits)
         across, down, i13 = map(reader.take, self._beam_bits)
         report = self._report(across, down, i13, reader.take_each(self.subbands, self._turn_bits))

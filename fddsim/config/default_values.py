@@ -1,4 +1,8 @@
-"""The values that a key is swept over when none are given."""
+"""The values that a key is swept over when none are given.
+
+With no `--values`, these are used. Where they do not all fit, `T` and `m` are scaled by M/256, and any that still do
+not fit are left out.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any

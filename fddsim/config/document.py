@@ -1,4 +1,12 @@
-"""YAML text into plain values and their line numbers, without PyYAML's surprises and within stated limits."""
+"""YAML text into plain values and their line numbers, without PyYAML's surprises and within stated limits.
+
+- `1e3` is 1000, `010` is 10, and `-10:5:30` is a range. An SNR may end in `dB`. Typographic minus signs count as minus.
+- Letter case is forgiven where it is unambiguous; `M` and `m` differ.
+- UTF-8 and UTF-16 are read, with or without a byte-order mark or CRLF. Only a comment may be in a legacy code page.
+- A repeated or unknown key is an error. A message gives the file, line and key, and the exit code is 2.
+- A relative path is relative to the config file, also in `--set`. With a preset or a Python mapping it is relative to
+  the working folder.
+"""
 
 import codecs
 import re

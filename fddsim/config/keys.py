@@ -1,4 +1,14 @@
-"""A config as it was written, and the dotted keys that change it, such as `schemes.mine.feedback.bits`."""
+"""A config as it was written, and the dotted keys that change it, such as `schemes.mine.feedback.bits`.
+
+`sweep`, `--param` and `--set` take the same dotted keys:
+
+- `snr_dl` or `support.threshold` sets that key.
+- `feedback.bits` sets that setting in every scheme that has it, and `schemes.NAME.feedback.bits` in one scheme.
+- `precoder` sets that stage's kind in every scheme, and `schemes.NAME.precoder` in one scheme.
+
+When you sweep or set a kind or `channel.model`, each kind takes the settings that it knows, and ignores the others. For
+example, `channel: {spread: 0.5, profile: D}` serves a sweep over `channel.model: [clusters, cdl]`.
+"""
 
 import copy
 from dataclasses import dataclass, field

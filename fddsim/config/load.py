@@ -28,6 +28,10 @@ def load_scenario(config: Source = "fig7", overrides: Mapping[str, Any] | None =
     """Read a YAML file, a preset's name or a mapping of config keys; apply `overrides`, whose keys may be dotted.
 
     A config that names users' functions imports them. Any fault raises InputError.
+
+        >>> scenario = fddsim.load_scenario("fig7", {"K": 8, "support.threshold": 0.1})
+        >>> scenario.K, scenario.support.threshold
+        (8, 0.1)
     """
     data: Any
     lines: document.Lines = {}

@@ -1,4 +1,14 @@
-"""How much memory there is: what the user allows, or else what the process, its cgroup and the machine have."""
+"""How much memory there is: what the user allows, or else what the process, its cgroup and the machine have.
+
+The limit on memory is lower under `ulimit -v`, `ulimit -d` or a cgroup, or on a smaller machine. A summary needs 24
+bytes for each trial at each sweep point, and these must fit too.
+
+The estimate of memory is on the high side. It includes the libraries: 0.2 GB, or 0.6 GB of the address space that
+`ulimit -v` counts. Workers share a cgroup and the machine, so by default a run starts only as many as fit.
+
+The environment variable `FDDSIM_MAX_MEMORY_GB` gives the gigabytes of one worker, and overrules all these limits. Set
+it too if a dask cluster's workers have more memory than the machine that starts the run.
+"""
 
 import os
 from collections.abc import Iterator

@@ -71,7 +71,23 @@ class SolverSettings(Section):
 
 
 class Scenario(Section):
-    """A validated config. Make one with `load_scenario`."""
+    """A validated config, with its keys as attributes. Make one with `load_scenario`.
+
+    A config is a YAML file in which every key is optional. The defaults are the paper's scenario. `fddsim init` writes
+    one to edit, and `fddsim check` prints one with every default filled in.
+
+        K: 8
+        snr_ul: 10 dB
+        array: {carrier_ratio: 1.2}
+        schemes:
+          - hybrid
+          - {name: hybrid_4bit, base: hybrid, feedback: {kind: quantized, bits: 4}}
+        sweep:
+          snr_dl: "0:10:20"
+
+    A dot in a key stands for one level of the file. `--set` takes each key as it is written here, as in
+    `--set array.carrier_ratio=1.2`.
+    """
 
     M: Count = Field(default=256, description="Base-station antennas.")
     m: Count = Field(default=64, description="Antennas sampled in the uplink.")
@@ -79,9 +95,13 @@ class Scenario(Section):
     L: Count = Field(default=10, description="Independent uplink snapshots: the paper's subcarriers.")
     q: Count = Field(default=2, description="Oversampling of the uplink dictionary.")
     T: Annotated[int | Literal["auto"], auto_or(whole, 10**6)] = Field(
-        default=80, description="Downlink pilots per subband; auto is each trial's largest estimated support."
+        default=80,
+        description="Downlink pilots per subband, up to 10⁶; auto is each trial's largest estimated support.",
     )
-    snr_ul: TransmitDecibels = Field(default=15.0, description="Uplink SNR per antenna in dB, at unit channel power.")
+    snr_ul: TransmitDecibels = Field(
+        default=15.0,
+        description="Uplink SNR per antenna in dB, at unit channel power. A file's path gain widens both SNRs' ranges.",
+    )
     snr_dl: TransmitDecibels = Field(
         default=20.0, description="Downlink power over the noise in dB, for pilots and data."
     )

@@ -1,4 +1,18 @@
-"""A scenario's sweep block as a grid of fully validated scenarios."""
+"""A scenario's sweep block as a grid of fully validated scenarios.
+
+A sweep's values are a list, or `start:step:stop` with the stop included. A range that looks like Python's
+`start:stop:step` gets a warning. Keys that share one entry move together. They make one axis, which is plotted against
+the first:
+
+    sweep:
+      "M, m, T": [[64, 16, 20], [128, 32, 40]]
+
+- Each point is your config with that point's values set. So it equals the run that you would get for that point alone.
+- Every point is checked before any work starts.
+- `--set` on a swept key ends the sweep over it.
+- Some values differ between points although they are not swept, such as each file's carrier ratio. `fddsim check` and a
+  result's config do not list those.
+"""
 
 import itertools
 import math

@@ -20,7 +20,13 @@ class Layers(NamedTuple):
 
 
 def combine_antennas(y: np.ndarray, layers: int = 1, last: np.ndarray | None = None) -> Layers:
-    """With the strongest left singular vectors of each user's y [subbands, K, antennas, T] in each subband.
+    """Combine each user's antennas to layers. Its measurements y are [subbands, K, antennas, T].
+
+        layer l = u_lᴴ·y[n, k]
+        u_l = the l-th strongest left singular vector of y[n, k]
+
+    The result has the layers as `y` [subbands, K·layers, T], the `combiners` [subbands, K, layers, antennas], and those
+    of the whole `band` [K, layers, antennas].
 
     A singular vector's phase is arbitrary, and would spoil the band for a compressor. So each is turned toward the
     band's, and that toward the `last` round's `band`.

@@ -9,7 +9,13 @@ from scipy.special import ndtr, ndtri
 
 
 def analog_feedback(y: np.ndarray, snr: np.ndarray | float, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One uplink channel use per measurement at linear `snr`, given CN(0, 1) `noise` [K, T]."""
+    """Send each measurement of y [..., K, T] in one use of the uplink, at the linear `snr`.
+
+        received_k = y_k + √variance_k·noise_k
+        variance_k = mean_t |y[k, t]|² / snr
+
+    `noise` [K, T] is CN(0, 1). It returns what is received, [..., K, T], and the variance, [..., K].
+    """
     variance = np.mean(np.abs(y) ** 2, axis=-1) / snr
     return y + np.sqrt(variance)[..., None] * noise, variance
 
@@ -17,11 +23,18 @@ def analog_feedback(y: np.ndarray, snr: np.ndarray | float, noise: np.ndarray) -
 def quantized_feedback(
     y: np.ndarray, bits: int, mixing: np.random.Generator | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`bits` per real dimension through the Gaussian Lloyd-Max quantiser, scaled by each user's RMS.
+    """Send y [..., K, T] with `bits` per real dimension. It returns what is received, and the error's variance
+    [..., K].
 
-    That quantiser shrinks its input by 1 − D, D being its distortion. The base station undoes this, which
-    leaves an error uncorrelated with y, of variance D/(1 − D) times y's. That holds if all measurements
-    are alike and Gaussian. To make them so, `mixing` draws a unitary mixture, which both ends know.
+        received = s·Q(y/s)/(1 − D),    variance = mean_t |y[k, t]|²·D/(1 − D)
+
+    Q is the Gaussian Lloyd-Max quantiser, D its distortion, and s the RMS of a user's real and imaginary parts. Q
+    shrinks its input by 1 − D. The base station undoes this, which leaves an error uncorrelated with y. That holds if
+    all measurements are alike and Gaussian. To make them so, `mixing` draws a unitary mixture, which both ends know.
+
+        >>> received, variance = methods.quantized_feedback(np.array([[1 + 0j, 1j]]), bits=1)
+        >>> np.allclose(variance, np.pi / 2 - 1)  # one bit has D = 1 − 2/π
+        True
     """
     if mixing is not None:
         # One round would spread a single strong measurement evenly, but with equal magnitudes.

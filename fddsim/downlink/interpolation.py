@@ -14,7 +14,10 @@ _WIDEST_STEP = 0.7  # between a covariance's directions, in downlink bins; what 
 def downlink_support(rows: np.ndarray, array: AntennaArray) -> np.ndarray:
     """The DFT beams [K, M] that the active `rows` [K, N] of the uplink dictionary reach at the downlink carrier.
 
-    A row stands for every direction in the sector whose uplink u and v lie within a bin of the row's, modulo 1.
+    A row stands for every direction in the sector whose uplink u and v lie within a bin of the row's, modulo 1. On a
+    line, beam i is in the support if such a direction has
+
+        |carrier_ratio·u − (i/M − 1/2)| ≤ 1/M,    modulo 1
     """
     active = array.on_grid(rows)
     column, u = _unwrapped(active.shape[1], array.columns, array.u_max)
@@ -28,10 +31,13 @@ def downlink_support(rows: np.ndarray, array: AntennaArray) -> np.ndarray:
 
 
 def downlink_spectrum(power: np.ndarray, array: AntennaArray) -> Spectrum:
-    """Downlink covariances from the `power` [K, N] on the uplink dictionary's rows.
+    """The downlink's `Spectrum`, from the `power` [K, N] on the uplink dictionary's rows.
 
-    A row that stands for several azimuths is split among them. Of its elevations, that nearest `v_centre` is taken,
-    or else that nearest the horizon.
+        R_k = Σ_ℓ power[k, ℓ]·a_ℓ·a_ℓᴴ
+        a_ℓ = a(carrier_ratio·u_ℓ, carrier_ratio·v_ℓ)
+
+    A row that stands for several azimuths is split among them. Of its elevations, that nearest `v_centre` is taken, or
+    else that nearest the horizon. Two polarisations are equally strong and uncorrelated.
     """
     power = array.on_grid(power)
     column, u = _unwrapped(power.shape[1], array.columns, array.u_max)

@@ -27,10 +27,20 @@ class _User(NamedTuple):
 def lmmse(
     pilots: np.ndarray, y: np.ndarray, noise: np.ndarray, spectrum: Spectrum, floors: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """ĥ_k = R_kΦᴴ(ΦR_kΦᴴ + noise_k·I)⁻¹y_k as [K, M], and the sum of the error covariances, [M, M].
+    """The linear MMSE estimates [K, M], and the sum of their error covariances, [M, M].
 
-    `pilots` is Φ [T, M], y is [K, T] and `noise` holds the variances [K]. For y [N, K, T] the estimates are [N, K, M].
-    With `noise` [N, K] too, the errors are [N, M, M]. With `floors` [K], R_k + floor_k·I stands for R_k.
+        ĥ_k = W_k·y_k
+        error = Σ_k (R_k − W_k·Φ·R_k)
+        W_k = R_kΦᴴ(ΦR_kΦᴴ + noise_k·I)⁻¹
+
+    `pilots` is Φ [T, M] as sent, y is [K, T] and `noise` holds the variances [K]. For y [subbands, K, T] the estimates
+    are [subbands, K, M]. With `noise` [subbands, K] too, the errors are [subbands, M, M]. With `floors` [K], R_k +
+    floor_k·I stands for R_k.
+
+        >>> one_ray = methods.Spectrum(4, u=np.array([0.0]), power=np.array([[1.0]]))
+        >>> H, error = methods.lmmse(np.eye(4, dtype=complex)[:1], np.array([[2 + 0j]]), np.ones(1), one_ray)
+        >>> np.allclose(H, 1), np.allclose(error, 0.5)
+        (True, True)
     """
     return lmmse_with_powers(pilots, y, noise, spectrum, floors)[:2]
 
@@ -84,12 +94,18 @@ def _normalized(
 def fitted_floors(
     pilots: np.ndarray, y: np.ndarray, noise: np.ndarray, spectrum: Spectrum, margin: float
 ) -> np.ndarray:
-    """The floors [K], as the least share of every user's power within `margin` nats per user of the likeliest.
+    """The floors [K] for `lmmse`, whose arguments it takes: white power that its covariances have missed.
 
-    The arguments are `lmmse`'s. Subbands may well be correlated, so their log-likelihoods are averaged, not added.
+        floor_k = s·trace(R_k)/M
+        y_k ~ CN(0, c_k·(Φ(R_k + floor_k·I)Φᴴ + noise_k·I))
+        c_k ≥ 1
+
+    The share s is the least whose log-likelihood is within `margin` nats per user of the best. Subbands may well be
+    correlated, so their log-likelihoods are averaged, not added.
+
     A faulty array spreads all users' power alike, whereas a poor sketch misjudges it where it is. So the users have one
-    share, and each may scale its measurements' covariance up for free: a floor must explain their shape.
-    A user to whom all floors are alike, within the margin, has no say: it would only dilute the others' evidence.
+    share, and each has a free scale c_k: a floor must explain the shape of its measurements. A user to whom all floors
+    are alike, within the margin, has no say: it would only dilute the others' evidence.
     """
     if not len(pilots):
         return np.zeros(len(spectrum.power))

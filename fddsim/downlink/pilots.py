@@ -43,10 +43,18 @@ class Probe(Protocol):
 
 
 class Pilots:
-    """Unit-norm pilots [T, M] from an `array`.
+    """Pilots [T, M] with rows of norm 1, from an `array`.
 
-    They are `mixed` if each is a random mixture, so that all measurements are alike. `chosen` marks the DFT beams
-    that they span, where some were selected.
+        y_k = √P·matrix·h_k + noise
+
+    They are `mixed` if each is a random mixture, so that all measurements are alike. `chosen` [M] marks the DFT beams
+    that they span, where some were selected. `sound` applies them, and `least_squares` estimates channels from them.
+
+        >>> pilots = methods.Pilots(methods.gaussian_pilots(2, 8, np.random.default_rng(0)))
+        >>> support = np.isin(np.arange(8), [2, 5])[None]
+        >>> H = methods.from_beams(support * 1.0)
+        >>> np.allclose(pilots.least_squares(support).solve(pilots.sound(H)), H)
+        True
     """
 
     def __init__(
@@ -73,6 +81,7 @@ class Pilots:
         return np.ones((1, 1))
 
     def sound(self, H: np.ndarray) -> np.ndarray:
+        """What channels [..., K, M] make of the pilots at unit power, with no noise: [..., K, T]."""
         return H @ self.matrix.T
 
     def hear(self, H: np.ndarray, P: float, noise: np.ndarray) -> np.ndarray:
@@ -136,6 +145,12 @@ class Pilots:
             yield bins, gram.T
 
     def least_squares(self, support: np.ndarray) -> LeastSquares:
+        """For a support [K, M], an object whose `solve(y)` takes y [..., K, T] at unit power to channels [..., K, M].
+
+            ĥ_k = F_S·(matrix·F_S)⁺·y_k
+
+        F_S has the DFT beams in user k's support.
+        """
         key = support.tobytes()
         if key not in self._fits:
             self._fits[key] = factorised(self, support)  # with no reference back, which would delay freeing them

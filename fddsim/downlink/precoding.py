@@ -10,7 +10,16 @@ _RANK_TOLERANCE = 1e-10  # singular values below this fraction of the largest co
 
 
 def zero_forcing(H: np.ndarray) -> np.ndarray:
-    """The columns of (Ĥᴴ)⁺, as rows. A user whose estimate is zero gets a zero beam."""
+    """Beams that no other user hears. H and the beams are both [K, M] or [subbands, K, M].
+
+        beam k = column k of (Ĥᴴ)⁺,    Ĥ = [ĥ_1 … ĥ_K] = Hᵀ
+
+    The beams have no set power yet; pass them to a power rule. A user whose estimate is zero gets a zero beam.
+
+        >>> H = np.array([[1, 1j, 0], [0, 1, 1]])
+        >>> np.allclose(H.conj() @ methods.zero_forcing(H).T, np.eye(2))
+        True
+    """
     if H.ndim > 2 and len(H) == 1:
         return zero_forcing(H[0])[None]
     if H.ndim > 2:
@@ -61,13 +70,23 @@ def _unit_gram(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def regularized_zero_forcing(H: np.ndarray, loading: float) -> np.ndarray:
-    """The columns of (ĤĤᴴ + loading·I)⁻¹Ĥ, as rows."""
+    """Beams between zero forcing and maximum ratio.
+
+        beam k = (Σ_j ĥ_j·ĥ_jᴴ + loading·I)⁻¹·ĥ_k
+
+    H and the beams are both [K, M] or [subbands, K, M].
+    """
     beams = np.linalg.solve(H @ adjoint(H) + loading * np.eye(H.shape[-2]), H)
     return beams * H.any(axis=-1, keepdims=True)
 
 
 def error_aware(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
-    """The columns of (ĤĤᴴ + error + loading·I)⁻¹Ĥ, as rows; `error` [M, M] sums the error covariances."""
+    """Beams [..., K, M] that also avoid the errors of the estimates H [..., K, M].
+
+        beam k = (Σ_j ĥ_j·ĥ_jᴴ + error + loading·I)⁻¹·ĥ_k
+
+    `error`, [M, M] or [subbands, M, M], is the sum of the users' error covariances.
+    """
     if error.ndim > 2:
         return np.stack([error_aware(*each, loading) for each in zip(H, error, strict=True)])
     whitened = _whitened(H, error, loading)
@@ -80,10 +99,13 @@ def robust_loading(K: int, error: np.ndarray, P: float, loading: float = 1.0, ma
 
 
 def scheduled_beams(H: np.ndarray, error: np.ndarray, loading: float, P: float) -> np.ndarray:
-    """`error_aware` for the users worth serving with equal shares of P; the others get zero beams.
+    """The beams [..., K, M] of `error_aware` for the users S that are worth serving. The others get zero beams.
 
-    The user with the least expected SINR is left out for as long as that raises the expected sum-rate. Only the sum of
-    the error covariances is known, so each user is expected to hear 1/K of what a beam leaks into it.
+        SINR_k = |ĥ_kᴴt_k|² / (1 + Σ_{j≠k} |ĥ_kᴴt_j|² + Σ_j t_jᴴ·error·t_j/K)
+        ‖t_j‖² = P/|S|
+
+    The user with the least of these expected SINRs is left out for as long as that raises the expected sum-rate. Only
+    the sum of the error covariances is known, so each user is expected to hear 1/K of what a beam leaks into it.
     """
     if error.ndim > 2:
         return np.stack([scheduled_beams(*each, loading, P) for each in zip(H, error, strict=True)])
@@ -125,7 +147,13 @@ def _whitened(H: np.ndarray, error: np.ndarray, loading: float) -> np.ndarray:
 
 
 def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:
-    """Zero forcing for users chosen one by one, each raising the sum-rate on Ĥ most, with P split among the chosen."""
+    """Zero forcing [..., K, M] for users that are chosen one by one from H [..., K, M]. The others get zero beams.
+
+        rate(S) = Σ_{k in S} log(1 + z_k·P/|S|)
+        z_k = user k's gain under zero forcing within S
+
+    Each step adds the user that raises this rate most, until none does.
+    """
     if H.ndim > 2:
         return np.stack([greedy_zero_forcing(each, P) for each in H])
     served, best = np.zeros(len(H), bool), 0.0
@@ -137,18 +165,33 @@ def greedy_zero_forcing(H: np.ndarray, P: float) -> np.ndarray:
 
 
 def served_power(beams: np.ndarray, P: float) -> np.ndarray:
-    """P split equally among the non-zero beams."""
+    """The beams b [..., K, M], with P split equally among those that are not zero.
+
+        t_k = √(P/S)·b_k/‖b_k‖
+
+    S is their number in that subband.
+    """
     served = beams.any(axis=-1, keepdims=True).sum(axis=-2, keepdims=True)
     return equal_power(beams, P) * np.sqrt(beams.shape[-2] / np.maximum(served, 1))
 
 
 def equal_power(beams: np.ndarray, P: float) -> np.ndarray:
-    """Each non-zero beam scaled to power P/K."""
+    """The beams b [..., K, M], scaled to the power P/K each.
+
+        t_k = √(P/K)·b_k/‖b_k‖
+
+    A zero beam stays zero, and its share is not used.
+    """
     norms = np.sqrt(np.vecdot(beams, 1.0 * beams).real)[..., None]
     return beams * (np.sqrt(P / beams.shape[-2]) / np.where(norms > 0, norms, 1))
 
 
 def joint_power(beams: np.ndarray, P: float) -> np.ndarray:
-    """All beams scaled by one factor, to total power P."""
+    """The beams b [..., K, M], scaled to the total power P.
+
+        t_k = √P·b_k/√(Σ_j ‖b_j‖²)
+
+    All beams of a subband have the same factor.
+    """
     norms = np.linalg.norm(beams, axis=(-2, -1), keepdims=True)
     return beams * (np.sqrt(P) / np.where(norms > 0, norms, 1))

@@ -11,8 +11,14 @@ _LOADING = 1e-9  # of the mean power; without noise, the fit of a channel with f
 def linear_prediction(history: Sequence[np.ndarray], ahead: float, order: int = ORDER) -> np.ndarray:
     """Measurements [subbands, K, ...] of consecutive rounds, run on by `ahead` rounds from the last.
 
-    Each user has one forward-backward predictor for all its measurements. While the history is short, the order is
-    lower. Between whole rounds, the two nearest are interpolated.
+        x̂[n] = Σ_i a_i·x[n − i],    i = 1, …, order
+
+    Each user has one set of taps a for all its measurements, with the least squared error forward and backward in time.
+    While the history is short, the order is lower. Between whole rounds, the two nearest are interpolated.
+
+        >>> history = [np.full((1, 1, 1), 1j**n) for n in range(6)]  # a quarter turn in each round
+        >>> np.allclose(methods.linear_prediction(history, ahead=2), 1j**7)
+        True
     """
     return run_on(history, [lag_products(history[: n + 1], order) for n in range(len(history))], ahead)
 

@@ -18,14 +18,28 @@ def unit_rows(matrix: np.ndarray) -> np.ndarray:
 
 
 def gaussian_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
-    """Independent complex Gaussian rows."""
+    """Random pilots [T, M] with rows of norm 1.
+
+        row t = g_t/‖g_t‖,    g_t ~ CN(0, I)
+
+    The transmitted Φ is √P times these.
+
+        >>> pilots = methods.gaussian_pilots(3, 8, np.random.default_rng(0))
+        >>> pilots.shape, np.allclose(np.linalg.norm(pilots, axis=1), 1)
+        ((3, 8), True)
+    """
     parts = rng.standard_normal((T, 2 * M))  # as `complex_normal` draws them
     parts /= np.sqrt(np.vecdot(parts, parts))[:, None]
     return parts.view(complex)
 
 
 def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
-    """One antenna per pilot, T ≤ M distinct ones at random."""
+    """Pilots [T, M] that each sound one antenna.
+
+        row t = row π(t) of the identity matrix
+
+    π is a random permutation of the antennas, so T ≤ M.
+    """
     antennas = rng.permutation(M)[:T]
     pilots = np.zeros((len(antennas), M), complex)
     pilots[np.arange(len(antennas)), antennas] = 1
@@ -35,7 +49,18 @@ def antenna_pilots(T: int, M: int, rng: np.random.Generator) -> np.ndarray:
 def hybrid_pilots(
     T: int, support: np.ndarray, spectrum: Spectrum | None, rng: np.random.Generator, array: AntennaArray | None = None
 ) -> np.ndarray:
-    """The DFT beams common to all rows of `support` [K, M], the strongest if over T; then Gaussian rows."""
+    """Pilots [T, M]: first the DFT beams that are common to all rows of `support` [K, M], and then Gaussian rows.
+
+        row t = F[:, c_t]ᴴ for the t-th common beam c_t; the other rows are those of gaussian_pilots
+
+    If over T beams are common, the `spectrum` ranks them, and the strongest are sent. With False in its place, the
+    first T are sent.
+
+        >>> support = np.array([[1, 1, 0, 0], [0, 1, 1, 0]], bool)
+        >>> pilots = methods.hybrid_pilots(2, support, None, np.random.default_rng(0))
+        >>> abs(methods.to_beams(pilots[0].conj())).round(6).tolist()
+        [0.0, 1.0, 0.0, 0.0]
+    """
     M = support.shape[1]
     array, common = array_of(M, array), np.flatnonzero(support.all(axis=0))
     if len(common) > T and spectrum is None and (spectrum := ranking_in_use()):
@@ -52,11 +77,14 @@ def hybrid_pilots(
 def designed_pilots(
     T: int, spectrum: Spectrum, P: float, iterations: int, rng: np.random.Generator, beams: np.ndarray | None = None
 ) -> np.ndarray:
-    """T ≤ M orthonormal pilots that raise Σ_k log det(I + P·ΦR_kΦᴴ). Not in the paper.
+    """Orthonormal pilots [T, M] that suit the users' covariances R_k, for T ≤ M. Not in the paper.
 
-    From a random start shaped by Σ_k R_k, each iteration moves to the row space of the gradient,
-    Σ_k (I + P·ΦR_kΦᴴ)⁻¹ΦR_k. The objective depends on that space alone, so a QR basis serves.
-    With a mask of `beams` [M], the covariances are projected on those, and the pilots lie in their span.
+        maximise Σ_k log det(I + P·ΦR_kΦᴴ)
+        Φ ← the row space of Σ_k (I + P·ΦR_kΦᴴ)⁻¹ΦR_k
+
+    From a random start shaped by Σ_k R_k, each iteration moves to the row space of that gradient. The objective depends
+    on that space alone, so a QR basis serves. With a mask of `beams` [M], the covariances are projected on those, and
+    the pilots lie in their span.
     """
     array = array_of(spectrum.M, spectrum.array)
     if beams is not None and (beams.sum() <= T or not spectrum.power.any()):

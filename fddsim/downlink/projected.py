@@ -46,8 +46,17 @@ def projected_pilots(T: int, prior: AngleDelay, ports: int, P: float, rng: np.ra
     """T Gaussian pilots of energy P that differ between subbands, or one on each of the M antennas if T ≥ M.
 
     From all that it hears, z, a user takes the linear MMSE estimates of its coefficients on the `ports` strongest
-    eigenvectors of its `prior`: ĉ = (AᴴA + σ²Λ⁻¹)⁻¹Aᴴz. A is what the pilots measure of those eigenvectors, and Λ has
-    their eigenvalues. σ² is the noise, together with what Gaussian pilots hear of the power outside them.
+    eigenvectors of its `prior`:
+
+        ĉ = (AᴴA + σ²Λ⁻¹)⁻¹Aᴴz
+
+    A is what the pilots measure of those eigenvectors, and Λ has their eigenvalues. σ² is the noise, together with what
+    Gaussian pilots hear of the power outside them.
+
+    In the result, `sound(H)` takes channels [subbands, K, antennas, M] to what is heard at unit power,
+    [subbands, K, antennas, T]. `measured(z, None)` gives each port's value, [1, K, antennas, ports]. Times
+    `wiener_gains(P)` [K, ports], those are ĉ. `combine` takes coefficients [1, K, ports] back to channels
+    [subbands, K, M].
     """
     variances, vectors = prior.eigenvectors(ports, np.complex64)  # as they were found; it halves each round's products
     (K, ports, subbands, M), total = vectors.shape, prior.total

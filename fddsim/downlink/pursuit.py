@@ -15,10 +15,13 @@ _UNHEARD = 1e-8  # a column this much shorter than the longest is rounding error
 def joint_omp(
     pilots: Pilots, y: np.ndarray, noise: np.ndarray, sparsity: np.ndarray, common: int, eta1: float, eta2: float
 ) -> np.ndarray:
-    """Channels [K, M] from y [K, T] at unit pilot power, with noise variances [K].
+    """J-OMP's channels [K, M], from y [K, T] at unit pilot power, with noise variances [K].
 
-    Users vote for `common` shared columns, then each goes on alone, to sparsity[k] columns or to a residual of
-    `eta2` times the noise energy. `eta1` is the least squared correlation that earns a vote.
+    Users vote for `common` shared columns of ΦF, and then each goes on alone. `eta1` is the least squared correlation
+    that earns a vote. With the columns S that user k has so far:
+
+        ĥ_k = F_S·(ΦF_S)⁺·y_k
+        stop at |S| = sparsity[k], or at ‖y_k − Φ·ĥ_k‖² ≤ eta2·T·noise[k]
     """
     T, M = y.shape[1], pilots.array.M
     most = min(T, M, max(common, sparsity.max()))

@@ -5,7 +5,12 @@ from numpy.typing import ArrayLike
 
 
 def sinr(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """|h_iᴴt_i|² / (1 + Σ_{j≠i} |h_iᴴt_j|²) for each user i, the beams t carrying their power."""
+    """Each user's SINR [..., K], from channels and beams [..., K, M].
+
+        SINR_k = |h_kᴴt_k|² / (1 + Σ_{j≠k} |h_kᴴt_j|²)
+
+    The beams t carry their power.
+    """
     products, users = H.conj() @ beams.swapaxes(-1, -2), np.arange(H.shape[-2])
     own = np.abs(products[..., users, users]) ** 2
     products[..., users, users] = 0
@@ -13,14 +18,27 @@ def sinr(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
 
 
 def user_rates(H: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """log₂(1 + SINR) in bit/s/Hz, for each user and any subband."""
+    """Each user's rate [..., K] in bit/s/Hz.
+
+        r_k = log₂(1 + SINR_k)
+
+    The arguments are those of `sinr`.
+
+        >>> H = np.eye(2)
+        >>> methods.user_rates(H, methods.equal_power(H, P=6)).round(6).tolist()
+        [2.0, 2.0]
+    """
     return np.log1p(sinr(H, beams)) / np.log(2)
 
 
 def receiver_rates(H: np.ndarray, beams: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """Each user's rate [..., K] with linear MMSE receivers, summed over its streams.
 
-    Channels are [..., K, antennas, M] and beams [..., streams, M]. `owner` [streams] has the user of each.
+        r_k = Σ_s log₂(1 + g_sᴴ·(I + Σ_{j≠s} g_j·g_jᴴ)⁻¹·g_s)
+        g_j[a] = H[k, a]ᴴ·t_j
+
+    Here s runs over user k's streams, and j over all streams. Channels are [..., K, antennas, M] and beams
+    [..., streams, M]. `owner` [streams] has the user of each.
     """
     return rates_of(stream_sinrs(H, beams, owner), owner, H.shape[-3])
 
@@ -54,12 +72,26 @@ def data_share(pilots: ArrayLike, symbols: int | None, coherence: int | None, ov
 
 
 def nmse(H: np.ndarray, estimate: np.ndarray) -> float:
-    """‖Ĥ − H‖²_F / ‖H‖²_F, over all users and subbands."""
+    """The normalised squared error of an estimate. Both arrays are [..., K, M].
+
+        NMSE = Σ_k ‖ĥ_k − h_k‖² / Σ_k ‖h_k‖²
+
+    The sums are over all users and subbands.
+    """
     error = estimate - H
     return float(np.vdot(error, error).real / max(np.vdot(H, H).real, np.finfo(float).tiny))
 
 
 def sgcs(H: np.ndarray, estimate: np.ndarray) -> float:
-    """3GPP's squared generalised cosine similarity, |hᴴĥ|²/(‖h‖²‖ĥ‖²), averaged. A zero estimate counts as 0."""
+    """3GPP's squared generalised cosine similarity: one mean over all users and subbands. Both arrays are [..., K, M].
+
+        SGCS = mean_k |h_kᴴĥ_k|² / (‖h_k‖²·‖ĥ_k‖²)
+
+    A zero estimate counts as 0. Unlike the NMSE, it ignores each estimate's scale and phase:
+
+        >>> H = np.array([[1, 1j]])
+        >>> methods.sgcs(H, -2 * H), methods.nmse(H, -2 * H)
+        (1.0, 9.0)
+    """
     energies = np.vecdot(H, H).real * np.vecdot(estimate, estimate).real
     return float(np.mean(np.abs(np.vecdot(H, estimate)) ** 2 / np.where(energies > 0, energies, 1)))

@@ -11,7 +11,15 @@ def schedule(
 ) -> np.ndarray:
     """The mask [K] of the rows of H [subbands, K, M] or [K, M] with the highest expected weighted sum-rate.
 
-    Rows are added to the end, and the best prefix is kept: the rate can fall with a second row, and then rise.
+        maximise Σ_k weights_k·log(1 + SINR_k)
+        SINR_k = z_k·(P/S) / (1 + missed_k·P·(1 − 1/S)/(M − 1))
+
+    S is the number of rows served, and z_k is row k's gain under zero forcing. `missed`, [subbands, K] or [K], is the
+    channel power that its estimate lacks. Rows are added one by one to the end, and the best prefix is kept: the rate
+    can fall with a second row, and then rise.
+
+        >>> methods.schedule(np.array([[2, 0], [1.9, 0.1], [0, 1]]), P=100).tolist()
+        [True, False, True]
     """
     served = np.zeros(H.shape[-2], bool)
     rows, rates = greedy_order(H if H.ndim > 2 else H[None], P, missed, weights)

@@ -16,10 +16,13 @@ def power_shares(power: np.ndarray) -> np.ndarray:
 
 
 def select_beams(power: np.ndarray, T: int, threshold: float) -> np.ndarray:
-    """A mask [M] of beams, from the users' powers in them, [K, M].
+    """The mask [M] of the beams that `acs` uses, from the users' powers in them, [K, M], as `Spectrum.beam_powers`
+    gives.
 
-    A user sees the beams above `threshold` times its strongest. As many users as possible are matched to beams of their
-    own, while none of them sees more than T chosen beams; then as many beams as possible are chosen.
+        user k sees beam i  if  power[k, i] > threshold·max(power[k])
+
+    As many users as possible are matched to beams of their own, while none of them sees more than T chosen beams; then
+    as many beams as possible are chosen.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp  # it would add a tenth to every command's start
 

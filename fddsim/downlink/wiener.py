@@ -28,9 +28,12 @@ def wiener_prediction(history: Sequence[np.ndarray], ahead: float, array: Antenn
     """Measurements [subbands, K, antennas, T] with noise of variance 1, as expected `ahead` rounds after the last.
 
     They are taken to the DFT across the subbands, and with an `array` whose antennas they are, across its columns and
-    rows. Each coefficient has a linear predictor of its own. It is fitted to (1 − a)·C + a·(p·U + I), where C is the
-    coefficient's covariance over seven rounds, p its power above the noise, U that of all the user's coefficients at
-    unit power, and a = 0.3 + 0.7/(1 + p). With one round, or nothing `ahead`, only the noise is removed.
+    rows. Each coefficient has a linear predictor of its own, which is fitted to this covariance:
+
+        (1 − a)·C + a·(p·U + I),    a = 0.3 + 0.7/(1 + p)
+
+    C is the coefficient's covariance over seven rounds, p its power above the noise, and U that of all the user's
+    coefficients at unit power. With one round, or nothing `ahead`, only the noise is removed.
     """
     notes = [noted(history[: n + 1], array) for n in range(len(history))]
     return predicted(notes, ahead, history[-1].shape, array)

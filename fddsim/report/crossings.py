@@ -18,18 +18,18 @@ from fddsim.simulation.metrics import DIAGNOSTICS, QUANTITIES
 
 
 class Crossing(NamedTuple):
-    """`value` is interpolated linearly between two points. It is −∞ before the first point, and ∞ after the last."""
+    """Where a scheme's mean crosses a share of the baseline's. `Results.reach` gives these."""
 
-    scheme: str  # or a family of them, along the bits
-    key: str
+    scheme: str  # a scheme, or along the bits a family
+    key: str  # the key that it follows
     at: dict[str, AxisValue]  # the values of any other swept keys
-    value: float
-    low: float  # the ends of its 95% interval
-    high: float
-    rises: bool  # the share is reached from `value` on; otherwise it holds up to `value`
-    span: tuple[float, float]  # of the points
-    best: float  # the best share among them
-    members: Sequence[str] = ()  # of a family
+    value: float  # interpolated linearly between two points; −∞ before the first point, and ∞ after the last
+    low: float  # the lower end of its 95% interval
+    high: float  # the upper end
+    rises: bool  # whether the share is reached from `value` on; otherwise it holds up to `value`
+    span: tuple[float, float]  # the first and the last point
+    best: float  # the best share among the points
+    members: Sequence[str] = ()  # a family's schemes
 
 
 def crossings(

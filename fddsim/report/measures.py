@@ -15,11 +15,11 @@ _MOST_WEIGHTS = 2**22
 
 
 class Interval(NamedTuple):
-    """Each is [axes...]. One trial gives no interval, and then its ends are NaN."""
+    """A figure with its 95% interval. One trial gives no interval, and then its ends are NaN."""
 
-    value: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    value: np.ndarray  # [axes...] the figure
+    low: np.ndarray  # [axes...] the lower end
+    high: np.ndarray  # [axes...] the upper end
 
 
 def samples(results: ResultArrays, scheme: str, metric: str) -> np.ndarray:

@@ -22,13 +22,17 @@ from fddsim.simulation.metrics import METRICS, QUANTITIES, SCHEME_DIAGNOSTICS
 
 
 class Results(reader.ResultArrays):
-    """The stored trials of one run. Arrays are read on demand and shaped [axes..., trials]."""
+    """The stored trials of one run, from `run` or `open_results`.
+
+    Arrays are read on demand and shaped [axes..., trials], with one axis for each swept key. In a notebook, a result
+    displays its table.
+    """
 
     def estimate(self, scheme: str, metric: str = "sum_rate", *, baseline: str | None = None) -> Interval:
-        """A scheme's figure with its 95% interval, each [axes...]; or with a `baseline`, its ratio to that one's.
+        """A scheme's figure with its 95% interval, as an `Interval`; or with a `baseline`, its ratio to that one's.
 
-        The figure is the mean, but for the median `nmse` and for `user_rate_p5`. `round_rate` and `layer_sgcs` keep
-        their last axis.
+        The figure is the mean, but for the median `nmse` and the users' percentiles. `round_rate` and `layer_sgcs` keep
+        their last axis. It also takes the derived metrics, such as `fairness`.
         """
         values = placed(self, scheme, metric)
         if baseline is None:
@@ -38,7 +42,9 @@ class Results(reader.ResultArrays):
     def reach(
         self, baseline: str, share: float, *, metric: str = "sum_rate", schemes: Names = None, x: str | None = None
     ) -> list[Crossing]:
-        """Where each scheme reaches that share of the baseline, along a swept key or `feedback_bits`."""
+        """Where each scheme reaches that share of the baseline, as a list of `Crossing`. `x` is a swept key or
+        `feedback_bits`.
+        """
         return crossings(self, baseline, share, metric, schemes, x)
 
     def summary(
@@ -67,7 +73,10 @@ class Results(reader.ResultArrays):
         return text.getvalue()
 
     def to_xarray(self) -> Any:
-        """A Dataset over scheme, the swept keys, trial, user, layer and round. What a scheme does not store is NaN."""
+        """A Dataset over scheme, the swept keys, trial, user, layer and round. What a scheme does not store is NaN.
+
+        This and `to_pandas` need fddsim's extra `xarray`.
+        """
         xarray = _optional("xarray")
         dimensions: list[str] = []
         coordinates: dict[str, Any] = {"scheme": self.schemes}
@@ -110,7 +119,10 @@ class Results(reader.ResultArrays):
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a result file, together with any trials that an unfinished run has added to it."""
+    """Open a result file as `Results`, together with any trials that an unfinished run has added to it.
+
+    Reading a result never runs a config's code.
+    """
     return Results(Path(path), reader.with_journal(Path(path)))
 
 

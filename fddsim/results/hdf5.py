@@ -1,4 +1,18 @@
-"""Writing and reading the HDF5 file, a block of trials at a time and without HDF5's file locking."""
+"""Writing and reading the HDF5 file, a block of trials at a time and without HDF5's file locking.
+
+- The root's attributes are `format_version`, `config` (the YAML that reruns it), `fddsim_version`, the libraries'
+  versions, and `header`. That is JSON, with any `warnings`, the hashes of files in `contents`, and each scheme's
+  versions of code in `contributors`.
+- `/axes/KEY` has a swept key's values. Keys that move together share an axis, named as in `M, m, T`.
+- `/trials` has the trials' numbers. A shard holds every N-th.
+- `/schemes/NAME` has a scheme's metrics, and `/diagnostics` the diagnostics.
+- `/schemes/NAME/ccdf/rate` has the sorted sum-rates, and `probability` beside it the fraction of trials above each.
+- `/KEY`, `/trial`, `/user`, `/layer`, `/round` and `/rank` are dimension scales. So `xarray.open_datatree(path,
+  engine="h5netcdf")` names every axis.
+
+In a path, `%` and `/` in a name are written `%25` and `%2F`, and the name `.` is `%2E`. A scheme's group holds its
+exact name in the attribute `name`.
+"""
 
 import io
 import weakref

@@ -1,4 +1,8 @@
-"""`run.h5`, which stands for the latest run with a default output. A marker file tells ours from a user's."""
+"""`run.h5`, which stands for the latest run with a default output. A marker file tells ours from a user's.
+
+After a `run` with the default output and no `--shard`, `results/run.h5` is that run: a link, or a copy where links
+fail. A run that fails leaves it as it was. A file that you saved under that name is never replaced.
+"""
 
 import os
 import shutil

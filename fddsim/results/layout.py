@@ -1,4 +1,19 @@
-"""What a result holds: where each quantity is stored, and the header that describes a run."""
+"""What a result holds: where each quantity is stored, and the header that describes a run.
+
+A result is a plain HDF5 file, which h5py or MATLAB reads without fddsim. Sweep axes come first, in the order given, and
+then the trials; MATLAB's `h5read` shows them reversed. Every dataset has the attributes `units` and `axes`.
+
+    >>> import fddsim, h5py
+    >>> tiny = {"M": 16, "m": 8, "K": 2, "trials": 3, "schemes": ["perfect_csit"], "sweep": {"snr_dl": [0, 20]}}
+    >>> fddsim.run(tiny, "tiny.h5", workers=1, quiet=True).close()
+    >>> with h5py.File("tiny.h5") as file:
+    ...     file["schemes/perfect_csit/sum_rate"].shape
+    (2, 3)
+
+fddsim also reads formats 1 to 3, of versions 0.1 to 0.3, in finished and unfinished runs. Formats 1 and 2 lack
+`round_rate`, `layer_sgcs` and `served`, and format 1 lacks `sgcs` too. When such a file grows, only its new schemes get
+those. An unfinished run keeps its trials in `OUTPUT.parts/`.
+"""
 
 from __future__ import annotations
 

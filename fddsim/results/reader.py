@@ -23,22 +23,24 @@ class ResultArrays:
     def __init__(self, path: Path, file: hdf5.ResultFile) -> None:
         self._file = file
         self.header = header = file.header
-        self.path = path
-        self.config: str = header.config
-        self.axes: dict[str, list[AxisValue]] = header.axes
-        self.schemes: list[str] = header.schemes
-        self.versions: dict[str, str] = header.versions
+        self.path = path  # its file
+        self.config: str = header.config  # the YAML that reruns it
+        self.axes: dict[str, list[AxisValue]] = header.axes  # each swept key's values
+        self.schemes: list[str] = header.schemes  # the schemes' names
+        self.versions: dict[str, str] = header.versions  # those of fddsim and its libraries that wrote the file
+        # for each scheme, every version that computed some of its trials
         self.contributors: dict[str, dict[str, list[str]]] = {s: header.contributors.get(s, {}) for s in self.schemes}
-        self.shard: tuple[int, int] = header.shard
-        self.warnings: list[str] = header.warnings
-        self.population: int | None = header.population
-        self.users: int = header.users
-        self.trials: int = file.count
-        self.planned_trials: int = len(header.indices)
-        self.trial_indices: range = header.indices[: file.count]
+        self.shard: tuple[int, int] = header.shard  # (I, N): it holds trials I, I + N, I + 2N and so on
+        self.warnings: list[str] = header.warnings  # those of its run
+        self.population: int | None = header.population  # how many users a channel file offers
+        self.users: int = header.users  # the largest K
+        self.trials: int = file.count  # how many are stored
+        self.planned_trials: int = len(header.indices)  # how many were asked for
+        self.trial_indices: range = header.indices[: file.count]  # the numbers of the stored trials
 
     @property
     def finished(self) -> bool:
+        """Whether all the planned trials are stored."""
         return self.trials >= self.planned_trials
 
     def metrics(self, scheme: str) -> list[str]:
@@ -70,6 +72,7 @@ class ResultArrays:
         return self._file.dataset(dataset_path(name))
 
     def close(self) -> None:
+        """Free the file, as the end of a `with` block does."""
         self._file.close()
 
     def __enter__(self) -> Self:

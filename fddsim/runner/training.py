@@ -34,8 +34,13 @@ def dataset(
 ) -> Iterator[Sample]:
     """A mapping of arrays for each trial of a scheme, by default as many as the scenario has, made on all cores.
 
-    The trials are none that a run can have. With `evaluated` they are a run's own. `first` skips so many.
-    `arrays` names the only ones to give, in a list or between commas. With `single` they have single precision.
+    The trials are none that a run can have. With `evaluated` they are a run's own. `first` skips so many. `arrays`
+    names the only ones to give, in a list or between commas. With `single` they have single precision.
+
+        >>> tiny = {"M": 16, "m": 8, "K": 2, "T": 4, "schemes": ["gaussian"]}
+        >>> (sample,) = fddsim.dataset(tiny, trials=1, workers=1)
+        >>> sample["H"].shape, sample["y"].shape  # [subbands, K, M] and [subbands, K, T]
+        ((1, 2, 16), (1, 2, 4))
     """
     wanted = None if arrays is None else _names(arrays)
     whole = load_scenario(scenario)

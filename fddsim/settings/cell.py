@@ -15,13 +15,15 @@ _SPEED_OF_LIGHT = 299_792_458.0
 class ArraySettings(Section):
     theta_max_deg: Annotated[Positive, Field(le=90)] = Field(default=60.0, description="Half-width of the sector.")
     spacing: Annotated[float | Literal["auto"], auto_or(number, 100)] = Field(
-        default="auto", description="Spacing of the columns in uplink wavelengths; auto is 1/(2 sin θmax)."
+        default="auto", description="Spacing of the columns in uplink wavelengths, up to 100; auto is 1/(2 sin θmax)."
     )
     carrier_ratio: Annotated[Positive, Field(le=100)] = Field(
         default=1.1, description="Downlink over uplink carrier frequency."
     )
     rows: Count = Field(default=1, description="Rows of the panel. M is rows × columns × polarizations.")
-    polarizations: Annotated[Count, Field(le=2)] = Field(default=1, description="1, vertical; or 2, slanted ±45°.")
+    polarizations: Annotated[Count, Field(le=2)] = Field(
+        default=1, description="1, vertical; or 2, slanted ±45°, which needs an even m."
+    )
     row_spacing: Annotated[Positive, Field(le=100)] = Field(
         default=0.5, description="Spacing of the rows in uplink wavelengths."
     )
@@ -71,7 +73,7 @@ class RoundSettings(Section):
         default=5.0, description="Time from one round to the next."
     )
     delay_ms: Annotated[NonNegative, Field(le=1e6)] = Field(
-        default=0.0, description="Time from a round's pilots to the use of its beams."
+        default=0.0, description="Time from a round's pilots to the use of its beams, up to 1,000 periods."
     )
     history: Annotated[Count, Field(le=10**4)] = Field(
         default=16, description="How many rounds a stage can draw on, the present one included."

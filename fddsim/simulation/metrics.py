@@ -1,4 +1,8 @@
-"""Every quantity that a result has, each declared once. Files keep them in this order."""
+"""Every quantity that a result has, each declared once under its description. Files keep them in this order.
+
+Each is [axes..., trials], and some have one more axis. Where a sweep changes that axis's length, it is padded with NaN.
+With several rounds, each number is the mean over the rounds after the warm-up.
+"""
 
 from collections import ChainMap
 from collections.abc import Mapping
@@ -67,7 +71,9 @@ def _unserved(rates: np.ndarray) -> np.ndarray:
 
 
 METRICS: dict[str, OfScheme] = {
+    # The sum of the users' Shannon rates, as a mean over the subbands.
     "sum_rate": Measured("Sum-rate", _RATE, lambda o: o.rates.sum(), better="more", has_tail=True),
+    # The sum-rate after the pilots' share of the symbols. Only with `coherence`.
     "net_rate": Net(
         "Net sum-rate",
         _RATE,
@@ -78,8 +84,11 @@ METRICS: dict[str, OfScheme] = {
         stored_if=lambda point, scheme: point.coherence,
         cure="repeat the run with --set coherence=N",
     ),
+    # Each user's rate.
     "user_rate": Measured("User rate", _RATE, lambda o: o.rates, axis="user", better="more", has_tail=True),
+    # The sum-rate of each round, those of the warm-up too.
     "round_rate": Measured("Sum-rate", _RATE, lambda o: o.rates.sum(), axis="round", better="more"),
+    # ‖Ĥ − H‖² / ‖H‖². Absent where the feedback is a direction alone.
     "nmse": Measured(
         "NMSE",
         "linear ratio",
@@ -89,11 +98,18 @@ METRICS: dict[str, OfScheme] = {
         in_db=True,
         stored_if=lambda point, scheme: scheme.estimator.has_magnitude,
     ),
+    # The squared cosine similarity of the first layers and their estimates.
     "sgcs": Measured("SGCS", "0 to 1", lambda o: _layer_sgcs(o)[0], better="more"),
+    # The same for each layer.
     "layer_sgcs": Measured("SGCS", "0 to 1", _layer_sgcs, axis="layer", better="more"),
+    # The streams that get a beam, as a mean over the subbands.
     "served": Measured("Streams served", "streams", lambda o: o.beams.any(axis=2).sum() / len(o.beams)),
+    # Per subband: T; M for `full_csit`, all users' ports where they have their own, and 0 for `perfect_csit`.
     "pilots": Measured("Downlink pilots", "symbols", lambda o: o.pilots.count, is_count=True),
+    # The values fed back per user, over all subbands. Where `feedback_bits` is above 0, those bits carry them.
     "feedback": Measured("Feedback per user", "complex values", _values_sent, is_count=True, is_per_round=True),
+    # The longest user's report, over all subbands and per round. Only with digital or custom feedback, and 0 where that
+    # is not digital.
     "feedback_bits": Measured(
         "Digital feedback per user",
         "bits",
@@ -102,6 +118,7 @@ METRICS: dict[str, OfScheme] = {
         is_per_round=True,
         stored_if=lambda point, scheme: scheme.feedback.is_digital,
     ),
+    # The bits that tell one user its prior, once in a trial. Only with `prior: told`.
     "downlink_bits": Measured(
         "Prior told to a user",
         "bits",
@@ -109,6 +126,7 @@ METRICS: dict[str, OfScheme] = {
         is_count=True,
         stored_if=lambda point, scheme: scheme.prior.is_told,
     ),
+    # What all users decode, after the pilots' share and the overhead. Only with `adaptation`, like the next three.
     "throughput": Net(
         "Throughput",
         _RATE,
@@ -118,12 +136,15 @@ METRICS: dict[str, OfScheme] = {
         is_usual=True,
         **_ADAPTED,
     ),
+    # Each user's throughput.
     "user_throughput": Net(
         "User throughput", _RATE, _user_throughput, axis="user", better="more", has_tail=True, **_ADAPTED
     ),
+    # The same before the pilots' share and the overhead.
     "user_decoded": Measured(
         "User throughput before pilots and overhead", _RATE, _decoded, axis="user", better="more", **_ADAPTED
     ),
+    # The share of the blocks that fail.
     "bler": Measured(
         "BLER",
         "0 to 1",
@@ -135,9 +156,11 @@ METRICS: dict[str, OfScheme] = {
     ),
 }
 DERIVED = {
+    # The rate that 5% of the users do not reach, over all users of all trials.
     "user_rate_p5": Derived(
         "Users' 5th percentile rate", _RATE, "user_rate", axis="user", better="more", quantile=0.05
     ),
+    # The same for the throughput.
     "user_throughput_p5": Derived(
         "Users' 5th percentile throughput",
         _RATE,
@@ -147,17 +170,23 @@ DERIVED = {
         quantile=0.05,
         cure=_ADAPTED["cure"],
     ),
+    # Jain's index of a trial's user rates, (Σ r)² / (K·Σ r²). It is 1 if all are equal or zero, and 1/K if one user
+    # gets everything.
     "fairness": Derived("Jain's fairness index", "0 to 1", "user_rate", _fairness, better="more"),
+    # The share of the users whose rate is zero.
     "unserved": Derived("Share of users unserved", "0 to 1", "user_rate", _unserved, better="less"),
 }
 _TROUBLE: dict[str, Any] = {"is_count": True, "is_worst": True}
 SCHEME_DIAGNOSTICS: dict[str, OfScheme] = {
+    # Users whose least squares needed the SVD.
     "ls_fallbacks": Measured(
         "Least-squares fits that needed the SVD", "users", lambda o: o.estimate.fallbacks, **_TROUBLE
     ),
+    # Users whose estimate is zero, in any subband.
     "zero_estimates": Measured(
         "Zero channel estimates", "users", lambda o: np.sum(~o.estimate.H.any(axis=2).all(axis=0)), **_TROUBLE
     ),
+    # 1 if the estimates are linearly dependent, in any subband.
     "rank_deficient": Measured(
         "Rank-deficient estimate",
         "0 or 1",
@@ -166,18 +195,22 @@ SCHEME_DIAGNOSTICS: dict[str, OfScheme] = {
     ),
 }
 DIAGNOSTICS = {
+    # The true downlink bins, as a mean over the users.
     "true_support_size": Shared(
         "True downlink support",
         "bins per user",
         lambda link: link.true_support.sum(axis=1).mean(),
         stored_if=lambda point: point.channel.has_truth,
     ),
+    # Each user's mean downlink SNR. Only with `gains: geometry` or `rays`.
     "user_snr_db": Shared(
         "Downlink SNR of a user", "dB", _snr_db, axis="user", stored_if=lambda point: point.channel.has_unequal_snrs
     ),
+    # The estimated downlink bins, as a mean over the users.
     "support_size": Shared(
         "Estimated downlink support", "bins per user", lambda link: link.support.sum(axis=1).mean(), needs_solver=True
     ),
+    # The true bins that are not in the estimate, as a mean over the users.
     "support_misses": Shared(
         "True bins missed",
         "bins per user",
@@ -185,6 +218,7 @@ DIAGNOSTICS = {
         needs_solver=True,
         stored_if=lambda point: point.channel.has_truth,
     ),
+    # The bins that are in every user's estimated support.
     "common_support_size": Shared(
         "Estimated common support",
         "bins",
@@ -192,15 +226,19 @@ DIAGNOSTICS = {
         is_count=True,
         needs_solver=True,
     ),
+    # Users with no estimated bin.
     "empty_supports": Shared(
         "Empty supports", "users", lambda link: np.sum(~link.support.any(axis=1)), is_count=True, needs_solver=True
     ),
+    # A mean over the users.
     "solver_iterations": Shared(
         "Solver iterations", "iterations per user", lambda link: link.solution.iterations.mean(), needs_solver=True
     ),
+    # The worst user's optimality measure.
     "solver_gap": Shared(
         "Worst solver optimality measure", "linear ratio", lambda link: link.solution.gap.max(), needs_solver=True
     ),
+    # Users whose measure is above the tolerance.
     "solver_unconverged": Shared(
         "Unconverged solves", "users", lambda link: np.sum(~link.solution.converged), is_count=True, needs_solver=True
     ),

@@ -1,4 +1,4 @@
-"""`model: file`: a user's own channels."""
+"""`model: file`: a user's own channels, in an .npz, .npy, HDF5 or .mat file."""
 
 import re
 from collections.abc import Iterable

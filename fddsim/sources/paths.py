@@ -1,4 +1,4 @@
-"""`model: paths`: both links on any array, from a ray tracer's or a measurement's list of paths."""
+"""`model: paths`: both links on any array, from a list of traced or measured paths in CSV, .npz, HDF5 or .mat."""
 
 import math
 from dataclasses import dataclass, replace

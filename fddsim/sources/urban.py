@@ -110,8 +110,8 @@ class Urban(RaySource):
 
 
 class UrbanMacro(Urban, model="uma"):
-    isd_m: Distance = Field(default=500.0, description="Distance between sites.")
+    isd_m: Distance = Field(default=500.0, description="Distance between sites, from 70 m.")
 
 
 class StreetCanyon(Urban, model="umi"):
-    isd_m: Distance = Field(default=200.0, description="Distance between sites.")
+    isd_m: Distance = Field(default=200.0, description="Distance between sites, from 20 m.")

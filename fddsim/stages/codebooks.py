@@ -65,6 +65,8 @@ def _built(codebook: Any, *configuration: int | None) -> Any:
 
 
 class TypeOne(Codebook, kind="type1"):
+    """5G NR: the Type I codebook."""
+
     def __call__(self, x: FeedbackInputs) -> Feedback:
         return self.reported(_built(type1.Type1, x.array.columns, x.array.rows, len(x.y), layers_of(x)), x.y)
 
@@ -78,6 +80,8 @@ class TypeOne(Codebook, kind="type1"):
 
 
 class EnhancedTypeTwo(Codebook, kind="etype2"):
+    """5G NR: the enhanced Type II codebook."""
+
     later_panels = standard.RELEASE_19_PANELS
 
     combination: Annotated[Count, Field(le=8)] = Field(default=4, description="The standard's paramCombination-r16.")
@@ -114,6 +118,8 @@ class EnhancedTypeTwo(Codebook, kind="etype2"):
 
 
 class PortSelection(Codebook, kind="fetype2"):
+    """5G NR: the further enhanced Type II port selection codebook."""
+
     needs = {Need.PORT_PAIRS, Need.DIRECTION}
 
     combination: Annotated[Count, Field(le=4)] = Field(

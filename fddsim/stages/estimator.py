@@ -29,6 +29,8 @@ class EstimatorKind(Stage):
 
 
 class LeastSquares(EstimatorKind, kind="ls"):
+    """Paper: least squares on the prior's support."""
+
     needs = {Need.PILOTS, Need.SUPPORT}
 
     def __call__(self, x: EstimatorInputs) -> Estimate:
@@ -41,6 +43,8 @@ class LeastSquares(EstimatorKind, kind="ls"):
 
 
 class Lmmse(EstimatorKind, kind="lmmse"):
+    """Ours: linear MMSE, with its error covariance."""
+
     needs = {Need.PILOTS, Need.COVARIANCE}
     gives = {Need.ERROR}
     by_subband = False
@@ -58,7 +62,7 @@ class Lmmse(EstimatorKind, kind="lmmse"):
 
 
 class Floored(Lmmse, kind="floored"):
-    """LMMSE with a white floor under each covariance, fitted to the measurements."""
+    """Ours: `lmmse` with a white floor under each covariance, fitted to the measurements."""
 
     margin: NonNegative = Field(
         default=0.5,
@@ -91,7 +95,7 @@ class Pursuit(EstimatorKind):
 
 
 class Jomp(Pursuit, kind="jomp"):
-    """Of the prior's support, only the sizes are used."""
+    """Paper's baseline: joint OMP, told only the sizes of the prior's supports."""
 
     needs = {Need.PILOTS, Need.SUPPORT}
 
@@ -107,6 +111,8 @@ class Jomp(Pursuit, kind="jomp"):
 
 
 class Omp(Pursuit, kind="omp"):
+    """Ours: OMP for each user alone."""
+
     needs = {Need.PILOTS}
 
     sparsity: Count | None = Field(default=None, description="Most columns per user; null means half of T.")
@@ -141,7 +147,7 @@ class Omp(Pursuit, kind="omp"):
 
 
 class Direction(EstimatorKind, kind="direction"):
-    """What was fed back, as a direction in each subband, with the length that a channel has on average."""
+    """5G NR: what was fed back, as a direction in each subband, with the length that a channel has on average."""
 
     needs = {Need.BASIS}
     gives = {Need.DIRECTION}
@@ -155,7 +161,7 @@ class Direction(EstimatorKind, kind="direction"):
 
 
 class PortMeans(EstimatorKind, kind="port_means"):
-    """The sum of a user's ports, each with its coefficient's conditional mean."""
+    """Ours: the sum of a user's ports, each with its coefficient's conditional mean."""
 
     needs = {Need.PORTS}
     by_subband = False
@@ -165,7 +171,7 @@ class PortMeans(EstimatorKind, kind="port_means"):
 
 
 class FullCsit(EstimatorKind, kind="full_csit"):
-    """Each antenna's measurement, as it is."""
+    """Paper's baseline: each antenna's measurement, as it is."""
 
     needs = {Need.ORTHOGONAL}
     gives = {Need.ERROR}
@@ -181,6 +187,8 @@ class FullCsit(EstimatorKind, kind="full_csit"):
 
 
 class PerfectCsit(EstimatorKind, kind="perfect_csit"):
+    """Oracle: the true channel, with ideal feedback only."""
+
     is_oracle = True
     gives = {Need.ERROR}
     by_subband = False

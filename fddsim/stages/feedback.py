@@ -61,6 +61,8 @@ class FeedbackKind(Stage):
 
 
 class Ideal(FeedbackKind, kind="ideal"):
+    """Paper: the measurements arrive unchanged."""
+
     idle = True
     by_subband = False
 
@@ -72,6 +74,8 @@ class Ideal(FeedbackKind, kind="ideal"):
 
 
 class Analog(FeedbackKind, kind="analog"):
+    """Ours: unquantised, over a noisy link."""
+
     snr: Decibels | None = Field(
         default=None, description="SNR of the feedback link in dB; null means each user's uplink SNR."
     )
@@ -84,11 +88,15 @@ class Analog(FeedbackKind, kind="analog"):
 
 
 class Quantized(FeedbackKind, kind="quantized"):
+    """Ours: a Lloyd-Max quantiser for each real dimension."""
+
     is_digital = True
 
-    bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension, 1 to 12.")
+    bits: Annotated[Count, Field(le=12)] = Field(default=4, description="Bits per real dimension.")
     scale_bits: Annotated[Whole, Field(ge=0, le=12)] | None = Field(
-        default=None, description="Bits for the measurements' RMS, 0 to 12; null sends it exactly, and counts no bits."
+        default=None,
+        description="Bits for the measurements' RMS, in equal steps of dB from the noise to the full array gain. Null "
+        "sends it exactly, and counts no bits.",
     )
 
     def worth_trying(self, cell: Cell, bits: int | None) -> Choices:

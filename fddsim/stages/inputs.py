@@ -1,8 +1,13 @@
-"""What each stage is given and what it returns. A stage is `function(inputs, **settings)`.
+"""What each stage is given and what it returns.
 
-A stage's inputs hold only what its side of the link can know. Arrays have a row per user and are read-only.
+A stage is `function(inputs, **settings)`. Its inputs hold only what its side of the link can know. Arrays have a row
+per user. Your function gets its own copy, and may write to `y`, `noise`, `error`, `beams` and `gain`. The other arrays
+are read-only.
+
 From the feedback on, each of a user's layers is a row, and K counts those. The shapes here are for one subband. For a
 wideband stage, `y`, `noise`, `H`, `error`, `beams` and its result have a leading axis of subbands.
+
+A `gain` is 1, unless a file has `normalize: none` or an urban cell has `gains: geometry` or `rays`.
 """
 
 import math
@@ -23,21 +28,32 @@ Inputs = TypeVar("Inputs", bound="_Inputs")
 
 
 def wideband(function: Function) -> Function:
-    """Mark a stage that is called once with all subbands, and not once for each."""
+    """Mark a stage that is called once with all subbands, and not once for each.
+
+    Its `y`, `noise`, `H`, `error`, `beams` and its result are then [subbands, ...], and its `bits` are for the whole
+    band.
+
+        >>> @methods.wideband
+        ... def band_mean(x):
+        ...     return np.broadcast_to(x.y.mean(axis=0), x.y.shape)
+        >>> band_mean.wideband
+        True
+    """
     function.wideband = True  # type: ignore[attr-defined]
     return function
 
 
 @dataclass(frozen=True)
 class Prior:
-    """What is known of the downlink channels before probing."""
+    """What is known of the downlink channels before probing. A `prior` may return it."""
 
     support: np.ndarray | None = None  # [K, M] boolean, over the DFT beams
-    spectrum: Spectrum | None = None  # the covariances
-    angle_delay: AngleDelay | None = None  # the covariances across the band too
-    ranking: Spectrum | None = None  # orders the beams for hybrid pilots, in place of the spectrum
-    uncertainty: float = 0.0  # of the spectrum: the variances of a user's shares of power in the beams, summed
-    bits: int = 0  # that tell it to each user, where it is told
+    spectrum: Spectrum | None = None  # the covariances, which `lmmse` and `designed` need
+    angle_delay: AngleDelay | None = None  # the covariances across the band too, as an `AngleDelay`
+    ranking: Spectrum | None = None  # a `Spectrum` that orders the beams for hybrid pilots, in place of `spectrum`
+    # how far `adaptive` doubts the spectrum: the variances of a user's shares of power in the beams, summed
+    uncertainty: float = 0.0
+    bits: int = 0  # the bits that tell it to each user, where it is told
 
     def at_levels(self, level: np.ndarray) -> "Prior":
         """With each user's covariances so many times as strong."""
@@ -56,11 +72,16 @@ class Prior:
 
 @dataclass(frozen=True)
 class Feedback:
-    """The measurements as the base station receives them."""
+    """The measurements as the base station receives them.
 
-    y: np.ndarray  # [K, T]
-    variance: np.ndarray | float = 0.0  # [K] of the error added to each measurement
-    bits: int = 0  # sent per user, where the feedback is digital; a user's function gives those of each row
+        y_k = Φ·h_k + CN(0, (1 + variance_k)·I)
+
+    A `feedback` may return this.
+    """
+
+    y: np.ndarray  # [K, T] what is received
+    variance: np.ndarray | float = 0.0  # [K] the variance of the error added to each measurement
+    bits: int = 0  # the bits sent per user, where the feedback is digital; your function gives those of each row
     values: int | None = None  # complex values sent per row, if they are not those of y
 
     @cached_property
@@ -71,12 +92,17 @@ class Feedback:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The base station's estimate of the downlink channels."""
+    """The base station's estimate of the downlink channels.
 
-    H: np.ndarray  # [K, M]
-    error: np.ndarray | None = None  # [M, M] the sum of the users' error covariances
+        error = Σ_k E[(h_k − ĥ_k)·(h_k − ĥ_k)ᴴ]
+
+    An `estimator` may return this.
+    """
+
+    H: np.ndarray  # [K, M] the estimates
+    error: np.ndarray | None = None  # [M, M] the sum of the users' error covariances, which `robust` needs
     fallbacks: int = 0  # users whose least-squares fit needed the SVD
-    missed: np.ndarray | None = None  # [K] each row's expected ‖h − ĥ‖²
+    missed: np.ndarray | None = None  # [K] each row's expected ‖h − ĥ‖², for the scheduler
 
 
 class _Call(NamedTuple):
@@ -100,8 +126,9 @@ class Past(_Call):
 @dataclass(frozen=True)
 class _Inputs:
     stream: Callable[[], np.random.Generator]
-    frequencies: tuple[float, ...] = field(default=(0.0,), kw_only=True)  # of all subbands, in Hz from the carrier
-    subband: int | None = field(default=None, kw_only=True)  # which of them, in a call for one
+    # those of all subbands, in Hz from the carrier
+    frequencies: tuple[float, ...] = field(default=(0.0,), kw_only=True)
+    subband: int | None = field(default=None, kw_only=True)  # the subband's number, in a call for one
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -111,30 +138,34 @@ class _Inputs:
 
 @dataclass(frozen=True)
 class PriorInputs(_Inputs):
-    array: AntennaArray
+    """For a `prior`, which returns a boolean support [K, M] over the DFT beams, or a `Prior`."""
+
+    array: AntennaArray  # the `AntennaArray`
     Y: np.ndarray  # [K, m, L] uplink sketches; in general [K, m/polarizations, L·subbands·polarizations]
-    antennas: np.ndarray  # of Y's rows, numbered within one polarisation
+    antennas: np.ndarray  # [m] those of Y's rows, numbered within one polarisation
     noise: float  # variance of the uplink noise
-    row_norms: np.ndarray  # [K, qM] of the ℓ2,1 solution; `array.on_grid` gives them a panel's two axes
+    row_norms: np.ndarray  # [K, N] those of the ℓ2,1 solution; `array.on_grid` gives them a panel's two axes
     support: np.ndarray  # [K, M] the downlink support that the config's rule gives
     gain: np.ndarray | float = field(default=1.0, kw_only=True)  # [K] each user's mean uplink power per antenna
 
 
 @dataclass(frozen=True, kw_only=True)
 class _DownlinkInputs(_Inputs):
-    array: AntennaArray = None  # type: ignore[assignment]  # only inputs that are made by hand can lack it
-    gain: np.ndarray | float = 1.0  # [K] each user's expected power per antenna, in units of the noise
+    array: AntennaArray = None  # type: ignore[assignment]  # the `AntennaArray`
+    gain: np.ndarray | float = 1.0  # [K] the mean downlink power per antenna that is expected of each user
 
 
 @dataclass(frozen=True)
 class ProbingInputs(_DownlinkInputs):
-    T: int
-    M: int
-    P: float
-    prior: Prior
+    """For a `probing`, which returns pilots [T, M]. Each row is then scaled to the power P."""
+
+    T: int  # the number of pilots
+    M: int  # the number of antennas
+    P: float  # a pilot's energy, in units of the noise
+    prior: Prior  # the `Prior`
     payload: int | None = None  # the feedback's bits for one layer, where they are fixed
     tracked: bool = False  # whether reports will add to earlier ones
-    ports: int | None = None  # for each user, where the feedback fixes their number
+    ports: int | None = None  # each user's number of ports, where the feedback fixes it
     symbols: int | None = field(default=None, kw_only=True)  # the config's `pilot_symbols`
 
     @property
@@ -146,35 +177,44 @@ class ProbingInputs(_DownlinkInputs):
 @dataclass(frozen=True, kw_only=True)
 class _RoundInputs(_DownlinkInputs):
     owner: np.ndarray = None  # type: ignore[assignment]  # [K] the user of each row
-    past: tuple[Past, ...] = ()  # this stage's earlier rounds, the oldest first
+    # this stage's earlier rounds, the oldest first; each has the inputs as `given`, the result as `returned`, and the
+    # rows whose message was `lost`
+    past: tuple[Past, ...] = ()
 
 
 @dataclass(frozen=True)
 class PredictorInputs(_RoundInputs):
-    y: np.ndarray  # [users, antennas, T] = Φ·h + CN(0, 1)
+    """For a `predictor`, which returns the measurements [users, antennas, T] that it expects `ahead` periods later."""
+
+    y: np.ndarray  # [users, antennas, T] the measurements, Φ·h + CN(0, 1)
     ahead: float  # periods from this measurement to the time of use
-    P: float
-    pilots: Any  # Pilots, at unit power, or each user's Ports
-    noted: Any = field(default=None, kw_only=True)  # a built-in kind's `note` of this round
+    P: float  # a pilot's energy, in units of the noise
+    pilots: Any  # the `Pilots`, at unit power; or each user's ports
+    noted: Any = field(default=None, kw_only=True)  # for built-in kinds only: their `note` of this round
 
 
 @dataclass(frozen=True)
 class FeedbackInputs(_RoundInputs):
-    y: np.ndarray  # [K, T] = Φ·h + CN(0, 1)
-    snr_ul: float  # dB
-    P: float = 1.0
-    pilots: Any = None  # Pilots, at unit power, or a user's own Ports
-    uplink_gain: np.ndarray | float = field(default=1.0, kw_only=True)  # [K] its mean power per antenna there
+    """For a `feedback`, which returns the measurements [K, T] as they are received, or a `Feedback`."""
+
+    y: np.ndarray  # [K, T] the measurements, Φ·h + CN(0, 1)
+    snr_ul: float  # the uplink's SNR in dB
+    P: float = 1.0  # a pilot's energy, in units of the noise
+    pilots: Any = None  # the `Pilots`, at unit power; or each user's ports
+    uplink_gain: np.ndarray | float = field(default=1.0, kw_only=True)  # [K] each user's mean uplink power per antenna
 
 
 @dataclass(frozen=True)
 class EstimatorInputs(_RoundInputs):
-    y: np.ndarray  # [K, T] = Φ·h + noise
+    """For an `estimator`, which returns channels [K, M], or an `Estimate`."""
+
+    y: np.ndarray  # [K, T] what was fed back, Φ·h + noise
     noise: np.ndarray  # [K] variance of that noise, feedback error included
-    P: float
-    pilots: Any  # Pilots, at unit power, or each user's Ports
-    prior: Prior
-    lost: np.ndarray | bool = field(default=False, kw_only=True)  # [K] the rows whose y stands in for a lost report
+    P: float  # a pilot's energy, in units of the noise
+    pilots: Any  # the `Pilots`, at unit power; or each user's ports
+    prior: Prior  # the `Prior`
+    # [K] the rows whose report was lost; y has their last one, or zero
+    lost: np.ndarray | bool = field(default=False, kw_only=True)
 
     @property
     def Phi(self) -> np.ndarray:
@@ -184,22 +224,28 @@ class EstimatorInputs(_RoundInputs):
 
 @dataclass(frozen=True)
 class SchedulerInputs(_RoundInputs):
+    """For a `scheduler`, which returns True or False for each row, [K]. It is called once for the band."""
+
     H: np.ndarray  # [subbands, K, M] estimates, with the gains that the users tell
     missed: np.ndarray  # [subbands, K] the channel power that each estimate misses
-    P: float
-    mean_rate: np.ndarray  # [K] of each row's user, so far
+    P: float  # the data's total power
+    mean_rate: np.ndarray  # [K] the mean rate of each row's user, so far
 
 
 @dataclass(frozen=True)
 class PrecoderInputs(_RoundInputs):
+    """For a `precoder`, which returns beams [K, M]. It gets only the rows that the scheduler serves."""
+
     H: np.ndarray  # [K, M] estimates
-    error: np.ndarray | None  # [M, M], where the estimator gives it
-    P: float
+    error: np.ndarray | None  # [M, M] the sum of the error covariances, where the estimator gives it
+    P: float  # the data's total power
 
 
 @dataclass(frozen=True)
 class PowerInputs(PrecoderInputs):
-    beams: np.ndarray  # [K, M] from the precoder
+    """For a `power` rule, which returns beams [K, M] with Σ_k ‖t_k‖² ≤ P."""
+
+    beams: np.ndarray  # [K, M] the precoder's beams
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _LEAST_BITS = 8  # of one layer's coded ports, five of which are its scale
 
 
 class Coded(FeedbackKind, kind="coded"):
-    """The ports' conditional means through `PortCodes`."""
+    """Ours: the ports' conditional means in a fixed payload, entropy-coded by their variances."""
 
     by_subband = False
     needs = {Need.PORTS}
@@ -28,7 +28,7 @@ class Coded(FeedbackKind, kind="coded"):
     corrected_in = 0, 3
 
     payload: Annotated[Count, Field(ge=16, le=10_000)] = Field(
-        default=91, description="Bits per user, for the band and all layers."
+        default=91, description="Bits per user, for the band and all layers; at least 8 for each layer."
     )
 
     @property
@@ -71,7 +71,7 @@ class TrackedFeedback(Feedback):
 
 
 class Tracked(Coded, kind="tracked"):
-    """The same means through `Tracker`, which codes what the earlier reports do not foretell."""
+    """Ours: the same code, for what the earlier reports do not foretell."""
 
     tracks = remembers = True
 

@@ -15,6 +15,8 @@ class PowerKind(Stage):
 
 
 class Equal(PowerKind, kind="equal"):
+    """Paper: each user's beam gets P/K."""
+
     has_fixed_shares = True
     by_subband = False
 
@@ -23,6 +25,8 @@ class Equal(PowerKind, kind="equal"):
 
 
 class Joint(PowerKind, kind="joint"):
+    """Ours: one factor scales all beams to P."""
+
     by_subband = False
 
     def __call__(self, x: PowerInputs) -> np.ndarray:
@@ -30,6 +34,8 @@ class Joint(PowerKind, kind="joint"):
 
 
 class Served(PowerKind, kind="served"):
+    """ACS: P in equal shares among the users who have a beam."""
+
     by_subband = False
 
     def __call__(self, x: PowerInputs) -> np.ndarray:

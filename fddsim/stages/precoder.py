@@ -20,6 +20,8 @@ class PrecoderKind(Stage):
 
 
 class ZeroForcing(PrecoderKind, kind="zf"):
+    """Paper: zero forcing."""
+
     by_subband = False
 
     def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
@@ -33,6 +35,8 @@ class ZeroForcing(PrecoderKind, kind="zf"):
 
 
 class Regularized(PrecoderKind, kind="rzf"):
+    """Ours: regularised zero forcing."""
+
     by_subband = False
 
     loading: Positive = Field(default=1.0, description="Diagonal loading, in units of K/P.")
@@ -45,12 +49,14 @@ class Regularized(PrecoderKind, kind="rzf"):
 
 
 class MaximumRatio(PrecoderKind, kind="mrt"):
+    """Ours: maximum ratio transmission."""
+
     def __call__(self, x: PrecoderInputs) -> np.ndarray:
         return x.H
 
 
 class Robust(Regularized, kind="robust"):
-    """Regularised by the estimate's error covariance."""
+    """Ours: regularised by the estimate's error covariance."""
 
     needs = {Need.ERROR}
     by_subband = True
@@ -75,7 +81,7 @@ class Robust(Regularized, kind="robust"):
 
 
 class Scheduled(Robust, kind="scheduled"):
-    """`robust` for the users worth serving, so it goes with `power: served`."""
+    """Ours: `robust`, leaving out users for as long as the expected sum-rate rises. Use it with `power: served`."""
 
     leaves_out = True
 
@@ -84,7 +90,7 @@ class Scheduled(Robust, kind="scheduled"):
 
 
 class GreedyZeroForcing(PrecoderKind, kind="greedy_zf"):
-    """It leaves users out, so it goes with `power: served`."""
+    """ACS: zero forcing for users added one by one. Use it with `power: served`."""
 
     leaves_out = True
 

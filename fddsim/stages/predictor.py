@@ -51,6 +51,8 @@ class PredictorKind(Stage):
 
 
 class Hold(PredictorKind, kind="hold"):
+    """Paper: the user reports its newest measurement."""
+
     idle = True
     by_subband = False
 
@@ -62,6 +64,8 @@ class Hold(PredictorKind, kind="hold"):
 
 
 class Linear(PredictorKind, kind="linear"):
+    """Ours: the user predicts its measurement at the time of use."""
+
     by_subband = False
     remembers = True
 
@@ -84,7 +88,7 @@ class Linear(PredictorKind, kind="linear"):
 
 
 class Wiener(PredictorKind, kind="wiener"):
-    """A predictor for each angle and delay, which also removes the noise."""
+    """Ours: a predictor for each angle and delay, which also removes the noise."""
 
     by_subband = False
     remembers = True

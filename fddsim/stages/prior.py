@@ -33,6 +33,8 @@ class PriorKind(Stage):
 
 
 class NoPrior(PriorKind, kind="none"):
+    """Paper: no knowledge from the uplink."""
+
     idle = True
     sees = Sees.NOTHING
 
@@ -41,7 +43,10 @@ class NoPrior(PriorKind, kind="none"):
 
 
 class Support(PriorKind, kind="support"):
-    """The paper's. The solver's row norms rank the common beams for hybrid pilots, but are no covariance."""
+    """Paper: the uplink support from ℓ2,1 recovery, carried to the downlink beams.
+
+    The solver's row norms rank the common beams for hybrid pilots, but are no covariance.
+    """
 
     gives = {Need.SUPPORT}
 
@@ -50,7 +55,7 @@ class Support(PriorKind, kind="support"):
 
 
 class Covariance(PriorKind, kind="covariance"):
-    """That support, and a covariance estimated from the same uplink pilots."""
+    """Ours: that support, and a covariance estimated from the same uplink pilots."""
 
     gives = {Need.SUPPORT, Need.COVARIANCE}
 
@@ -83,14 +88,18 @@ class Covariance(PriorKind, kind="covariance"):
 
 
 class Smoothed(Covariance, kind="smoothed"):
-    """With more smoothing for one or two snapshots, whose fades leave holes in a cluster."""
+    """Ours: `covariance`, with three times the smoothing for one snapshot and twice for two. Each subband and
+    polarisation counts as a snapshot.
+
+    The fades of so few snapshots leave holes in a cluster.
+    """
 
     def passes(self, x: PriorInputs) -> int:
         return self.smoothing * max(4 - x.Y.shape[-1], 1)
 
 
 class AngleDelayPrior(PriorKind, kind="angle_delay"):
-    """A covariance over angles, delays and polarisations together."""
+    """Ours: a covariance over angles, delays and polarisations together, from the uplink."""
 
     sees = Sees.SKETCH
     gives = {Need.ANGLE_DELAY}
@@ -111,7 +120,7 @@ class AngleDelayPrior(PriorKind, kind="angle_delay"):
 
 
 class Told(AngleDelayPrior, kind="told"):
-    """Its strongest points, in bits that the base station sends to each user once."""
+    """Ours: the strongest points of `angle_delay`, in bits that the base station sends to each user once."""
 
     is_told = True
 
@@ -126,7 +135,10 @@ class Told(AngleDelayPrior, kind="told"):
 
 
 class OracleSupport(PriorKind, kind="oracle_support"):
-    """The true support. The spectrum is there to rank its beams."""
+    """Paper, for J-OMP: the true downlink support.
+
+    The spectrum is there to rank its beams.
+    """
 
     sees = Sees.TRUTH
     gives = {Need.SUPPORT}
@@ -139,10 +151,14 @@ class OracleSupport(PriorKind, kind="oracle_support"):
 
 
 class OracleCovariance(OracleSupport, kind="oracle_covariance"):
+    """Ours: the true support and covariance."""
+
     gives = {Need.SUPPORT, Need.COVARIANCE}
 
 
 class OracleAngleDelay(PriorKind, kind="oracle_angle_delay"):
+    """Ours: the true covariance over angles, delays and polarisations."""
+
     sees = Sees.TRUTH
     gives = {Need.ANGLE_DELAY}
 

@@ -65,6 +65,8 @@ class OrthonormalProbing(MatrixProbing):
 
 
 class NoProbing(ProbingKind, kind="none"):
+    """Paper: no design. `full_csit` then sends `orthogonal` pilots, and `perfect_csit` none."""
+
     idle = True
 
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
@@ -75,6 +77,8 @@ class NoProbing(ProbingKind, kind="none"):
 
 
 class Gaussian(MatrixProbing, kind="gaussian"):
+    """Paper: random Gaussian pilots."""
+
     mixed = True
 
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
@@ -85,6 +89,8 @@ class Gaussian(MatrixProbing, kind="gaussian"):
 
 
 class Antenna(OrthonormalProbing, kind="antenna"):
+    """Paper: each pilot sounds one random antenna, so T ≤ M."""
+
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
         return x.array, x.T
 
@@ -96,6 +102,8 @@ class Antenna(OrthonormalProbing, kind="antenna"):
 
 
 class Hybrid(MatrixProbing, kind="hybrid"):
+    """Paper: DFT beams on the common support, and Gaussian pilots for the rest."""
+
     needs = {Need.SUPPORT}
 
     def reads(self, x: ProbingInputs) -> tuple[object, ...]:
@@ -107,6 +115,8 @@ class Hybrid(MatrixProbing, kind="hybrid"):
 
 
 class Designed(OrthonormalProbing, kind="designed"):
+    """Ours: T ≤ M pilots that are designed from the covariances."""
+
     mixed = True
     needs = {Need.COVARIANCE}
 
@@ -132,7 +142,7 @@ def _rehearsal_memory(s: Sizes) -> float:
 
 
 class Selected(ProbingKind, kind="selected"):
-    """Random mixtures of the beams that active channel sparsification chooses."""
+    """ACS: random mixtures of the beams that active channel sparsification chooses."""
 
     chooses_beams = True
     needs = {Need.COVARIANCE}
@@ -165,7 +175,7 @@ class Selected(ProbingKind, kind="selected"):
 
 
 class Adaptive(Designed, kind="adaptive"):
-    """Pilots designed for the whole covariances, or for their selected beams, or on T beams: the best in rehearsal."""
+    """Ours: `designed` for all beams or for the chosen ones, or T strong beams, whichever rehearses best. T ≤ M."""
 
     chooses_beams = True
 
@@ -187,7 +197,7 @@ class Adaptive(Designed, kind="adaptive"):
 
 
 class Orthogonal(ProbingKind, kind="orthogonal"):
-    """M pilots, one on each antenna, whatever T is."""
+    """Paper's baseline: M pilots, one on each antenna, whatever T is."""
 
     gives = {Need.PILOTS, Need.ORTHOGONAL, Need.BASIS}
 
@@ -215,7 +225,7 @@ class PortProbing(ProbingKind):
 
 
 class BeamPorts(PortProbing, kind="beam_ports"):
-    """M ports for each user, or the feedback's number: its strongest angle-delay beams, on each polarisation."""
+    """5G NR: M ports for each user, or `feedback.ports`: its strongest angle-delay beams, on each polarisation."""
 
     gives = {Need.BASIS, Need.PORTS, Need.PORT_PAIRS}
 
@@ -243,7 +253,7 @@ class BeamPorts(PortProbing, kind="beam_ports"):
 
 
 class EigenPorts(PortProbing, kind="eigenports"):
-    """Each user's strongest eigenvectors. One that the feedback would spend no bits on is not sent."""
+    """Ours: each user's strongest eigenvectors. One that the feedback would spend no bits on is not sent."""
 
     gives = {Need.BASIS, Need.PORTS}
 
@@ -276,7 +286,7 @@ class EigenPorts(PortProbing, kind="eigenports"):
 
 
 class Projected(PortProbing, kind="projected"):
-    """Common pilots, from which each user estimates its coefficients on its strongest eigenvectors."""
+    """Ours: common pilots, from which each user estimates its coefficients on its strongest eigenvectors."""
 
     gives = {Need.BASIS, Need.PORTS}
     informs_users = True

@@ -22,6 +22,8 @@ class SchedulerKind(Stage):
 
 
 class Everyone(SchedulerKind, kind="all"):
+    """Paper: every user is served."""
+
     idle = True
 
     def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
@@ -32,6 +34,8 @@ class Everyone(SchedulerKind, kind="all"):
 
 
 class MaxRate(SchedulerKind, kind="max_rate"):
+    """Ours: the rows with the highest expected sum-rate."""
+
     def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
         return x.H, x.missed, x.P
 
@@ -43,7 +47,7 @@ class MaxRate(SchedulerKind, kind="max_rate"):
 
 
 class Fair(MaxRate, kind="fair"):
-    """Proportional fairness."""
+    """Ours: the same, with proportional fairness over the rounds."""
 
     def reads(self, x: SchedulerInputs) -> tuple[object, ...]:
         return x.H, x.missed, x.P, x.mean_rate

@@ -1,4 +1,14 @@
-"""A scheme is a kind for each stage. Variations of the built-in ones, and whether the kinds fit together."""
+"""A scheme is a kind for each stage. Variations of the built-in ones, and whether the kinds fit together.
+
+A scheme is one kind for each stage. A variation has a `name`, a `base` (by default `gaussian`), perhaps a `label` for
+figures, and any stages that differ. A name has at most 80 characters.
+
+A stage is a kind, a mapping of `kind` and settings, or your own function as `file.py:function`. Settings without a
+`kind` apply to the base's kind. A combination that makes no sense is refused, with the reason.
+
+"Ours" marks what fddsim adds to the paper's comparison, standard methods included. "ACS" is active channel
+sparsification, from a later paper by its authors.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property

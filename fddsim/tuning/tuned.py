@@ -20,11 +20,12 @@ def tuned_name(start: str, budget: int | None) -> str:
 
 
 class Tuned:
-    """What `tune` has found. `scenario` is ready for `run`, and `winners` has an entry for each scheme and budget."""
+    """What `tune` has found. `summary` gives its table, and `to_yaml` its config."""
 
     def __init__(self, start: Scenario, metric: str, trials: int, winners: list[Winner]) -> None:
         # Only its trials show that a user's feedback states no bits. Then all budgets have had the same race.
         each = (winner._replace(budget=None) if winner.scheme and not winner.bits else winner for winner in winners)
+        # an entry for each scheme and budget
         self.winners = list({(winner.start, winner.budget): winner for winner in each}.values())
         self.metric, self._trials = metric, trials
         self._schemes = [
@@ -35,7 +36,7 @@ class Tuned:
         if not self._schemes:
             raise InputError(f"no scheme has a setting that will do\n{self.summary()}")
         self._settings = start.model_dump(exclude_unset=True, exclude={"schemes", "sweep"})
-        self.scenario = load_scenario(self._settings | {"schemes": self._schemes})
+        self.scenario = load_scenario(self._settings | {"schemes": self._schemes})  # the winners, ready for `run`
 
     def to_yaml(self, command: str = "fddsim.tune") -> str:
         """The config, with a header that says what has made it."""

@@ -20,10 +20,13 @@ _LARGEST = 512  # rows of a covariance that is inverted; a wider band is cut int
 def estimate_angle_delay(
     Y: np.ndarray, antennas: np.ndarray, noise: float, array: AntennaArray, subbands: int, iterations: int = 4
 ) -> AngleDelay:
-    """From sketches Y [K, positions, L·subbands·polarizations] at the positions `antennas`, with that noise variance.
+    """The downlink's `AngleDelay`, from sketches Y [K, positions, L·subbands·polarizations] with that noise variance.
 
-    The polarisations are whitened by their own covariance. The power on a grid of delay × column × row is then refined
-    by the likelihood steps of `estimate_spectrum`, and its two angles, but not its delay, move to the downlink carrier.
+    `antennas` are the sampled positions. The polarisations are whitened by their own covariance. The power g on a grid
+    of delay τ × u × v is then refined by the likelihood steps of `estimate_spectrum`. Its two angles, but not its
+    delay, move to the downlink carrier. For lags of n subbands, c columns and r rows, with τ in turns per subband:
+
+        T[n, c, r] = Σ g(τ, u, v)·exp(j2π·(n·τ + carrier_ratio·(c·u + r·v)))
     """
     modes, shares, power = power_on_grid(Y, antennas, noise, array, subbands, iterations)
     return AngleDelay(modes, shares, downlink_lags(power, array, subbands))

@@ -22,9 +22,11 @@ _SINGLE_RESOLUTION = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
+    """What `solve_l21` has found for each user."""
+
     X: np.ndarray  # [K, N, L], for the dictionary's N = qM rows
-    row_norms: np.ndarray  # [K, N]
-    iterations: np.ndarray  # [K]
+    row_norms: np.ndarray  # [K, N] the norm of each row of X
+    iterations: np.ndarray  # [K] the steps taken
     gap: np.ndarray  # [K] the larger of the relative duality gap and the residual's relative excess
     converged: np.ndarray  # [K] gap ≤ tolerance
 
@@ -42,11 +44,20 @@ def solve_l21(
     array: AntennaArray | None = None,
     longest_step: float = 3.0,
 ) -> Solution:
-    """Solve for each user's sketch Y [K, m, L], taken at the m distinct `antennas` of M.
+    """The row-sparse `Solution` for each user's sketch Y [K, m, L], taken at the m distinct `antennas` of M.
 
-    G[i, ℓ] = exp(j2π·antennas[i]·(ℓ/qM − 1/2))/√M, and the paper's `bound` is √(mL)·σ. A user whose ‖Y‖ is
-    within the bound gets X = 0. Arithmetic is in single precision unless `double` or the tolerance needs more.
-    On a panel, `antennas` are positions within one polarisation, and G is those rows of `array.uplink_dictionary(q)`.
+        minimise Σ_ℓ ‖X[ℓ]‖₂  subject to  ‖Y_k − G·X‖_F ≤ bound
+        G[i, ℓ] = exp(j2π·antennas[i]·(ℓ/(qM) − 1/2))/√M
+
+    The paper's `bound` is √(mL)·σ. A user whose ‖Y‖ is within the bound gets X = 0. Arithmetic is in single precision
+    unless `double` or the tolerance needs more. On a panel, `antennas` are positions within one polarisation, and G is
+    those rows of `array.uplink_dictionary(q)`.
+
+        >>> antennas = np.array([0, 1, 3, 7, 8, 12])
+        >>> Y = methods.steering(np.array([0.25]), 16)[:, antennas, None]
+        >>> solution = methods.solve_l21(Y, antennas, M=16, q=2, bound=0.1)
+        >>> float(solution.row_norms.argmax() / 32 - 0.5)
+        0.25
     """
     return solve(
         Y, antennas, array_of(M, array), q, bound, tolerance, max_iterations, double, longest_step, with_X=True

@@ -22,8 +22,12 @@ def estimate_spectrum(
 ) -> np.ndarray:
     """Power per antenna g [K, N] on the uplink grid, from sketches Y [K, m, L] with noise variance `noise`.
 
-    With unit-modulus G and Σ = G·diag(g)·Gᴴ + noise·I, each iteration multiplies g_ℓ by
-    mean_t|G_ℓᴴΣ⁻¹y_t|² / (G_ℓᴴΣ⁻¹G_ℓ). The result is smoothed `smoothing` times with weights 1, 4, 1 along each axis.
+    It starts from the squares of the solver's `row_norms` [K, N]. G is the solver's dictionary, with entries of modulus
+    1. Each of the `iterations` is this step toward the likeliest g:
+
+        g_ℓ ← g_ℓ·mean_t |G_ℓᴴΣ⁻¹y_t|² / (G_ℓᴴΣ⁻¹G_ℓ),    Σ = G·diag(g)·Gᴴ + noise·I
+
+    The result is smoothed `smoothing` times with weights 1, 4, 1 along each axis. Very weak directions become zero.
     """
     K, m, L = Y.shape
     array = array or array_in_use()

@@ -15,9 +15,13 @@ _LEVEL_BITS, _STEP_DB = 4, 2.5  # a point's power lies up to 37.5 dB below the s
 
 @dataclass(frozen=True, eq=False)
 class ToldPrior:
-    """Each user's strongest points on a grid of delays and angles, with their powers in steps of 2.5 dB.
+    """The prior of `informed`: each user's strongest points on a grid of delays and angles.
 
-    The `array` and the `subbands` are the cell's, which it announces once to all users.
+        a point's power ∝ 10^(−0.25·level),    level = 0, …, 15
+        bits = points·(⌈log₂(size of the grid)⌉ + 4)
+
+    The base station calls `from_uplink` and `pack`, the users call `unpack`, and both call `covariance`. The `array`
+    and the `subbands` are the cell's, which it announces once to all users.
     """
 
     array: AntennaArray

@@ -42,9 +42,12 @@ def plot(
     """Draw one result, or several overlaid, and save the figure if `output` (.png, .pdf, .svg or .tex) is given.
 
     A sweep is drawn against the key `x`, by default the one with the most values. `at` fixes keys, `by` gives a curve
-    for each value of one, and any others make panels. With `x="feedback_bits"` each family of schemes is one curve,
-    and `x="scheme"` sets the schemes' means side by side. `labels` renames schemes, files and keys; mathematics stands
+    for each value of one, and any others make panels. With `x="feedback_bits"` each family of schemes is one curve, and
+    `x="scheme"` sets the schemes' means side by side. `labels` renames schemes, files and keys; mathematics stands
     between dollars. With a `baseline`, each scheme is drawn as its ratio to that one.
+
+    The other arguments are the flags of `fddsim plot`. It returns a Matplotlib figure, which keeps its fonts and layout
+    as you edit and save it. With `ax`, it draws one panel into your own figure, in that figure's style.
     """
     files = [results] if isinstance(results, ResultArrays) else list(results)
     if not files or not all(isinstance(file, ResultArrays) for file in files):
