@@ -1,6 +1,7 @@
 """Speed, memory and accuracy, each side by side in one run: `python -m benchmarks.bench [section ...]`."""
 
 import cProfile
+import json
 import os
 import pstats
 import subprocess
@@ -22,6 +23,8 @@ from fddsim import load_scenario, run, tune
 from fddsim.methods import EType2, solve_l21
 from fddsim.plan.plan import Plan
 from fddsim.simulation.link import Link
+from fddsim.simulation.scores import trial_scores
+from fddsim.tuning.candidates import Candidates
 
 LARGE = {"M": 2560, "m": 640, "T": 800}
 CITY = [{"name": "etype2", "predictor": "linear", "scheduler": "fair"}, {"name": "tracked", "scheduler": "fair"}]
@@ -118,12 +121,13 @@ def scaling() -> None:
 
 
 def tuning() -> None:
-    """One budget of `city`, on one core. Giving every candidate all trials is timed on one trial, and multiplied."""
-    settings, trials = {"schemes": STARTS, "predictor": "wiener", "scheduler": "fair"}, 32
-    search = partial(tune, load_scenario("city", settings), bits=[62], metric="throughput", workers=1, quiet=True)
-    warm_plan("city", **settings)
-    every, raced = trials * cpu(partial(search, trials=1)), cpu(partial(search, trials=trials))
-    print(f"tuning city at 62 bits: {raced:.0f} s, {raced / every:.2f} of giving every candidate {trials} trials")
+    """One budget of `city`, on one core. The exhaustive search is timed on two trials, and multiplied."""
+    scenario = load_scenario("city", {"schemes": STARTS, "predictor": "wiener", "scheduler": "fair"})
+    valid = [scheme for start in scenario.schemes for scheme in Candidates(scenario, {}).of(start, 62).valid]
+    trial_scores(Link(scenario, 0), scenario.schemes)
+    every = 32 * np.mean([cpu(partial(trial_scores, Link(scenario, trial), valid)) for trial in (1, 2)])
+    raced = cpu(partial(tune, scenario, bits=[62], metric="throughput", workers=1, quiet=True))
+    print(f"tuning city at 62 bits: {raced:.0f} s, {raced / every:.2f} of giving all {len(valid)} candidates 32 trials")
 
 
 def solver() -> None:
@@ -182,7 +186,7 @@ def memory() -> None:
 
     print(f"peak memory: fig7 {peak(10)}, with adaptive {peak(4, schemes='[adaptive]')}, M = 2560 {peak(1, **LARGE)}")
     print(f"urban: {peak(2, 'urban')}")
-    print(f"informed at 256 ports: {peak(1, 'massive', M=256, m=256, schemes='[informed]')}")
+    print(f"informed at 256 ports: {peak(1, 'massive', M=256, m=256, schemes=json.dumps([WIDE]))}")
     cheap = {"M": 32, "m": 16, "T": 12, "L": 1, "schemes": "[perfect_csit]"}
     print(f"a small scenario: {peak(2000, **cheap)} at 2,000 trials, {peak(20_000, **cheap)} at 20,000")
 

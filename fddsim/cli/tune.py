@@ -72,6 +72,8 @@ def tune(
         raise
     if not quiet:
         print(tuned.summary())
+    for line in tuned.unmet() if quiet else ():
+        note(f"warning: {line}")
     for doubt in tuned.scenario.doubts:
         if doubt not in scenario.doubts:
             note(f"warning: {doubt}")

@@ -121,6 +121,10 @@ def baseline_of(files: Sequence[ResultArrays], curve: Curve, part: Slice, baseli
     """That scheme of the curve's own file at those points, [points, trials, ...]. Along the bits, at its best one."""
     if metric not in (gains := [name for name, each in QUANTITIES.items() if each.better and not each.in_db]):
         raise InputError(f"a share of a baseline's {metric} means little; choose from {', '.join(gains)}")
+    if (members := chosen_schemes([files[curve.file]], baseline)) != [baseline]:
+        raise InputError(
+            f"only a table along the bits takes a family as its baseline; name one of {', '.join(members)}"
+        )
     values = samples(files[curve.file], baseline, metric)
     if not curve.members and curve.values.ndim > values.ndim:  # it follows the rounds or the layers
         values = by_place(values)

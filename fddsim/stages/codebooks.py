@@ -96,7 +96,9 @@ class EnhancedTypeTwo(Codebook, kind="etype2"):
 
     def worth_trying(self, cell: Cell, bits: int | None) -> Choices:
         """Of combinations with the same beams and taps, that with the most coefficients, which `max_bits` then cuts."""
-        return every_way(combination=(2, 5, 6, 8), max_bits=[bits])
+        usual = (2, 5, 6, 8) if cell.users.layers <= 2 else (2, 4, 5)  # above rank 2, the taps are other ones
+        fewer_taps = every_way(combination=usual[:3], pmi_per_cqi=[2], max_bits=[bits])
+        return every_way(combination=usual, max_bits=[bits]) + fewer_taps
 
     def check(self, cell: Cell, T: int | None) -> None:
         super().check(cell, T)

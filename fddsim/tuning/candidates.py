@@ -11,7 +11,7 @@ from fddsim.config.scenario import Scenario
 from fddsim.config.sweep import axis_values, first_problem
 from fddsim.errors import InputError
 from fddsim.settings.scalars import Problem, match_name
-from fddsim.stages.kind import ROLES, every_way
+from fddsim.stages.kind import KINDS, ROLES, Stage, every_way
 from fddsim.stages.schemes import Scheme, takes
 
 Written = dict[str, Any]  # a stage, or a scheme, as a config has it
@@ -38,6 +38,7 @@ class Candidates:
     def __init__(self, scenario: Scenario, tries: Mapping[str, Any]) -> None:
         self._scenario, self._tries = scenario, [_tried(key, values, scenario) for key, values in tries.items()]
         self._unused = {each.key for each in self._tries}
+        self._seen: list[tuple[Written, str]] = []  # every candidate, with its fault if it has one
 
     def of(self, start: Scheme, budget: int | None) -> Field:
         """For so many bits per user and round. All have the `start`'s name."""
@@ -46,14 +47,24 @@ class Candidates:
         for written in {repr(each): each for each in self._written(start, budget)}.values():
             try:
                 found[self._scenario._with_scheme(written)] = None
+                self._seen.append((written, ""))
             except (ValidationError, Problem) as error:
                 problem = first_problem(error) if isinstance(error, ValidationError) else error
                 faults.append(": ".join(filter(None, [".".join(map(str, problem.keys[-2:])), str(problem)])))
+                self._seen.append((written, faults[-1]))
         return Field(list(found), faults)
 
     def require_all_used(self) -> None:
         if self._unused:
             raise InputError(f"--try {min(self._unused)}: no scheme has this setting")
+
+    def doubts(self) -> Iterator[str]:
+        """The user's values that no valid candidate has."""
+        for key, _, role, setting, values in self._tries:
+            for value in values:
+                faults = [fault for written, fault in self._seen if written[role].get(setting) == value]
+                if faults and all(faults):
+                    yield f"--try {key}: no valid candidate has {value}; {faults[0]}"
 
     def _written(self, start: Scheme, budget: int | None) -> Iterator[Written]:
         """The start itself is one, unless the user has narrowed its settings."""
@@ -70,20 +81,30 @@ class Candidates:
     def _stages(self, start: Scheme, role: str, bits: int | None) -> list[Written]:
         """The user's values take the place of the declared ones of the same setting."""
         tries = [each for each in self._tries if each.role == role and each.scheme in (None, start.name)]
-        tries.sort(key=lambda each: (each.setting != "kind", each.scheme is not None))  # a later one overrules
-        stage = start.stages[role]
-        found = [
-            _changed(stage.model_dump(exclude_unset=True), change)
-            for change in stage.worth_trying(self._scenario.cell, bits)
-        ]
-        for each in tries:
+        tries.sort(key=lambda each: each.scheme is not None)  # a later one overrules
+        kinds = [each for each in tries if each.setting == "kind"]
+        self._unused -= {each.key for each in kinds}
+        own = start.stages[role].model_dump(exclude_unset=True)
+        found = []
+        for written in [_changed(own, {"kind": kind}) for kind in kinds[-1].values] if kinds else [own]:
+            changed = [_changed(written, change) for change in self._declared(start, role, written, bits)]
+            found += [each for each in changed if not kinds or each["kind"] == written["kind"]] or [written]
+        for each in (each for each in tries if each not in kinds):
             before, found = found, []
             for written in before:
-                if applies := each.setting == "kind" or takes(role, written["kind"], each.setting, Path()):
+                if applies := takes(role, written["kind"], each.setting, Path()):
                     self._unused.discard(each.key)
                 changes = every_way(**{each.setting: each.values}) if applies else [{}]
                 found += [_changed(written, change) for change in changes]
         return list({repr(each): each for each in found}.values())
+
+    def _declared(self, start: Scheme, role: str, written: Written, bits: int | None) -> list[Written]:
+        """The changes that this stage's kind declares. One that is invalid has none, and is counted later."""
+        try:
+            stage = Scheme.model_validate(start.model_dump(exclude_unset=True) | {role: written}).stages[role]
+        except (ValidationError, Problem):
+            stage = KINDS[role].get(written["kind"], Stage).model_construct()
+        return stage.worth_trying(self._scenario.cell, bits)
 
 
 def _changed(stage: Written, change: Written) -> Written:
@@ -94,6 +115,8 @@ def _changed(stage: Written, change: Written) -> Written:
 def _tried(key: str, values: Any, scenario: Scenario) -> Tried:
     names = [scheme.name for scheme in scenario.schemes if key.startswith(f"schemes.{scheme.name}.")]
     scheme = max(names, key=len, default=None)
+    if scheme is None and key.startswith("schemes."):
+        raise InputError(f"--try {key}: no such scheme; choose from {', '.join(s.name for s in scenario.schemes)}")
     role, _, setting = key.removeprefix(f"schemes.{scheme}.").strip().partition(".")
     try:
         role = match_name(role, ROLES, "stage")

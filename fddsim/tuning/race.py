@@ -15,6 +15,7 @@ from fddsim.tuning.candidates import Field
 from fddsim.tuning.scoring import Scoreboard
 
 _FIRST_CUT = 3  # after one trial, one candidate in so many goes on; each later cut halves that
+_TWINS_FROM = 4  # trials. One alone ranks zf and rzf wrongly for one setting in eight, and four for one in a hundred.
 
 
 class Winner(NamedTuple):
@@ -36,6 +37,12 @@ class Winner(NamedTuple):
 def doublings(trials: int) -> Iterator[int]:
     yield from (2**n for n in range((trials - 1).bit_length()))
     yield trials
+
+
+def _is_twin(one: Scheme, other: Scheme, values: dict[Scheme, np.ndarray]) -> bool:
+    """Whether they differ only in the kind of precoder, or in nothing that shows."""
+    is_alike = all(stage.key == other.stages[role].key for role, stage in one.stages.items() if role != "precoder")
+    return (is_alike and one.precoder.kind != other.precoder.kind) or np.array_equal(values[one], values[other])
 
 
 class Race:
@@ -68,6 +75,9 @@ class Race:
         values = {scheme: self._values(board, scheme, trials) for scheme in self.running}
         merit = {scheme: self._sign * float(interval(own, self._metric).value) for scheme, own in values.items()}
         ranked = sorted(values, key=lambda scheme: (-merit[scheme], bits[scheme]))
+        if trials >= _TWINS_FROM:  # twins go last, so that the final is between settings that really differ
+            twins = [each for n, each in enumerate(ranked) if any(_is_twin(each, o, values) for o in ranked[:n])]
+            ranked.sort(key=twins.__contains__)
         losers = [each for each in ranked[2:] if self._is_behind(values[each], values[ranked[0]])]
         self._ranked[: self._running] = [each for each in ranked if each not in losers] + losers
         self._running = min(len(ranked) - len(losers), self.room(trials))
@@ -77,7 +87,7 @@ class Race:
         valid, faults = self._field
         counts = Winner(self._start, self._budget, len(valid) + len(faults), len(faults), len(self._longer))
         if not self.running:
-            reasons = [f"the valid ones have {min(self._longer):g} bits or more"] if self._longer else []
+            reasons = [f"the shortest of those has {min(self._longer):g} bits"] if self._longer else []
             reasons += [f"of the invalid ones, the first fails at {faults[0]}"] if faults else []
             return counts._replace(reason="; ".join(reasons))
         best, *others = self.running

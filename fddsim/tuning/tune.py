@@ -15,7 +15,7 @@ from fddsim.errors import InputError, InputWarning
 from fddsim.report.output import checked_format, writing
 from fddsim.runner.pools import check_pool, needs_no_worker, open_pool
 from fddsim.runner.progress_line import ProgressLine
-from fddsim.settings.scalars import Problem, match_name, whole
+from fddsim.settings.scalars import Problem, expand_range, match_name, whole
 from fddsim.settings.user_code import GIVEN
 from fddsim.simulation.metrics import DERIVED, METRICS, QUANTITIES
 from fddsim.stages.schemes import Scheme
@@ -79,6 +79,8 @@ class Search:
             for start, budget in entries
         ]
         candidates.require_all_used()
+        for doubt in candidates.doubts():
+            warnings.warn(doubt, InputWarning, stacklevel=3)
         if scenario.channel.shares_users():
             doubt = "the search draws the same users as a run, which flatters its winners; set channel.holdout"
             warnings.warn(doubt, InputWarning, stacklevel=3)
@@ -104,7 +106,10 @@ class Search:
             pool = cache(lambda: stack.enter_context(open_pool(plan, workers, scheduler, in_process, notify)))
             board = Scoreboard(plan, pool, journal)
             self._race(board, progress)
-        tuned = Tuned(self.scenario, self._metric, self._trials, [race.winner(board) for race in self._races])
+        winners = [race.winner(board) for race in self._races]
+        if journal and not any(winner.scheme for winner in winners):
+            journal.unlink(missing_ok=True)
+        tuned = Tuned(self.scenario, self._metric, self._trials, winners)
         if output and journal:
             with writing(output) as temporary:
                 temporary.write_text(tuned.to_yaml(command), encoding="utf-8")
@@ -158,8 +163,12 @@ def _checked_metric(scenario: Scenario, metric: str | None) -> str:
 
 
 def _budgets(bits: Any) -> Sequence[int | None]:
-    given = [bits] if isinstance(bits, str) or not isinstance(bits, Iterable) else bits
-    return sorted({_count(each, "--bits", 1) for each in given})
+    given: Any = [bits] if isinstance(bits, str) or not isinstance(bits, Iterable) else bits
+    try:
+        listed = [each for item in given for each in (isinstance(item, str) and expand_range(item)) or [item]]
+    except Problem as problem:
+        raise InputError(f"--bits: {problem}") from None
+    return sorted({_count(each, "--bits", 1) for each in listed})
 
 
 def _count(value: Any, flag: str, least: int) -> int:

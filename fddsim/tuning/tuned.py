@@ -34,13 +34,14 @@ class Tuned:
             if winner.scheme
         ]
         if not self._schemes:
-            raise InputError(f"no scheme has a setting that will do\n{self.summary()}")
+            raise InputError("\n".join(["no scheme has a setting that will do", *self.unmet()]))
         self._settings = start.model_dump(exclude_unset=True, exclude={"schemes", "sweep"})
         self.scenario = load_scenario(self._settings | {"schemes": self._schemes})  # the winners, ready for `run`
 
     def to_yaml(self, command: str = "fddsim.tune") -> str:
         """The config, with a header that says what has made it."""
         header = f"Each scheme's best setting by {self.metric}, as found by:\n{command}"
+        header = "\n".join([header, *self.unmet()])
         lines = [*(f"# {line}\n" for line in header.splitlines()), document.dump(self._settings | {"schemes": []})]
         schemes = "".join(f"  - {document.in_line(scheme)}\n" for scheme in self._schemes)
         return "".join(lines).removesuffix("schemes: []\n") + f"schemes:\n{schemes}"
@@ -51,7 +52,12 @@ class Tuned:
         note = (
             f"These are the search's own {self._trials} trials, which flatter a winner. Run the config for its figures."
         )
-        return "\n".join([*lines, "", f"{note} Brackets hold the paired 95% interval."])
+        advice = f"Show and plot that run with --metric {self.metric}."
+        return "\n".join([*lines, "", note, f"{advice} Brackets hold the paired 95% interval."])
+
+    def unmet(self) -> list[str]:
+        """A line for each scheme and budget that has no winner."""
+        return [line for winner in self.winners if not winner.scheme for line in self._lines(winner)]
 
     def __repr__(self) -> str:
         return self.summary()

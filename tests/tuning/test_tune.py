@@ -9,10 +9,12 @@ from commandline import command, write_channels
 
 import fddsim
 from fddsim import InputError, methods
+from fddsim.codebooks import standard
 from fddsim.config.document import dump
 from fddsim.settings.base import FIRST_SEARCH_TRIAL, MAX_TRIALS
 from fddsim.simulation import scores
 from fddsim.simulation.link import Link
+from fddsim.tuning.candidates import Candidates
 
 CELL = {"M": 16, "m": 16, "K": 4, "L": 4, "subbands": 4, "coherence": 300, "array": {"polarizations": 2}}
 SMALL = CELL | {"K": 2, "subbands": 2, "schemes": ["type1", "eigenports", "perfect_csit"]}
@@ -52,7 +54,7 @@ def test_the_written_config_has_a_scheme_for_each_budget_that_is_met_and_runs():
     Path("c.yaml").write_text(dump(SMALL | {"trials": 3}))
     code, out, err = command("tune", "c.yaml", "--bits", "8,20,40", "--trials", 4, "--workers", 1)
     assert code == 0 and "Wrote c_tuned.yaml" in err and not Path("c_tuned.yaml.search").exists()
-    assert "type1: no valid setting within 8 bits (2 candidates, 0 invalid, 2 over the budget); the valid ones" in out
+    assert "type1: no valid setting within 8 bits (2 candidates, 0 invalid, 2 over the budget); the shortest" in out
     assert "eigenports: no valid setting within 8 bits" in out and "payload: must be greater than or equal to 16" in out
     assert "] over the runner-up, which has " in out
     assert "# fddsim tune c.yaml --bits 8,20,40" in Path("c_tuned.yaml").read_text()
@@ -82,6 +84,43 @@ def test_rare_reports_get_the_bits_of_their_rounds_and_the_rest_stays(played):
     tried = {(s.predictor.every, s.feedback.max_bits, s.predictor.kind, s.scheduler.kind) for _, s in played}
     assert tried == {(*own, "linear", "max_rate") for own in ((1, None), (1, 15), (2, 30), (4, 60))}
     assert (best.name, best.label, best.predictor.every) == ("mine_15", "Mine", 4)
+
+
+def test_a_tried_kind_gets_its_own_declared_values_and_the_budget(played):
+    config = SMALL | {"rounds": {"count": 3, "warmup": 1}, "schemes": ["eigenports"]}
+    tune(config, bits=20, trials=2, tries={"predictor": "hold,linear", "feedback": "coded,tracked", "precoder": "zf"})
+    tried = {(s.predictor.kind, s.feedback.kind, s.predictor.every, s.feedback.payload) for _, s in played}
+    kinds = itertools.product(("hold", "linear"), ("coded", "tracked"))
+    assert tried == {(*own, every, 20 * every) for own in kinds for every in (1, 2)}
+    assert {scheme.precoder.kind for _, scheme in played} == {"zf"}
+
+
+@pytest.mark.parametrize("layers", [1, 3])
+def test_etype2s_candidates_have_every_size_of_report_in_the_standard(layers):
+    """Beams and taps set a report's size. Within a size, `max_bits` cuts the one with the most coefficients."""
+    cell = {"M": 32, "subbands": 13, "array": {"polarizations": 2}, "users": {"antennas": 4, "layers": layers}}
+    scenario = fddsim.load_scenario(cell | {"m": 8, "K": 2, "schemes": ["etype2"]})
+
+    def sizes(tries):
+        valid = Candidates(scenario, tries).of(scenario.schemes[0], 2000).valid
+        shapes = [(s.feedback.combination, s.feedback.pmi_per_cqi, layers) for s in valid]
+        return {standard.least_bits_etype2(16, 1, 13, *shape) for shape in shapes}
+
+    every = sizes({"feedback.combination": "1:1:8", "feedback.pmi_per_cqi": [1, 2]})
+    assert sizes({}) == every and len(every) > 3
+
+
+def test_the_runner_up_is_another_setting_and_not_the_winner_with_another_precoder():
+    (winner,) = tune(SMALL | {"schemes": ["eigenports"]}, bits=40, trials=8).winners
+    assert winner.scheme.probing != winner.runner_up.probing
+
+
+def test_a_mistyped_value_and_an_unmet_budget_are_warned_of_even_when_quiet():
+    Path("c.yaml").write_text(dump(SMALL))
+    flags = "--bits 8:12:20 --trials 2 --workers 1 --quiet --try precoder=zf,rfz"
+    code, _, err = command("tune", "c.yaml", *flags.split())
+    assert code == 0 and "no valid candidate has rfz" in err and "type1: no valid setting within 8 bits" in err
+    assert "# type1: no valid setting within 8" in Path("c_tuned.yaml").read_text()
 
 
 def shrunk(x, weight=1.0):
@@ -151,6 +190,7 @@ def test_the_outcome_depends_on_the_seed_alone_and_an_interruption_loses_one_tas
         ("--metric throughput", "--set adaptation={}"),
         ("--metric nmse", "scheme type1 has no nmse"),
         ("--try T=4,8", "Tuning leaves the scenario as it is"),
+        ("--try schemes.typ.predictor.every=1", "no such scheme; choose from type1"),
         ("--try feedback.bitz=1", "no scheme has this setting"),
         ("--try feedback.payload", "write each key once, with its values"),
         ("--set sweep.K=1,2", "one sweep point; set K"),

@@ -5,7 +5,7 @@ from fddsim.report.tables.cells import STAR
 from fddsim.report.tables.table import Table
 
 # A table that is wider than the text shrinks to fit, if graphicx is loaded.
-_FIT = r"{\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+_FIT = r"\noindent{\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
 def tabular(table: Table) -> str:
