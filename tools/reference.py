@@ -187,7 +187,7 @@ def stage_section(role: str) -> Iterator[str]:
     yield table(["key", "kinds", *KEY_COLUMNS[1:]], rows)
 
 
-def flag_row(flag: Any) -> list[str]:
+def flag_row(flag: Any, command: Any) -> list[str]:
     if flag.param_type_name == "argument":
         name = flag.metavar or flag.name.upper()
     else:
@@ -196,7 +196,9 @@ def flag_row(flag: Any) -> list[str]:
         name = ", ".join(flag.opts + flag.secondary_opts) + value
     has_default = flag.default is not None and not isinstance(flag.default, bool)
     ending = " Required." if flag.required else f" Default: `{flag.default}`." if has_default else ""
-    return [f"`{name}`", flag.help + ending]
+    # Old releases of typer lose an argument's help, which its annotation still has.
+    meaning = flag.help or get_args(inspect.signature(command.callback).parameters[flag.name].annotation)[1].help
+    return [f"`{name}`", meaning + ending]
 
 
 def commands_page() -> Iterator[str]:
@@ -205,11 +207,11 @@ def commands_page() -> Iterator[str]:
     yield "`fddsim COMMAND --help` prints the same text. `python -m fddsim` is the same program."
     summaries = [[f"[`{name}`](#{name})", each.help.partition("\n\n")[0]] for name, each in program.commands.items()]
     yield table(["command", "does"], summaries)
-    yield table(["without a command", "does"], map(flag_row, program.params))
+    yield table(["without a command", "does"], (flag_row(flag, program) for flag in program.params))
     for name, command in program.commands.items():
         yield f"## `{name}`"
         yield prose(command.help)
-        yield table(["argument or flag", "meaning"], map(flag_row, command.params))
+        yield table(["argument or flag", "meaning"], (flag_row(flag, command) for flag in command.params))
         if name == "sweep":
             yield prose(default_values.__doc__, skip=1)
             yield table(["key", "values"], ([f"`{k}`", f"`{v}`"] for k, v in default_values.DEFAULT_VALUES.items()))

@@ -137,6 +137,8 @@ def write_equation(writer: Any, node: nodes.Element) -> None:
     """As MathML, which a browser draws with no script and no network."""
     is_block = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # As in TeX, a bar grows only after \left or \right.
+    mathml = re.sub("<mo>(&#x0007C;|&#x02016;)", r'<mo stretchy="false" lspace="0" rspace="0">\1', mathml)
     if unknown := [text for text in fromstring(mathml).itertext() if text.startswith("\\")]:
         getLogger(__name__).warning("unknown TeX command %s", unknown[0], location=node)
     writer.body.append(f'<div class="equation">{mathml}</div>' if is_block else mathml)
