@@ -53,6 +53,7 @@ lint: .venv/.dev
 # Always from scratch, so that no warning is missed and no old page stays.
 docs: .venv/.dev
 	rm -rf build/site build/doctrees
+	mkdir -p build && echo '*' > build/.gitignore
 	$(BIN)/sphinx-build -q -W -c tools/site -d build/doctrees . build/site
 	@echo "Open build/site/index.html"
 
