@@ -13,6 +13,7 @@ Shape = tuple[int, ...]
 PANEL_AXES = ("polarizations", "columns", "rows")  # in place of `antennas`, and in our order
 # A batch holds further users. Snapshots fade independently, and times are the steps of one motion.
 NAMES = ("times", "user_antennas", "batch", "users", "snapshots", "subcarriers", "antennas", *PANEL_AXES, "parts")
+_MOST_READINGS = 1000  # of a shape with many axes of length 1; more would only stall before the refusal
 _OURS: list[Axes] = [("users", "subcarriers", "antennas"), ("users", "snapshots", "subcarriers", "antennas")]
 _OUR_FULL_DOWNLINK: Axes = ("users", "times", "subcarriers", "user_antennas", "antennas")
 
@@ -159,7 +160,9 @@ def _readings(stored: Stored, forms: list[Axes], named: bool) -> Iterator[Readin
             yield _unflattened(stored.name, stored.shape + (1,) * -spare, form)
         elif spare > 0 and named:
             single = [n for n, size in enumerate(stored.shape) if size == 1]
-            for unnamed in itertools.combinations(single, spare) if math.comb(len(single), spare) < 1000 else ():
+            for unnamed in (
+                itertools.combinations(single, spare) if math.comb(len(single), spare) < _MOST_READINGS else ()
+            ):
                 names = iter(form)
                 yield _unflattened(
                     stored.name,

@@ -9,6 +9,7 @@ from fddsim.channel_files.spectra import OVERSAMPLING, RELATED, Spectra, clearly
 _FEWEST_SUBCARRIERS = 6  # that resolve a profile of delays
 _GOOD = 0.8  # a match of a user's two profiles; right files reach 0.9
 _BETTER, _FAR_BETTER = 0.05, 0.08  # gains in match that fading does not give: at no shift, and at the best of all
+_LIKELY = 2  # standard errors; enough where they only pick one of two causes of a fault that is certain
 _SHIFT = 0.25  # of the delay that the band resolves; a port that is summed over the band then loses a fifth
 _SCALES = sorted({p / q for p in range(1, 7) for q in range(1, 7)} | {1 / 8, 8})  # between two spacings in use
 _NEAR_ONE = 1.02  # from which a match's shortfall is counted, since near 1 a small gain says much
@@ -45,12 +46,12 @@ def is_shifted(sample: Sample) -> bool:
 
 
 def delays_run_alike(sample: Sample) -> bool:
-    """Whether the links' delays seem to have the same sign. This only picks one of two causes, so 2 errors will do."""
+    """Whether the links' delays seem to have the same sign."""
     if not (profiles := _profiles(sample)):
         return False
     spectra, scale = profiles
     gain = spectra.match(scale) - spectra.match(-scale)
-    return bool(gain.mean() > 2 * gain.std() / np.sqrt(len(gain)))
+    return bool(gain.mean() > _LIKELY * gain.std() / np.sqrt(len(gain)))
 
 
 def other_delays(sample: Sample) -> str | None:

@@ -12,6 +12,7 @@ KEYS = ("f_ul", "f_dl", "spacing_m", "row_spacing_m")
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _CARRIERS = (1e6, 1e13)  # Hz
+_MOST_GHZ = 300  # a larger number without its unit is more likely in MHz
 _FACTOR = 100  # no spacing is further than this from a wavelength, and no carrier from the other
 
 
@@ -32,7 +33,7 @@ def in_wavelengths(scalars: dict[str, Scalar]) -> dict[str, float]:
     for key in ("f_ul", "f_dl"):
         if key in scalars and not _CARRIERS[0] <= scalars[key].value <= _CARRIERS[1]:
             name, value = scalars[key]
-            unit = "GHz" if value < 300 else "MHz"
+            unit = "GHz" if value < _MOST_GHZ else "MHz"
             example = f", as in {key}: {value:g} {unit}" if value < _CARRIERS[0] else ""
             raise InputError(
                 f"{name} = {value:g} is no carrier in Hz; save it in Hz, or give it in the config{example}"

@@ -6,6 +6,9 @@ import numpy as np
 
 from fddsim.channel_files.file import ChannelFile
 
+_USERS, _SUBCARRIERS = 32, 4  # an antenna that is zero on so many is dead
+_RUNS = 6  # that fit in a line of a warning
+
 
 def description(file: ChannelFile) -> list[str]:
     lines = [f"file: {path} ({kind})" for path, kind in file.formats.items()]
@@ -41,7 +44,7 @@ def omissions(file: ChannelFile) -> Iterator[str]:
             total = getattr(link, axis)
             if len(empty := np.setdiff1d(np.arange(total), getattr(contents, axis))):
                 yield f"{len(empty)} of {total} {name} {axis} are empty or nearly so, and are left out ({_runs(empty)})"
-        sample = link.take(file.usable[:32, None], contents.snapshots[:1], contents.subcarriers[:4])
+        sample = link.take(file.usable[:_USERS, None], contents.snapshots[:1], contents.subcarriers[:_SUBCARRIERS])
         if len(dead := np.flatnonzero(~sample.any(axis=(0, 1)))) and sample.any():
             yield f"{name} antennas {_runs(dead)} (from 0) are all zeros; those are kept"
         if holes := contents.holes[file.usable].sum():
@@ -52,4 +55,4 @@ def _runs(numbers: np.ndarray) -> str:
     """As in "0 to 5, 32"."""
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     shown = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    return ", ".join([*shown[:6], "…"] if len(shown) > 6 else shown)
+    return ", ".join([*shown[:_RUNS], "…"] if len(shown) > _RUNS else shown)

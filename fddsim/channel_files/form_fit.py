@@ -9,6 +9,7 @@ from fddsim.channel_files.spectra import clearly_above, coherence
 
 _OFFSET = 0.5  # of a user's RMS; the mean of channels, whose phases differ, stays far below
 _DIAGONAL = 0.1  # how far the real and the imaginary mean may differ, if one offset is to explain both
+_ROUNDED = 4  # standard errors, within which the roundest number is taken for the offset
 _ALIKE = 0.9  # a correlation that links with phases of their own never reach over many users
 _FEWEST_BEAMS, _FEWEST_TAPS = 8, 4  # on fewer, fading alone can look sparse
 _SPARSE = 0.4  # a fill; Rayleigh fading gives 0.5 or more
@@ -27,9 +28,10 @@ def constant_offset(sample: Sample) -> str | None:
         typical = unit_power(h, (1, 2)).mean()
         if abs(typical) > _OFFSET and abs(typical.real - typical.imag) < _DIAGONAL * abs(typical):
             means = h.mean(axis=(1, 2)).view(float) + (sample.file.layout.offset or 0)
-            # The roundest number within four standard errors.
             rounded = [0, *(float(f"{means.mean():.{digits}g}") for digits in range(1, 7))]
-            value = min(rounded, key=lambda each: max(abs(each - means.mean()), 4 * means.std() / np.sqrt(len(means))))
+            value = min(
+                rounded, key=lambda each: max(abs(each - means.mean()), _ROUNDED * means.std() / np.sqrt(len(means)))
+            )
             return (
                 f"the {name}'s real and imaginary parts lie around {h.real.mean():.3g}, and not around 0, as in "
                 f"images; if so, set channel.offset: {value or 'null'}"

@@ -9,14 +9,14 @@ RELATED = 0.1  # a coherence; neighbours that share less show no direction or de
 OVERSAMPLING = 8  # shifts that are tried for each angle or delay that a line resolves
 MOST_LAGS = 64  # a finer spectrum could hide its best match between two scales that are 1% apart
 
+_CHANCE = 3.5  # standard errors, which a right file's many users exceed about once in 4,000 times
+_FEW = 25  # over the number of users, the further errors that keep this so for few of them, as in Student's t
+
 
 def clearly_above(better: np.ndarray, worse: np.ndarray | float, least: float) -> bool:
-    """Whether the users' mean gain exceeds both `least` and what chance would give.
-
-    Chance is 3.5 standard errors, and more for few users, as in Student's t.
-    """
+    """Whether the users' mean gain exceeds both `least` and what chance would give."""
     gain = better - worse
-    return bool(gain.mean() > max(least, (3.5 + 25 / len(gain)) * gain.std(ddof=1) / np.sqrt(len(gain))))
+    return bool(gain.mean() > max(least, (_CHANCE + _FEW / len(gain)) * gain.std(ddof=1) / np.sqrt(len(gain))))
 
 
 def steps(lines: np.ndarray) -> np.ndarray:

@@ -159,7 +159,7 @@ def _impaired(downlink: Downlink, streams: Streams, cell: Cell, level: np.ndarra
 
 
 def _positions(streams: Streams, count: int, sampled: int) -> np.ndarray:
-    return streams("antennas").permutation(count)[:sampled]
+    return streams("antennas").permutation(count)[: max(sampled, 1)]  # m is unchecked if no scheme uses it
 
 
 def _sketch(draw: Draw, streams: Streams, positions: np.ndarray, array: AntennaArray, variance: float) -> np.ndarray:

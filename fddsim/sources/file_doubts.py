@@ -13,6 +13,7 @@ HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 _AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
 _USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
+_UNEQUAL_DB = 6  # the path losses at two carriers of one band differ by far less
 _FINE = 5  # subcarriers to a subband, from which the nearest one is close enough to each subband's middle
 
 
@@ -27,7 +28,7 @@ def doubts(file: ChannelFile, cell: Cell, gains_db: tuple[float, float], lists_r
     if cell.array.rows == 1 and ("row_spacing" in file.array or lists_rows):
         yield "it is described as having rows, but is read as one row; set array.rows"
     up, down = gains_db
-    if abs(up - down) > 6:
+    if abs(up - down) > _UNEQUAL_DB:
         yield (
             f"the uplink's gain is {up:.0f} dB and the downlink's {down:.0f} dB, which misleads schemes that take "
             "the downlink's power from the uplink; use one scale for both, or normalize: per_user"

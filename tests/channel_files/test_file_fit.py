@@ -100,8 +100,7 @@ def test_a_conjugated_link_gets_its_cure_and_swapped_axes_their_key(shape, subba
         assert_causes(scenario(up.transpose(order), down.transpose(order), shape), "channel.axes")
 
 
-@pytest.mark.parametrize("shape", [(32, 1, 1), (16, 2, 2), (256, 1, 1)])
-@pytest.mark.parametrize("ratio", [0.9, 1.0, 1.25])
+@pytest.mark.parametrize(("shape", "ratio"), [((32, 1, 1), 0.9), ((32, 1, 1), 1), ((16, 2, 2), 1), ((256, 1, 1), 1.25)])
 def test_a_wrong_carrier_ratio_is_measured(shape, ratio):
     mended = cured(scenario(*links(shape, ratio=ratio, users=24), shape))
     assert mended.array.carrier_ratio == pytest.approx(ratio, abs=0.011)

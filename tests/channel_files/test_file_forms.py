@@ -231,6 +231,10 @@ class TestDownlinkAlone:
         odd = load_scenario(config, {"m": 63, "L": 99, "snr_ul": -300})
         assert config.doubts == odd.doubts == []
         np.testing.assert_array_equal(*(fddsim.run(each, workers=1).metric("etype2") for each in (config, odd)))
+        wanted = "Y" if has_uplink else "H"
+        assert next(fddsim.dataset(load_scenario(odd, {"m": 1}), evaluated=True, arrays=wanted, workers=1))[
+            wanted
+        ].any()
         with pytest.raises(InputError, match="snr_ul: must be from"):
             load_scenario(odd, {"schemes": [{"name": "full_csit", "feedback": "analog"}]})
 

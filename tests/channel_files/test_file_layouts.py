@@ -246,10 +246,10 @@ def test_snrs_must_suit_the_gains():
 def test_run_says_how_it_read_the_file_and_show_repeats_the_warnings_and_the_reuse():
     save("h.npz", UP, DOWN.conj())
     Path("c.yaml").write_text(dump(SMALL | {"channel": {"model": "file", "path": "h.npz"}}))
-    code, out, err = command("run", "c.yaml", "--workers", 1)
+    code, out, err = command("run", "c.yaml", "--debug")
     assert code == 0 and "Read h.npz as h_ul [20 users, 6 subcarriers, 32 antennas]" in err and "conjugate" in err
     assert "those users only" not in " ".join(out.split())
-    command("run", "c.yaml", "--workers", 1, "--trials", 30)
+    command("run", "c.yaml", "--debug", "--trials", 30)
     assert command("inspect", "c.yaml", "-o", "t.svg").code == 0
     assert "Angular spectra of both links" in Path("t.svg").read_text()
     Path("h.npz").unlink()

@@ -91,7 +91,7 @@ def test_the_eigenvectors_and_a_codebooks_reports_give_the_runs_sgcs():
 @pytest.mark.slow
 def test_the_example_network_beats_least_squares(monkeypatch):
     config = EXAMPLES / "learned.yaml"
-    assert command("dataset", config, "--scheme", "hybrid", "--trials", 60, "-o", "train.h5").code == 0
+    assert command("dataset", config, "--scheme", "hybrid", "--trials", 60, "--workers", 1, "-o", "train.h5").code == 0
     monkeypatch.setattr(sys, "argv", ["learned.py", "train.h5", "weights.npz"])
     runpy.run_path(str(EXAMPLES / "learned.py"), run_name="__main__")
     results = fddsim.run(fddsim.load_scenario(config, {"trials": 12}), debug=True)
