@@ -25,6 +25,7 @@ _MOVED = 0.005  # and the least that the true ratio gains over a ratio of 1, on 
 _UNPAIRED = 0.2  # the share of users with a poor match that fading does not explain; twice that on a short line
 _SURE = 0.2  # a coherence, or a correlation of the fading, at which the users surely have directions
 _LOST = 0.35  # a pair that keeps less of the others' phase step lies across the end of a row
+_ONE_ANTENNA = 2  # the breaks that one bad antenna makes
 _CHANCE = 4.5  # standard errors, which none of some hundred pairs reaches by chance
 
 _CAUSES = (
@@ -92,7 +93,7 @@ def wrong_array(sample: Sample, panel: Panel, ratio: float, spacing: float) -> s
     lines = list(map(panel.lines, links))
     # One pair on one link alone may be badly calibrated.
     breaks = np.array([np.concatenate(list(map(_breaks, own))) for own in lines])
-    if length >= _SHORT and (breaks.all(axis=0).any() or breaks.sum(axis=1).max() > 2):
+    if length >= _SHORT and (breaks.all(axis=0).any() or breaks.sum(axis=1).max() > _ONE_ANTENNA):
         return f"some antennas that are read as neighbours are not, as across the end of a row; {_CAUSES}"
     if not file.has_uplink:
         return None
@@ -120,7 +121,8 @@ def wrong_array(sample: Sample, panel: Panel, ratio: float, spacing: float) -> s
     if is_other and not is_scrambled:
         return (
             f"{seen}, and by {best.mean():.2f} at a carrier ratio of {shown:.2f} in place of {ratio:.3g}; {_CAUSES}. "
-            "If those are right, as when the array was spaced anew at each carrier, "
+            "Antennas out of order also give a ratio near 1. "
+            "Only if those keys are right, as when the array was spaced anew at each carrier, "
             f"set array.carrier_ratio: {shown:.2f}"
         )
     lost = np.mean(own < _POOR) - 1 / np.sqrt(len(own))  # less its margin

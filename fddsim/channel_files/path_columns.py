@@ -92,27 +92,35 @@ def _from_arrays(path: Path, load: Loader | None) -> Columns:
     with open_variables(path, load) as variables, reading(path):
         if not variables.has("aod_deg"):
             raise InputError(f"{variables.absence('aod_deg')}. Give arrays [users, paths] by name; {OTHER_FORMATS}")
-        arrays = {name: variables.read(name) for name in COLUMNS if variables.has(name)}
+        try:
+            arrays = {name: variables.read(name) for name in COLUMNS if variables.has(name)}
+        except InputError as error:
+            raise InputError(f"{error}. If users' lists differ in length, pad them with NaN, or give `user`") from None
         shape = arrays["aod_deg"].shape
         for name, array in arrays.items():
             if array.dtype.kind not in "fiu":
                 raise InputError(f"{name} must hold real numbers, not {array.dtype}")
             if array.shape != shape:
                 raise InputError(f"{name} is {list(array.shape)}, but aod_deg is {list(shape)}; give them one shape")
-        if variables.has("user") and variables.read("user").shape == shape:
-            user = np.ravel(variables.read("user"))
-        elif len(shape) == 2:
-            user = np.repeat(np.arange(shape[0]), shape[1])
-        else:
-            raise InputError(f"aod_deg is {list(shape)}; save [users, paths], or add an array user of the same shape")
+        user = _users(variables.read("user") if variables.has("user") else None, shape)
         values = {name: np.array(array, float).ravel() for name, array in arrays.items()}
         unused = {name: np.empty(0) for name in variables.names() if name not in ("user", *COLUMNS)}
         for name in unused:
             with suppress(InputError):  # it is no array
-                if (array := variables.read(name)).shape == shape and array.dtype.kind in "biufSU":
-                    unused[name] = np.array(array).ravel()
+                if (array := variables.read(name)).shape == shape and array.dtype.kind in "iufSUO":
+                    unused[name] = np.array(array, str if array.dtype == object else None).ravel()
 
     def place(entry: int) -> str:
         return f"at {list(map(int, np.unravel_index(entry, shape)))}, counted from 0"
 
     return Columns(user, values, np.isnan(values["aod_deg"]) | _trailing_zeros(user, values), unused, place)
+
+
+def _users(given: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray:
+    """For each entry of arrays of that shape. The file may name a user for each entry, or for each row."""
+    if given is not None and given.squeeze().shape == tuple(length for length in shape if length != 1):
+        return np.ravel(given)
+    if len(shape) == 2 and (given is None or given.size == shape[0]):
+        return np.repeat(np.arange(shape[0]) if given is None else given, shape[1])
+    found = "" if given is None else f", and user is {list(given.shape)}"
+    raise InputError(f"aod_deg is {list(shape)}{found}; save [users, paths], or add an array user of the same shape")

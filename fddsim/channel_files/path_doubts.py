@@ -13,6 +13,8 @@ _STEEP_DEG = 45  # a base station sends few paths further up than this
 _SHORTEST_NS = 10  # 3 m of path
 _TURN = 2 * math.pi + 1e-3  # in radians, as single precision may round it
 _GROUP = 1.5  # paths in an average group, which a path's own number or a few equal values do not reach
+_NAMED = 10  # columns, which fit in a message
+_BEHIND = 0.5  # a sector's paths mostly leave in front of it
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d.*|[-+]?\d+[eE]-\d+")
 
 
@@ -22,7 +24,7 @@ def path_doubts(paths: PathList, bearing_deg: float) -> Iterator[str]:
     if not any(name.lower().startswith(("aoa", "zoa")) for name in paths.unused):  # many lists have no arrival angles
         absent = [name for name in absent if name not in ("aoa_deg", "zoa_deg")]
     if paths.unused and absent:
-        yield f"does not use {', '.join(list(paths.unused)[:10])}, and has no {', '.join(absent)}; check the names"
+        yield f"does not use {', '.join(list(paths.unused)[:_NAMED])}, and has no {', '.join(absent)}; check the names"
     if splitting := [name for name, entries in paths.unused.items() if entries.size and _splits(paths, entries)]:
         yield (
             f"{', '.join(splitting)}: not used, but it splits each user's paths into groups, which are added up as one "
@@ -40,7 +42,7 @@ def path_doubts(paths: PathList, bearing_deg: float) -> Iterator[str]:
             "power_db: no value is negative, which looks like path losses or linear powers; negate losses, and use "
             "10·log10 of linear powers. If they are powers in dB, subtract their largest, which changes no result"
         )
-    if (behind := np.mean(np.cos(np.radians(values["aod_deg"] - bearing_deg)) < 0)) > 0.5:
+    if (behind := np.mean(np.cos(np.radians(values["aod_deg"] - bearing_deg)) < 0)) > _BEHIND:
         yield (
             f"{behind:.0%} of the paths leave behind the array, which cannot tell them from their mirror images in "
             "front; check channel.bearing_deg"

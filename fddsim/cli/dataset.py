@@ -23,7 +23,9 @@ def dataset(
     trials: options.Trials = None,
     first: Annotated[int, typer.Option(min=0, help="Skip so many trials, as for a second part.")] = 0,
     evaluated: Annotated[bool, typer.Option("--evaluated", help="A run's own trials, not those for training.")] = False,
-    arrays: Annotated[str | None, typer.Option(metavar="A,B", help="Write only these arrays, such as H,y.")] = None,
+    arrays: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Write only these arrays, such as H,y. Repeatable.")
+    ] = None,
     single: Annotated[bool, typer.Option("--single", help="Write single precision, at half the size.")] = False,
     seed: options.Seed = None,
     workers: options.Workers = None,
@@ -41,8 +43,9 @@ def dataset(
     from fddsim.cli.progress import progress_bar
     from fddsim.runner import training
 
+    wanted = ",".join(arrays) if arrays else None
     data = training.dataset(
-        scenario, scheme, first=first, evaluated=evaluated, arrays=arrays, single=single, workers=workers
+        scenario, scheme, first=first, evaluated=evaluated, arrays=wanted, single=single, workers=workers
     )
     for line in () if quiet else scenario.channel.passes(scenario.K, for_training=not evaluated):
         note(line)

@@ -31,6 +31,8 @@ def across_keys(points: Sequence["Scenario"]) -> Iterator[str]:
             f"the choice of MCS learns from a user's first {START} blocks, and is far from settled until then; "
             f"raise rounds.warmup to at least {START}, and rounds.count above that"
         )
+    if any(p.channel.passes(p.K) and p.trials * p.K < (p.channel.population() or 0) for p in points):
+        yield "with channel.draw: each, so few trials see only the file's first users; raise trials to a whole pass"
     for link in "snr_ul", "snr_dl":
         used = [each for point in points for each in snrs(point) if each[0] == link]
         key, snr, gain = max(used, default=(link, 0, 0), key=lambda each: each[1] + each[2])

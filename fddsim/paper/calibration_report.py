@@ -46,7 +46,7 @@ ours, and were not fitted to the results.
 """
 _MISSES = """
 The campaign used the tables of 2016, of which some changed afterwards. fddsim follows the later tables, and nothing
-in it is fitted to these curves. The manual's page on urban cells, docs/urban.md, says what is known about each miss.
+in it is fitted to these curves. The manual's findings, docs/findings.md, say what is known about each miss.
 """
 
 

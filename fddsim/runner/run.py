@@ -125,5 +125,7 @@ def _check_options(plan: Plan, precision: Precision | None) -> None:
     index, shards = plan.header.shard
     if not 0 <= index < shards or not plan.header.indices:
         raise InputError(f"shard {index}/{shards} has none of the {plan.header.trials} trials")
+    if precision and plan.scenario.passes:
+        raise InputError("--precision needs random trials, so it cannot go with channel.draw: each; run a whole pass")
     if precision and shards > 1:
         raise InputError("--precision needs all the trials in one place, so it cannot go with --shard")

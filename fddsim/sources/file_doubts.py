@@ -13,6 +13,7 @@ HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 _AGREEMENT = 1e-3  # a config's value this close to the file's does not overrule it
 _USUAL_SPACINGS = {"spacing": (0.1, 1.0), "row_spacing": (0.1, 3.0)}  # wavelengths; a row may be a subarray
+_SAME_WIDTH = 0.01  # of subbands; a timing offset is then wrong by as little
 _UNEQUAL_DB = 6  # the path losses at two carriers of one band differ by far less
 _FINE = 5  # subcarriers to a subband, from which the nearest one is close enough to each subband's middle
 
@@ -79,7 +80,7 @@ def _band_doubts(file: ChannelFile, cell: Cell) -> Iterator[str]:
             "the links' numbers of subcarriers differ, so their subbands match only if their bands are as wide; "
             "set channel.subcarrier_khz and channel.dl_subcarrier_khz"
         )
-    if distance and cell.array.timing_ns and not math.isclose(distance, cell.subband_khz, rel_tol=0.01):
+    if distance and cell.array.timing_ns and not math.isclose(distance, cell.subband_khz, rel_tol=_SAME_WIDTH):
         yield f"array.timing_ns acts through subband_khz, which is not the file's; set subband_khz: {distance:.6g}"
 
 

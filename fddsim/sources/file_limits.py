@@ -13,6 +13,7 @@ from fddsim.settings.scalars import Problem
 Limit = tuple[str, int, str, FileLink]  # a key of the cell, the most that the file has, of what, and on which link
 
 _ON_STEP = 1e-5  # relative; a step may be saved in single precision
+_SURE = 0.25  # steps; a span this near to a multiple is far from the next one
 _FEWEST_DIGITS = 3  # a step of 2 ms means 2.00, and not anything from 1.5 to 2.5
 
 
@@ -83,4 +84,4 @@ def _is_multiple(span: float, step: float) -> bool:
     """A step is known only to half of its last digit. Over many steps, their number must still be beyond doubt."""
     digits, exponent = f"{step:.5e}".replace(".", "").split("e")
     rounding = 0.5 * 10.0 ** (int(exponent) + 1 - max(len(digits.rstrip("0")), _FEWEST_DIGITS))
-    return abs(math.remainder(span, step)) <= max(_ON_STEP * span, min(round(span / step) * rounding, step / 4))
+    return abs(math.remainder(span, step)) <= max(_ON_STEP * span, min(round(span / step) * rounding, _SURE * step))

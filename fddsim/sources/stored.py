@@ -18,7 +18,7 @@ Turn = Literal["random", "each"]
 class StoredSource(Source):
     path: str | None = Field(default=None, description="The file, relative to the config.")
     load: str | None = Field(
-        default=None, description="file.py:function, which is given any paths and returns the variables in a dict."
+        default=None, description="file.py:function, which gets any `path` and returns the variables in a dict."
     )
     holdout: Annotated[Positive, Field(lt=1)] | None = Field(
         default=None, description="The share of the users that runs draw from; datasets draw from the rest."

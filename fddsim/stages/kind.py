@@ -28,7 +28,7 @@ class Need(Enum):
     SUPPORT = "prior", "a prior's support"
     COVARIANCE = "prior", "a covariance"
     ANGLE_DELAY = "prior", "an angle-delay covariance"
-    PILOTS = "probing", "one matrix of pilots for all users and subbands"
+    PILOTS = "probing", "pilots that are one matrix for all users and subbands"
     BASIS = "probing", "pilots that measure the channel in a basis"
     PORTS = "probing", "ports aimed at each user"
     PORT_PAIRS = "probing", "the same ports on both polarisations"

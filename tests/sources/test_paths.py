@@ -145,6 +145,7 @@ def test_a_faulty_csv_is_refused_with_the_line_and_the_cause(content, message):
     [
         ({"aod": [[1]]}, "no variable 'aod_deg'; the file holds aod.*channel.load"),
         ({"aod_deg": [10, 20]}, r"save \[users, paths\]"),
+        (ARRAYS | {"user": [4, 5]}, r"aod_deg is \[3, 2\], and user is \[2\]"),
         (ARRAYS | {"delay_ns": [[1, 2]]}, "one shape"),
         (ARRAYS | {"power_db": np.ones((3, 2), complex)}, "real numbers"),
         (ARRAYS | {"aod_deg": np.ones((3, 2))}, r"at \[1, 0\], counted from 0: zod_deg has no value"),
@@ -215,6 +216,20 @@ def test_an_unused_column_that_splits_the_users_paths_gets_a_warning(column, spl
     for scenario in text, load(None, "paths.npz"):
         assert ["tx: not used, but it splits" in doubt for doubt in scenario.doubts] == ([True] if splits else [])
         assert scenario.channel.describe()[-1] == "not used: tx"
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"aod_deg": [[10], [-20], [30]], "user": [100, 101, 100]},
+        {"aod_deg": [[10, 30], [-20, NAN]], "user": [100, 101]},
+    ],
+)
+def test_an_array_of_users_counts_for_each_path_or_each_row(arrays):
+    np.savez("paths.npz", **arrays)
+    scenario = load(None, "paths.npz", **{"channel.draw": "each"})
+    assert next(fddsim.dataset(scenario, evaluated=True, workers=1))["users"].tolist() == [100, 101]
+    assert fingerprint(scenario) == fingerprint(load("user,aod_deg\n100,10\n100,30\n101,-20\n"))
 
 
 def test_a_function_reads_any_other_format():

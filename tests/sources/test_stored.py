@@ -62,3 +62,11 @@ def test_in_turn_a_dataset_and_a_search_each_start_at_the_first_user_that_is_not
 def test_a_holdouts_advice_is_one_that_can_work(model, users, holdout, K, advice):
     with pytest.raises(InputError, match=advice):
         load_scenario(config(model, users, K, holdout=holdout))
+
+
+def test_in_turn_part_of_a_pass_is_no_sample_of_the_file(model):
+    each = config(model, 10, 4, draw="each")
+    few, enough = (" ".join(load_scenario(each | {"trials": n}).doubts) for n in (2, 3))
+    assert "only the file's first users" in few and "first users" not in enough
+    with pytest.raises(InputError, match="--precision needs random trials"):
+        fddsim.run(each | {"trials": 100}, precision=1, workers=1)
