@@ -63,7 +63,8 @@ class Tuned:
         return self.summary()
 
     def _lines(self, winner: Winner) -> Iterator[str]:
-        counts = f"{winner.tried} candidates, {winner.invalid} invalid, {winner.over_budget} over the budget"
+        counts = f"{winner.tried} candidate{'s' if winner.tried > 1 else ''}, "
+        counts += f"{winner.invalid} invalid, {winner.over_budget} over the budget"
         if not winner.scheme:
             within = f" within {winner.budget} bits" if winner.budget else ""
             yield f"{winner.start}: no valid setting{within} ({counts}); {winner.reason}"
