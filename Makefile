@@ -21,15 +21,13 @@ figures: .venv/.installed
 	$(BIN)/fddsim run pilots -o results/pilots/pilots.h5
 	$(BIN)/fddsim plot results/pilots/pilots.h5 -o results/pilots/sum_rate.png
 	$(BIN)/fddsim export results/pilots/pilots.h5 --summary -o results/pilots/summary.csv
-	$(BIN)/fddsim run urban -o results/urban/urban.h5
-	$(BIN)/fddsim plot results/urban/urban.h5 --x feedback_bits --metric net_rate --xscale log --no-bands -o results/urban/net_rate.png
-	$(BIN)/fddsim export results/urban/urban.h5 --summary -o results/urban/summary.csv
 	$(BIN)/fddsim run two_paths -o results/two_paths/two_paths.h5
 	$(BIN)/fddsim export results/two_paths/two_paths.h5 --summary -o results/two_paths/summary.csv
-	for users in still moving; do \
-	    $(BIN)/fddsim run results/survival/$$users.yaml -o results/survival/$$users.h5 && \
-	    $(BIN)/fddsim export results/survival/$$users.h5 --summary -o results/survival/$$users.csv || exit; \
+	$(BIN)/python -m tools.studies
+	for name in city massive; do \
+	    $(BIN)/fddsim plot results/$$name/$$name.h5 --x feedback_bits --metric throughput --xscale log --no-bands -o results/$$name/throughput.png || exit; \
 	done
+	$(BIN)/python -m tools.findings
 
 # Many tests start the command, which is much quicker from bytecode.
 test: .venv/.dev

@@ -1,115 +1,98 @@
-"""The figures that the README and the guide to the schemes quote are those of the committed summaries."""
+"""The README and the findings say what results/ holds, and the code still gives those results."""
 
-import csv
 import re
 
+import numpy as np
 import pytest
 from places import ROOT
 
-README, GUIDE = (
-    " ".join((ROOT / page).read_text(encoding="utf-8").split()) for page in ("README.md", "docs/schemes.md")
-)
+import fddsim
+from tools import findings
+from tools.findings import CODEBOOKS, lead, summary, trials
+from tools.studies import BITS, LADDER, STRAINS, STUDIES, config_of, place
+
+README, FINDINGS = (" ".join(page.read_text(encoding="utf-8").split()) for page in findings.PAGES)
+REPORT = (ROOT / "results/paper/report.md").read_text(encoding="utf-8")
 
 
-def rows(name):
-    with open(ROOT / "results" / name, encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+def rerun(config, count, **overrides):
+    return fddsim.run(fddsim.load_scenario(config, {"trials": count, **overrides}), workers=1, quiet=True)
 
 
-def by_scheme(name, metric):
-    return {row["scheme"]: float(row[metric]) for row in rows(f"{name}/summary.csv")}
+@pytest.mark.parametrize("page", findings.PAGES, ids=lambda page: page.name)
+def test_the_tables_are_those_of_the_results(page):
+    text = page.read_text(encoding="utf-8")
+    assert "<!-- table:" in text and findings.filled(text) == text
 
 
-def percent(ours, theirs):
-    return f"{round(100 * (ours / theirs - 1)):+d}%".replace("+0%", "0%").replace("-", "−")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_studys_first_trials_come_out_again(name):
+    """Another processor's rounding can tip a report or the scheduler, and later rounds then go another way."""
+    scenario = fddsim.load_scenario(config_of(name))
+    schemes = [each.model_dump() for each in scenario.schemes if not re.search(rf"_(?!{BITS}$)\d+$", each.name)]
+    count = 1 if scenario.rounds.count > 1 else 2
+    results = rerun(config_of(name), count, schemes=schemes)
+    ratios = [
+        results.metric(scheme, STUDIES[name].metric).mean()
+        / trials(name, scheme).reshape(-1, scenario.trials)[:, :count].mean()
+        for scheme in results.schemes
+    ]
+    assert ratios == pytest.approx([1] * len(schemes), abs=0.06) and np.median(ratios) == pytest.approx(1, abs=0.02)
 
 
-def table_row(*cells):
-    return f"| {' | '.join(cells)} |"
+@pytest.mark.slow
+@pytest.mark.parametrize(("preset", "T"), [("fig7", None), ("pilots", 25), ("pilots", 80), ("two_paths", None)])
+def test_a_few_trials_are_within_four_standard_errors_of_a_published_mean(preset, T):
+    count = 20 if preset == "two_paths" else 4
+    results = rerun(preset, count, **({"sweep.T": [T]} if T else {}))
+    for scheme in results.schemes:
+        rows = summary("paper" if preset == "fig7" else preset)
+        row = next(row for row in rows if (row["T"] == str(T) if T else row["scheme"] == scheme))
+        mean, half_width = (float(row[(f"{scheme}_" if T else "") + key]) for key in ("sum_rate", "sum_rate_ci95"))
+        error = half_width / 1.96 * np.sqrt(int(row["trials"]) / count)
+        assert abs(results.metric(scheme).mean() - mean) < 4 * error, scheme
 
 
-def survival_table():
-    """Each comparison names our scheme and its rivals, of which the best that was run counts."""
-    points = [(row, "sum_rate") for row in rows("survival/still.csv") + rows("survival/moving.csv")]
-    points.append((points[-1][0], "net_rate"))
-    rivals = {
-        "`etype2`, same bits": ["etype2_62", "etype2_61"],
-        "`fetype2`, same bits": ["fetype2_62", "fetype2_56"],
-        "`etype2`, 243 bits": ["etype2_243"],
-    }
-    comparisons = [(name, "`hybrid` or `acs`, same pilots", ["hybrid", "acs"]) for name in ("lmmse", "adaptive")]
-    comparisons.append(("adaptive", "`full_csit`, 32 pilots", ["full_csit", "full_csit_rzf"]))
-    comparisons += [(name, *rival) for name in ("eigenports_62", "tracked_62") for rival in rivals.items()]
-    for ours, words, theirs in comparisons:
-        cells = []
-        for row, metric in points:
-            best = max(float(row.get(f"{name}_{metric}", 0)) for name in theirs)
-            cells.append(percent(float(row[f"{ours}_{metric}"]), best) if f"{ours}_{metric}" in row else "·")
-        yield table_row(f"`{ours.split('_')[0]}`", words, *cells)
-
-
-def test_the_table_of_what_survives():
-    assert [row for row in survival_table() if row not in GUIDE] == []
-
-
-def test_schemes_that_are_named_by_their_bits_send_no_more():
-    sent = by_scheme("urban", "feedback_bits").items()
-    for row in rows("survival/still.csv") + rows("survival/moving.csv"):
-        sent |= {(name.removesuffix("_feedback_bits"), float(row[name])) for name in row if name.endswith("_bits")}
-    named = [(name, bits) for name, bits in sent if re.search(r"_\d+$", name)]
-    assert len(named) > 20 and [name for name, bits in named if bits > int(name.split("_")[1]) + 0.5] == []
-
-
-def test_the_papers_scenario():
-    paper = {row["scheme"]: float(row["sum_rate"]) for row in rows("paper/summary.csv") if row["figure"] == "fig7"}
-    adaptive, acs = (
-        {int(row["T"]): float(row[f"{name}_sum_rate"]) for row in rows("pilots/summary.csv")}
-        for name in ("adaptive", "acs")
-    )
-    rates = paper | {"adaptive": adaptive[80], "acs": acs[80]}
-    names = "jomp", "antenna", "gaussian", "hybrid", "acs", "full_csit", "adaptive", "perfect_csit"
-    assert re.findall(r"\| `(\w+)`[^|]*(?=\|)", README)[: len(names)] == list(names)
-    assert table_row(*(f"{rates[name]:.0f}" for name in names)) in README
-    fewest = min(T for T, rate in adaptive.items() if rate >= rates["hybrid"])
-    assert f"reaches with {fewest} pilots what `hybrid` does with 80" in README
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "dense_urban"])
+def test_no_scheme_sends_more_bits_than_its_name_says(name):
+    named = [row for row in findings.read(place(name, "csv")) if re.search(r"_\d+$", row["scheme"])]
+    assert named and all(float(row["feedback_bits"]) <= int(row["scheme"].rpartition("_")[2]) for row in named)
 
 
 def test_the_papers_findings():
-    report = (ROOT / "results/paper/report.md").read_text(encoding="utf-8")
-    verdicts = re.findall(r"(?m)^\| \d+ \| \d+ \| .* \| \*\*(.*)\*\* \|$", report)
+    verdicts = re.findall(r"(?m)^\| \d+ \| \d+ \| .* \| \*\*(.*)\*\* \|$", REPORT)
     assert (len(verdicts), verdicts.count("holds"), verdicts[4]) == (12, 11, "does not hold")
-    assert "Eleven of the paper's twelve findings hold" in README
-    hybrid = {row["figure"]: float(row["sum_rate"]) for row in rows("paper/summary.csv") if row["scheme"] == "hybrid"}
-    assert f"falls from {hybrid['fig7']:.0f} to {hybrid['fig8']:.0f}" in README
+    assert "Eleven of the paper's twelve findings" in README
+    hybrid = findings.paper_rates()["hybrid"]
+    fewest = min(int(row["T"]) for row in summary("pilots") if float(row["adaptive_sum_rate"]) >= hybrid)
+    assert f"reaches with {fewest} pilots what `hybrid` does with 80" in FINDINGS
 
 
-def test_the_urban_preset():
-    net, bits = by_scheme("urban", "net_rate"), by_scheme("urban", "feedback_bits")
-
-    def best(family, most):
-        return max(net[name] for name in net if name.startswith(f"{family}_") and bits[name] <= most)
-
-    families = "type1", "etype2", "fetype2", "eigenports", "tracked"
-    for most in 32, 62, 170, 330:
-        assert table_row(str(most), *(f"{best(family, most):.1f}" for family in families)) in GUIDE
-    assert (
-        table_row(*(f"{rate:.1f}" for rate in [*(best(name, 62) for name in families), net["perfect_csit"]])) in README
-    )
-    assert f"gives {net['etype2_62']:.1f} with a short report in every round" in GUIDE
-    edge = by_scheme("urban", "user_rate_p5")
-    assert f"{edge['etype2_122']:.2f} with `etype2` at 122 bits, and {edge['tracked_168']:.2f} with `tracked`" in GUIDE
+def test_the_check_of_scale():
+    slow, fast = trials("dense_urban", "etype2").reshape(2, -1).mean(axis=1)
+    ours = f"{0.8 * slow + 0.2 * fast:.2f}"
+    assert f"| {ours} (" in REPORT and f"gives {ours} in" in README and f"| {ours} against 11.04" in FINDINGS
 
 
-def test_the_readmes_summary_of_what_survives():
-    row = next(row for row in survival_table() if row.startswith("| `eigenports` | `fetype2`")).split(" | ")
-    assert (
-        f"{row[2].lstrip('+')} more sum-rate than `fetype2`" in README
-        and f"that lead is {row[4].lstrip('+')}" in README
-    )
+@pytest.mark.parametrize("scheme", ["perfect_zf", "perfect_mrt"])
+def test_two_paths_agrees_with_its_authors_where_the_channels_are_known(scheme):
+    (row,) = [row for row in summary("two_paths") if row["scheme"] == scheme]
+    assert abs(float(row["sum_rate"]) - float(findings.THEIRS[scheme])) < float(row["sum_rate_ci95"])
 
 
-@pytest.mark.parametrize(("scheme", "theirs"), [("perfect_zf", 15.32), ("perfect_mrt", 13.16)])
-def test_two_paths(scheme, theirs):
-    rates, intervals = by_scheme("two_paths", "sum_rate"), by_scheme("two_paths", "sum_rate_ci95")
-    assert abs(rates[scheme] - theirs) < intervals[scheme]
-    assert [name for name in rates if f"{rates[name]:.2f}" not in GUIDE] == []
+def test_what_the_findings_say_in_words():
+    def above(*comparison):
+        value, half_width = lead(*comparison)
+        return value > half_width
+
+    assert all(above(name, "informed", CODEBOOKS) for name in [*LADDER, "city", "massive"])
+    leads = {name: lead(name, "informed", CODEBOOKS)[0] for name in [*LADDER, *STRAINS, "city"]}
+    assert leads["simple"] > leads["unequal"] < leads["faults"] < leads["city"]
+    assert max(leads["poor_uplink"], leads["uncalibrated"]) < leads["faults"] / 4
+    assert [name for name in LADDER if not above(name, "fetype2", ["etype2"])] == ["motion", "faults"]
+    for name in LADDER:
+        assert not above(name, "adaptive", ["lmmse"]) or lead(name, "adaptive", ["lmmse"])[0] < 1
+        for ours in "lmmse", "adaptive":
+            assert above(name, ours, ["hybrid", "acs"]) and above(name, "full_csit", [ours])

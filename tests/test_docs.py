@@ -21,6 +21,7 @@ from fddsim.runner import training
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+TUTORIALS = {"tutorial.md": ("Ridge", "pilots.pdf"), "study.md": ("Every 20 ms", "reports.pdf")}
 load_in_full = load.load_scenario
 
 
@@ -83,19 +84,23 @@ def test_configs_run(block, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "block", [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0]) and "tutorial" not in b.id]
+    "block",
+    [b for b in blocks("sh") if re.search(r"(?m)^ *fddsim ", b.values[0]) and not b.id.startswith(tuple(TUTORIALS))],
 )
 def test_commands_run(block, folder):
     run_commands(block)
 
 
-def test_the_tutorial_runs_from_start_to_end(folder):
-    for language, block in FENCE.findall(text("docs/tutorial.md")):
+@pytest.mark.slow
+@pytest.mark.parametrize("page", TUTORIALS)
+def test_a_tutorial_runs_from_start_to_end(page, folder):
+    for language, block in FENCE.findall(text(f"docs/{page}")):
         if language == "sh":
             run_commands(block)
         else:
             Path("mine.py" if language == "python" else "study.yaml").write_text(block, encoding="utf-8")
-    assert "Ridge" in Path("table.tex").read_text() and Path("pilots.pdf").exists()
+    label, figure = TUTORIALS[page]
+    assert label in Path("table.tex").read_text() and Path(figure).exists()
 
 
 def run_commands(block):

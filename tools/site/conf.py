@@ -3,14 +3,12 @@
 import posixpath
 import re
 import shutil
-from base64 import b64encode
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import fromstring
 
-import mermaidx
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx import addnodes
@@ -21,12 +19,12 @@ from fddsim.version import __version__
 
 # Each part, with its pages in docs/. The build fails if a page is in no part.
 NAVIGATION = {
-    "Tutorials": "tutorial",
-    "The model": "model antennas motion network",
+    "Tutorials": "tutorial study",
+    "The model": "model cell network glossary",
     "Schemes": "schemes nr informed few-pilots",
-    "Channels": "channels urban own-channels",
+    "Channels": "channels own-channels",
     "How to": "tuning figures extending training running",
-    "Findings": "performance ../results/paper/report",
+    "Findings": "findings performance ../results/paper/report",
     "Reference": "config commands api results",
     "Development": "../CONTRIBUTING",
 }
@@ -58,14 +56,7 @@ _shown: set[Path] = set()
 
 def from_github(app: Sphinx, page: str, source: list[str]) -> None:
     """Translate what only GitHub's Markdown has."""
-    text = re.sub(r"(?<!`)\$`([^`\n]+)`\$", r"$\1$", source[0]).replace("```yml\n", "```yaml\n")
-    source[0] = re.sub(r"(?ms)^```mermaid\n(.*?)^```$", lambda found: _diagram(found[1]), text)
-
-
-def _diagram(code: str) -> str:
-    """It is drawn now, so that the page needs no script."""
-    picture = b64encode(mermaidx.render(code).svg().encode()).decode()
-    return f'<p class="diagram"><img alt="A diagram" src="data:image/svg+xml;base64,{picture}"></p>\n'
+    source[0] = source[0].replace("```yml\n", "```yaml\n")
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
