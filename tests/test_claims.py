@@ -92,6 +92,7 @@ def test_what_the_findings_say_in_words():
     assert leads["simple"] > leads["unequal"] < leads["faults"] < leads["city"]
     assert max(leads["poor_uplink"], leads["uncalibrated"]) < leads["faults"] / 4
     assert [name for name in LADDER if not above(name, "fetype2", ["etype2"])] == ["motion", "faults"]
+    assert above("massive", "fetype2", ["etype2"])
     for name in LADDER:
         assert not above(name, "adaptive", ["lmmse"]) or lead(name, "adaptive", ["lmmse"])[0] < 1
         for ours in "lmmse", "adaptive":

@@ -43,21 +43,23 @@ def members(study: str, stem: str, bits: int) -> list[str]:
     return [name for name in names if name in (stem, f"{stem}_{bits}")]
 
 
-def best(study: str, stems: Sequence[str], bits: int = BITS) -> str:
+def best(study: str, stems: Sequence[str], bits: int, metric: str | None) -> np.ndarray:
     names = [name for stem in stems for name in members(study, stem, bits)]
-    return max(names, key=lambda name: trials(study, name).mean())
+    return max((trials(study, name, metric) for name in names), key=lambda values: values.mean())
 
 
-def lead(study: str, ours: str, rivals: Sequence[str], bits: int = BITS) -> tuple[float, float]:
+def lead(
+    study: str, ours: str, rivals: Sequence[str], bits: int = BITS, metric: str | None = None
+) -> tuple[float, float]:
     """Over the best rival, in percent, and the half-width of that ratio's paired 95% interval."""
-    own, theirs = (trials(study, best(study, stems, bits)) for stems in ([ours], rivals))
+    own, theirs = (best(study, stems, bits, metric) for stems in ([ours], rivals))
     ratio = own.mean() / theirs.mean()
     rest = mean_interval((own - ratio * theirs) / theirs.mean())
     return 100 * (ratio - 1), 100 * float(rest.high - rest.mean)
 
 
-def percent(study: str, ours: str, rivals: Sequence[str], bits: int = BITS) -> str:
-    value, half = lead(study, ours, rivals, bits)
+def percent(study: str, ours: str, rivals: Sequence[str], bits: int = BITS, metric: str | None = None) -> str:
+    value, half = lead(study, ours, rivals, bits, metric)
     return f"{round(value):+d}\u00a0±\u00a0{max(round(half), 1)}%".replace("+0", "0").replace("-", "−")
 
 
@@ -81,12 +83,13 @@ def pilots() -> Rows:
 
 def cities(budgets: Sequence[int] = (32, 62, 170)) -> Rows:
     stems = "type1", *CODEBOOKS, "tracked", "informed", "perfect_csit"
-    yield "Preset", "Bits", *map(named, stems), "`informed` over the best codebook"
+    yield "Preset", "Bits", *map(named, stems), "`informed` over the best codebook", "The same in net rate"
     for study in "city", "massive":
         for bits in budgets:
             found = (members(study, stem, bits) for stem in stems)
             means = (f"{trials(study, names[0]).mean():.1f}" if names else "·" for names in found)
-            yield named(study), bits, *means, percent(study, "informed", CODEBOOKS, bits)
+            leads = (percent(study, "informed", CODEBOOKS, bits, metric) for metric in ("throughput", "net_rate"))
+            yield named(study), bits, *means, *leads
 
 
 def headline() -> Rows:

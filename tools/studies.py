@@ -75,7 +75,7 @@ def run(name: str) -> None:
         start = fddsim.load_scenario({}, study.config)
         fddsim.tune(start, place(name, "yaml"), bits=BITS, trials=SEARCH_TRIALS, tries=study.tries)
     with fddsim.run(config_of(name), place(name, "h5")) as results:
-        export(results, place(name, "csv"), metric=[study.metric, "feedback_bits"])
+        export(results, place(name, "csv"), metric=[*dict.fromkeys([study.metric, "net_rate"]), "feedback_bits"])
 
 
 if __name__ == "__main__":

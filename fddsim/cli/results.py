@@ -40,7 +40,9 @@ Metrics = Annotated[
         help="Only these stored or derived metrics, such as net_rate, user_rate_p5 or fairness.",
     ),
 ]
-Baseline = Annotated[str | None, Option(metavar="NAME", help="Add the paired differences from this scheme or family.")]
+Baseline = Annotated[
+    str | None, Option(metavar="NAME", help="Add the paired differences from this scheme, or along the bits a family.")
+]
 Rows = Annotated[
     str | None,
     Option(

@@ -127,15 +127,15 @@ def test_the_filters_give_the_conditional_mean_and_variance_of_their_process():
     seen, noise = normal(rng, count), rng.uniform(0.01, 1, count)
     filters = Tracker.start(np.ones((1, 1)), 32).filters
     for sight in zip(seen, noise, strict=True):
-        filters = filters.after(*(np.full((1, 1), each) for each in sight), 1)
+        filters = filters.corrected(*sight, 1).advanced()
     correlations = [np.ones_like(first), correlation]
     while len(correlations) <= count:
         correlations.append(first * correlations[-1] + second * correlations[-2])
     lags = np.subtract.outer(np.arange(count + 1), np.arange(count + 1))
     covariance = np.stack(correlations, axis=-1)[..., np.abs(lags)] * turn[..., None, None] ** lags
     weights = np.linalg.solve(covariance[..., :-1, :-1] + np.diag(noise), covariance[..., :-1, -1:])[..., 0]
-    assert np.allclose(filters.values[0], np.vecdot(weights, seen))
-    assert np.allclose(filters.errors[0], 1 - np.vecdot(weights, covariance[..., :-1, -1]))
+    assert np.allclose(filters.now, np.vecdot(weights, seen))
+    assert np.allclose(filters.now_error, 1 - np.vecdot(weights, covariance[..., :-1, -1]))
 
 
 @pytest.mark.parametrize("layers", [1, 2])

@@ -61,7 +61,7 @@ def test_a_lone_ray_is_found_at_the_end_of_each_precision(rng, snr, iterations):
     assert np.abs(lags[:, 0, :, 7, 1] - 1).max() < 0.1
 
 
-@pytest.mark.parametrize("product", [angle_delay._dense, angle_delay._by_fft])
+@pytest.mark.parametrize("product", [angle_delay._dense, angle_delay._by_band, angle_delay._by_fft])
 def test_toeplitz_products_match_the_matrix(rng, product):
     lags, rows = normal(rng, 5, 7, 3), normal(rng, 4, 24).astype(np.complex64)
     points = list(np.ndindex(3, 4, 2))
