@@ -1,5 +1,6 @@
 """The fixtures and settings that many files share."""
 
+import gc
 import sys
 
 import numpy as np
@@ -8,6 +9,11 @@ from hypothesis import settings
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, database=None)
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    """The modules and the tests live to the end, so the collector need not walk them again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

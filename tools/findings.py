@@ -83,7 +83,7 @@ def pilots() -> Rows:
 
 def cities(budgets: Sequence[int] = (32, 62, 170)) -> Rows:
     stems = "type1", *CODEBOOKS, "tracked", "informed", "perfect_csit"
-    yield "Preset", "Bits", *map(named, stems), "`informed` over the best codebook", "The same in net rate"
+    yield "Preset", "Bits", *map(named, stems), "Lead", "In net rate"
     for study in "city", "massive":
         for bits in budgets:
             found = (members(study, stem, bits) for stem in stems)

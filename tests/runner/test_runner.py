@@ -23,8 +23,10 @@ from fddsim.results.latest import point_latest
 from fddsim.resume.merge import merge
 
 SMALL = {"M": 32, "m": 16, "K": 3, "L": 2, "T": 12, "schemes": ["hybrid", "full_csit"], "trials": 12}
-LONG = 1500
-COMMAND = [sys.executable, "-m", "fddsim", "run", "fig7", "--quiet", f"--trials={LONG}", "-o", "out.h5"]
+LONG = 700
+# The command, saving at once, so that a short run can be stopped several times.
+EAGER = "from fddsim import cli; from fddsim.runner import batches; batches._SAVE_SECONDS = 0.1; cli.main()"
+COMMAND = [sys.executable, "-c", EAGER, "run", "fig7", "--quiet", f"--trials={LONG}", "-o", "out.h5"]
 COMMAND += [f"--set={key}={value}" for key, value in SMALL.items() if key != "trials"]
 
 
