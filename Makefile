@@ -6,7 +6,7 @@ COMPAT_DIR ?= .venv/compat
 OLDEST_PYTHON ?= python3.11
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
 
-.PHONY: run figures test compat compat-oldest compat-newest lint bench docs reference
+.PHONY: run figures test test-all compat compat-oldest compat-newest lint bench docs reference
 
 run: .venv/.installed
 	$(BIN)/fddsim run configs/fig7.yaml
@@ -30,9 +30,10 @@ figures: .venv/.installed
 	$(BIN)/python -m tools.findings
 
 # Many tests start the command, which is much quicker from bytecode.
-test: .venv/.dev
+test: CHOSEN = -m "not long"
+test test-all: .venv/.dev
 	$(BIN)/python -m compileall -q fddsim
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(CHOSEN) $(PYTEST_ARGS)
 
 # The tests with the oldest Python and every dependency at its lower bound, then with the newest of both.
 compat: compat-oldest compat-newest

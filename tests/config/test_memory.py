@@ -53,6 +53,7 @@ def stages_of(scenario):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.long
 def test_no_kind_and_no_scheme_needs_more_than_its_estimate(shape, monkeypatch):
     original, over, peaks = calls._called, {}, []
 

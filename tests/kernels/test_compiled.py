@@ -126,6 +126,7 @@ def test_a_numba_that_lists_its_options_elsewhere_gets_only_the_documented_ones(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_first_run_compiles_each_kernel_once_and_says_so(tmp_path, cache):
     line = [sys.executable, "-m", "fddsim", "run", "fig7", "--quiet", "--workers=2", "--trials=6", "--overwrite"]
     line += ["-o", "out.h5", "--set=M=32", "--set=m=16", "--set=K=3", "--set=T=12", "--set=schemes=[hybrid]"]

@@ -14,6 +14,7 @@ xarray = pytest.importorskip("xarray")
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_example_notebook_runs_and_displays():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(EXAMPLES / "notebook.ipynb", 4)

@@ -91,6 +91,7 @@ def test_signals_and_a_killed_worker_lose_nothing(tmp_path, whole):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_kill_while_growing_or_updating_keeps_the_old_file_and_the_work(tmp_path, whole):
     run(tmp_path / "out.h5", schemes=[{"name": "hybrid", "precoder": "mrt"}], trials=LONG // 2)
     old = (tmp_path / "out.h5").read_bytes()
@@ -231,6 +232,7 @@ def test_run_h5_follows_the_latest_run_but_spares_a_users_file(tmp_path, monkeyp
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_dask_with_a_killed_worker_equals_a_local_run(tmp_path, whole):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -99,6 +99,7 @@ def watched(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("watched")
+@pytest.mark.long
 def test_every_combination_of_kinds_is_refused_with_a_cure_or_runs_on_what_it_reads():
     ran = 0
     first = "prior", "probing", "feedback", "estimator"
