@@ -256,7 +256,7 @@ def sweeps(draw):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fddsim.errors.InputWarning")
-@settings(max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(sweeps())
 def test_every_point_is_the_run_that_one_would_get_alone(case):
     written, sweep, tables = case
