@@ -113,10 +113,11 @@ def scaling() -> None:
     few_pilots = INFORMED | {"probing": {"pilots": 16}}
     for name, settings in ("urban", {"schemes": CITY}), ("informed", {"schemes": [few_pilots], **CELL}):
         usual = warm_plan("urban", **settings)
+        usual_peak = peak(usual)
         for larger in {"rounds.count": 200}, {"K": 120}, {"M": 320}, {"M": 320, "m": 320}, {"subbands": 130}:
             plan = Plan(load_scenario("urban", settings | larger))
             before, seconds, after = (cpu(partial(each.compute, [1])) for each in (usual, plan, usual))
-            time_ratio, memory_ratio = 2 * seconds / (before + after), peak(plan) / peak(usual)
+            time_ratio, memory_ratio = 2 * seconds / (before + after), peak(plan) / usual_peak
             print(f"{name} with {larger}: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
 
 

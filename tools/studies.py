@@ -36,15 +36,14 @@ MOVING = UNEQUAL | {"users.speed_kmh": 10, "rounds.count": 20, "rounds.warmup": 
 MOVING |= {"predictor": "wiener", "trials": 30}
 FAULTY = MOVING | {"array.timing_ns": 260, "array.calibration_deg": 5, "rounds.report_loss": 0.01}
 _FILTERS = {"predictor": ["hold", "wiener"]}
-_EVERY_ROUND = {f"schemes.{name}.predictor.every": [1] for name in ANALOG}  # no budget holds them back
 
 LADDER = {
     "simple": Study("Simple", "net_rate", SIMPLE, _FILTERS),
     "scheduler": Study("Scheduler", "net_rate", SCHEDULED, _FILTERS),
     "antennas": Study("Four antennas", "net_rate", ANTENNAS, _FILTERS),
     "unequal": Study("Unequal SINRs", "net_rate", UNEQUAL, _FILTERS),
-    "motion": Study("Motion", "net_rate", MOVING, _EVERY_ROUND),
-    "faults": Study("Faults", "net_rate", FAULTY, _EVERY_ROUND),
+    "motion": Study("Motion", "net_rate", MOVING),
+    "faults": Study("Faults", "net_rate", FAULTY),
 }
 _CHANGES: dict[str, tuple[str, Settings]] = {
     "walking": ("3 km/h", {"users.speed_kmh": 3}),

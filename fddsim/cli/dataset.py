@@ -8,7 +8,6 @@ import typer
 from fddsim.cli import options
 from fddsim.cli.console import note
 from fddsim.cli.failure import replay_advised
-from fddsim.errors import InputError
 
 
 def dataset(
@@ -38,11 +37,11 @@ def dataset(
     Example: fddsim dataset fig7 --scheme hybrid --trials 500 -o train.h5
     """
     scenario = options.scenario_from(config, settings, trials=trials, seed=seed)
-    if output.is_dir() or (output.exists() and not overwrite):
-        raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")
     from fddsim.cli.progress import progress_bar
+    from fddsim.report.output import require_free
     from fddsim.runner import training
 
+    require_free(output, overwrite)
     wanted = ",".join(arrays) if arrays else None
     data = training.dataset(
         scenario, scheme, first=first, evaluated=evaluated, arrays=wanted, single=single, workers=workers

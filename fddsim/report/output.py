@@ -43,3 +43,8 @@ def _blaming(path: Path) -> Iterator[None]:
         if error.errno not in _BAD_PATH:
             raise
         raise InputError(f"{path}: cannot write here ({error.strerror})") from None
+
+
+def require_free(output: Path, overwrite: bool) -> None:
+    if output.is_dir() or (output.exists() and not overwrite):
+        raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")

@@ -83,13 +83,14 @@ class Candidates:
         tries = [each for each in self._tries if each.role == role and each.scheme in (None, start.name)]
         tries.sort(key=lambda each: each.scheme is not None)  # a later one overrules
         kinds = [each for each in tries if each.setting == "kind"]
+        settings = [each for each in tries if each.setting != "kind"]
         self._unused -= {each.key for each in kinds}
         own = start.stages[role].model_dump(exclude_unset=True)
         found = []
         for written in [_changed(own, {"kind": kind}) for kind in kinds[-1].values] if kinds else [own]:
             changed = [_changed(written, change) for change in self._declared(start, role, written, bits)]
             found += [each for each in changed if not kinds or each["kind"] == written["kind"]] or [written]
-        for each in (each for each in tries if each not in kinds):
+        for each in settings:
             before, found = found, []
             for written in before:
                 if applies := takes(role, written["kind"], each.setting, Path()):

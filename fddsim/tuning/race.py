@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddsim.report.measures import Interval, against, interval, is_mean
-from fddsim.report.statistics import mean_interval
+from fddsim.report.statistics import paired_difference
 from fddsim.results.cells import per_trial
 from fddsim.simulation.metrics import DERIVED, QUANTITIES
 from fddsim.stages.schemes import Scheme
@@ -105,7 +105,7 @@ class Race:
     def _less(self, values: np.ndarray, other: np.ndarray) -> Interval:
         if not is_mean(self._metric):
             return against(values, other, self._metric, np.subtract)
-        difference = mean_interval(per_trial(values - other, self._metric))
+        difference = paired_difference(per_trial(values, self._metric), per_trial(other, self._metric))
         return Interval(difference.mean, difference.low, difference.high)
 
     def _is_behind(self, values: np.ndarray, leader: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 from fddsim.config.load import Source, load_scenario
 from fddsim.config.scenario import Scenario
 from fddsim.errors import InputError, InputWarning
-from fddsim.report.output import checked_format, writing
+from fddsim.report.output import checked_format, require_free, writing
 from fddsim.runner.pools import check_pool, needs_no_worker, open_pool
 from fddsim.runner.progress_line import ProgressLine
 from fddsim.settings.scalars import Problem, expand_range, match_name, whole
@@ -139,8 +139,7 @@ class Search:
     def _journal_for(self, output: Path, overwrite: bool) -> Path:
         """Refuse now what could not be written at the end."""
         checked_format(output, ("yaml", "yml"))
-        if output.is_dir() or (output.exists() and not overwrite):
-            raise InputError(f"{output} exists; choose another name with -o, or pass --overwrite")
+        require_free(output, overwrite)
         if any(stage.kind in GIVEN for scheme in self.scenario.schemes for stage in scheme.functions):
             raise InputError("a config file cannot hold a function that was passed as an object; give no output")
         journal = output.with_name(f"{output.name}.search")

@@ -234,12 +234,16 @@ def test_any_sequence_of_growth_kills_merges_and_updates_gives_a_fresh_runs_numb
     assert f"bits: {bits}" in grown.config
 
 
+def released(release, name):
+    """A copy of that result, its config, and the overrides that find its channel file here."""
+    shutil.copytree(DATA / release, ".", dirs_exist_ok=True)
+    old = fddsim.open_results(name)
+    return old, yaml.safe_load(old.config), {"channel.path": "channels.npz"} if name == "file.h5" else {}
+
+
 @pytest.mark.parametrize("name", ["codebooks.h5", "sweep.h5", "file.h5", "functions.h5", "unfinished.h5", "shard.h5"])
 def test_the_second_releases_results_grow(name):
-    shutil.copytree(DATA / "release2", ".", dirs_exist_ok=True)
-    old = fddsim.open_results(name)
-    moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
-    config = yaml.safe_load(old.config)
+    old, config, moved = released("release2", name)
     more = fddsim.load_scenario(config | {"trials": 8, "schemes": [*config["schemes"], "full_csit"]}, moved)
     corrected = [scheme.name for scheme in more.schemes if scheme.feedback.kind == "coded"]
     if corrected:  # in unfinished.h5, only a trial that is not replayed has the fault
@@ -256,10 +260,7 @@ def test_the_second_releases_results_grow(name):
 
 @pytest.mark.parametrize("name", ["sweep.h5", "file.h5", "functions.h5", "layers.h5", "unfinished.h5", "shard.h5"])
 def test_the_third_releases_results_grow(name):
-    shutil.copytree(DATA / "release3", ".", dirs_exist_ok=True)
-    old = fddsim.open_results(name)
-    moved = {"channel.path": "channels.npz"} if name == "file.h5" else {}
-    config = yaml.safe_load(old.config)
+    old, config, moved = released("release3", name)
     config |= {"trials": config["trials"] + old.shard[1], "schemes": [*config["schemes"], "full_csit"]}
     more, update = fddsim.load_scenario(config, moved), has_other_libraries(old)
     grown, fresh = (fddsim.run(more, output, shard=old.shard, debug=True, update=update) for output in (name, None))
